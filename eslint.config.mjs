@@ -1,0 +1,55 @@
+import js from '@eslint/js';
+import { defineConfig, globalIgnores } from 'eslint/config';
+import globals from 'globals';
+import tseslint from 'typescript-eslint';
+
+const layers = ['policies', 'nest', 'orm', 'testing'];
+
+/** Lets the files of a layer import core and the `allowed` layers, and nothing further out. */
+function inward(layer, allowed, { nest = false } = {}) {
+  const barred = layers.filter((other) => other !== layer && !allowed.includes(other));
+  const patterns = [
+    { regex: `^(\\.\\./)+(${barred.join('|')})/`, message: 'Imports point inward: see CONTRIBUTING.md.' },
+    { regex: '^(nestjs-authz|(\\.\\./)+index\\.js$)', message: 'Import the file itself, not an entry point.' },
+    nest
+      ? { regex: '^@nestjs/[^/]+/', message: "Use Nest's public entry points." }
+      : { regex: '^@nestjs/', message: `src/${layer} does not know Nest.` },
+  ];
+  return { files: [`src/${layer}/**`], rules: { 'no-restricted-imports': ['error', { patterns }] } };
+}
+
+export default defineConfig(
+  globalIgnores(['**/dist', 'coverage', 'temp', '**/generated']),
+  js.configs.recommended,
+  { languageOptions: { globals: globals.node }, rules: { 'no-eval': 'error', 'no-new-func': 'error' } },
+  {
+    files: ['**/*.ts'],
+    extends: [tseslint.configs.recommendedTypeChecked],
+    languageOptions: { parserOptions: { project: './tsconfig.json', tsconfigRootDir: import.meta.dirname } },
+  },
+  {
+    files: ['src/**/*.ts'],
+    rules: { '@typescript-eslint/explicit-module-boundary-types': 'error' },
+  },
+  {
+    // Tests go without annotations, and misuse the API on purpose.
+    files: ['test/**/*.ts'],
+    rules: Object.fromEntries(
+      [
+        'no-explicit-any',
+        'no-unsafe-argument',
+        'no-unsafe-assignment',
+        'no-unsafe-call',
+        'no-unsafe-member-access',
+        'no-unsafe-return',
+        'require-await',
+      ].map((rule) => [`@typescript-eslint/${rule}`, 'off']),
+    ),
+  },
+  { files: ['test/consumers/**'], languageOptions: { globals: globals.jest } },
+  inward('core', []),
+  inward('policies', []),
+  inward('orm', []),
+  inward('nest', [], { nest: true }),
+  inward('testing', ['nest'], { nest: true }),
+);

@@ -1,0 +1,27 @@
+const shared = {
+  testEnvironment: 'node',
+  roots: ['<rootDir>/src', '<rootDir>/test', '<rootDir>/sample-app'],
+  extensionsToTreatAsEsm: ['.ts'],
+  transform: {
+    '\\.ts$': ['ts-jest', { useESM: true, tsconfig: '<rootDir>/test/tsconfig.jest.json' }],
+  },
+  moduleNameMapper: {
+    '^nestjs-authz$': '<rootDir>/src/index.ts',
+    '^nestjs-authz/testing$': '<rootDir>/src/testing/index.ts',
+    '^nestjs-authz/(.*)$': '<rootDir>/src/orm/$1/index.ts',
+    '^(\\.{1,2}/.*)\\.js$': '$1',
+  },
+  setupFiles: ['reflect-metadata'],
+};
+
+export default {
+  testTimeout: 60_000,
+  projects: [
+    { ...shared, displayName: 'embedded', testRegex: '\\.spec\\.ts$' },
+    { ...shared, displayName: 'servers', testRegex: '\\.servers\\.ts$' },
+    { ...shared, displayName: 'browser', testRegex: '\\.browser\\.ts$' },
+  ],
+  collectCoverageFrom: ['src/**/*.ts'],
+  coverageReporters: ['text'],
+  coverageThreshold: { './src/core/': { branches: 100, functions: 100, lines: 100 } },
+};
