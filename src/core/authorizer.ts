@@ -1,0 +1,112 @@
+import type { Filter } from './conditions/filter.js';
+import type { AuthzExtra } from './context.js';
+import type { Caller } from './evaluation/caller.js';
+import type { Explanation } from './evaluation/trace.js';
+import * as questions from './questions.js';
+import type { AnyRequirement, ResourceArgument, ResourceOf } from './requirements/requirement.js';
+import { ignore, type Later, then } from './values.js';
+
+/** The synchronous `can('edit', resource?)` that `forView()` gives to a template. */
+export type ViewCan<M> = <K extends keyof M & string>(name: K, ...resource: ResourceArgument<M[K]>) => boolean;
+
+/** @internal What a question means for the call that asks it. */
+export type Weight =
+  /** Nothing: it informs a menu, a template or a log. */
+  | 'informs'
+  /** It keeps the promise of `@ChecksInHandler()`. */
+  | 'checks'
+  /** It does, and its denial refuses the call if nobody awaits it. */
+  | 'authorizes'
+  /** It refuses the call. */
+  | 'denies';
+
+/** The questions that can be asked for one caller. `AuthzService` asks them for the current one. */
+export abstract class Authorizer {
+  /** @internal */
+  abstract ask<T>(weight: Weight, answer: (caller: Caller) => Later<T>): Promise<T>;
+
+  /** Like `check`, without a promise. It throws if it reaches anything asynchronous. */
+  abstract checkSync<R extends AnyRequirement>(requirement: R, ...resource: ResourceArgument<R>): boolean;
+
+  /** The same questions, with `ctx.extra` set to this. */
+  abstract with(extra: Readonly<Partial<AuthzExtra>>): Authorizer;
+
+  /** Resolves if the caller passes, and otherwise rejects with the denial. */
+  authorize<R extends AnyRequirement>(requirement: R, ...[resource]: ResourceArgument<R>): Promise<void> {
+    return this.ask('authorizes', (caller) =>
+      then(questions.judge(caller, requirement, resource), (outcome) => questions.enforce(caller, outcome)),
+    );
+  }
+
+  /** Whether the caller passes. Await it: a promise is always truthy. */
+  check<R extends AnyRequirement>(requirement: R, ...[resource]: ResourceArgument<R>): Promise<boolean> {
+    return this.ask('checks', (caller) =>
+      then(questions.judge(caller, requirement, resource), (outcome) => outcome === true),
+    );
+  }
+
+  /**
+   * Always rejects: with the requirement's denial, or with a plain 403 if it passes. The current call is refused even
+   * if the handler does not await this, or catches it.
+   */
+  deny<R extends AnyRequirement>(requirement: R, ...[resource]: ResourceArgument<R>): Promise<never> {
+    return this.ask('denies', (caller) =>
+      then(questions.judge(caller, requirement, resource), (outcome) => questions.refuse(caller, outcome)),
+    );
+  }
+
+  /** Answers several requirements on one resource, as in `{ edit: true, pin: false }`. */
+  checkEach<M extends Record<string, AnyRequirement>>(
+    requirements: M,
+    ...[resource]: ResourceArgument<M[keyof M]>
+  ): Promise<Record<keyof M, boolean>> {
+    const answers = this.ask('informs', (caller) => questions.checkEach(caller, requirements, resource));
+    return answers as Promise<Record<keyof M, boolean>>;
+  }
+
+  /** Settles all that is about the caller, and gives a synchronous `can` for one rendering of a template. */
+  forView<M extends Record<string, AnyRequirement>>(requirements: M): Promise<ViewCan<M>> {
+    return this.ask('informs', (caller) => questions.forView(caller, requirements)) as Promise<ViewCan<M>>;
+  }
+
+  /** Whether some resource of exactly that type might pass. For menus, never for enforcement. */
+  checkSome(requirement: AnyRequirement): Promise<boolean> {
+    return this.ask('informs', (caller) => questions.checkSome(caller, requirement));
+  }
+
+  /** The resources that pass, in order. Roles about the caller, and each `where(ctx)`, run once. */
+  filter<R extends AnyRequirement, T extends ResourceOf<R>>(requirement: R, resources: Iterable<T>): Promise<T[]> {
+    return this.ask('checks', (caller) => questions.filter(caller, requirement, resources));
+  }
+
+  /** A filter for an ORM adapter, which selects exactly the rows that `check` allows. */
+  where<R extends AnyRequirement>(requirement: R): Promise<Filter<ResourceOf<R>>> {
+    return this.ask('checks', (caller) => questions.where(caller, requirement));
+  }
+
+  /** Why the caller passes or fails. */
+  explain<R extends AnyRequirement>(requirement: R, ...[resource]: ResourceArgument<R>): Promise<Explanation> {
+    return this.ask('informs', (caller) => questions.explain(caller, requirement, resource));
+  }
+}
+
+/** @internal Asks for a caller who was named outright. */
+export class CallerAuthorizer extends Authorizer {
+  constructor(private readonly caller: Caller) {
+    super();
+  }
+
+  ask<T>(weight: Weight, answer: (caller: Caller) => Later<T>): Promise<T> {
+    const promise = (async () => answer(this.caller))();
+    if (weight === 'denies') this.caller.host.refuseCurrentCall(promise.then(ignore));
+    return promise;
+  }
+
+  checkSync(requirement: AnyRequirement, resource?: unknown): boolean {
+    return questions.judge(this.caller, requirement, resource, true) === true;
+  }
+
+  with(extra: Readonly<Partial<AuthzExtra>>): Authorizer {
+    return new CallerAuthorizer(this.caller.with(extra));
+  }
+}

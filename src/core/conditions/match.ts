@@ -1,0 +1,143 @@
+import { AuthzError, didYouMean, kindOf } from '../errors.js';
+import { isList, isObject, isThenable } from '../values.js';
+import { canonical, order, typeOfValue } from './comparison.js';
+import type { FilterNode, FilterValue } from './filter.js';
+import { parseCondition, type Source } from './parse.js';
+
+type Row = Record<string, unknown>;
+export type Matcher = (resource: Row) => boolean;
+
+/** Whether a resource meets a condition as its author wrote it. */
+export function matchesCondition(condition: unknown, resource: Row, source: Source): boolean {
+  return matchesPlainly(condition, resource) ?? matcher(parseCondition(condition, source), source)(resource);
+}
+
+/** The commonest case, without building a filter: each field is compared with a primitive of its own type. */
+function matchesPlainly(condition: unknown, resource: Row): boolean | undefined {
+  if (!isObject(condition) || condition.constructor !== Object) return undefined;
+  let result: boolean | undefined;
+  for (const field in condition) {
+    const expected = condition[field];
+    const actual = resource[field];
+    if (!areAlike(expected, actual)) return undefined;
+    result = result !== false && actual === expected;
+  }
+  return result;
+}
+
+function areAlike(left: unknown, right: unknown): boolean {
+  if (typeof left === 'string') return typeof right === 'string';
+  if (typeof left === 'boolean') return typeof right === 'boolean';
+  return typeof left === 'number' && typeof right === 'number' && !Number.isNaN(left - right);
+}
+
+/**
+ * Turns a filter into a test of resources. Every operand is tried, so that a field that was not selected is an error
+ * on the first resource, not only on the one whose data happens to reach it.
+ */
+export function matcher(filter: FilterNode, source: Source): Matcher {
+  switch (filter.kind) {
+    case 'all':
+    case 'none':
+      return () => filter.kind === 'all';
+    case 'and':
+    case 'or': {
+      const operands = filter.operands.map((operand) => matcher(operand, source));
+      const needed = filter.kind === 'and' ? operands.length : 1;
+      return (resource) => {
+        let count = 0;
+        for (const operand of operands) if (operand(resource)) count++;
+        return count >= needed;
+      };
+    }
+    case 'not': {
+      const operand = matcher(filter.operand, source);
+      return (resource) => !operand(resource);
+    }
+    case 'null':
+      return (resource) => read(resource, filter.field, source) === null;
+    case 'related':
+    case 'some':
+      return relationMatcher(filter.kind, filter.field, matcher(filter.filter, source), source);
+    case 'contains':
+      return valueMatcher(filter.field, filter.text, source, (actual) => (actual as string).includes(filter.text));
+    case 'oneOf': {
+      const values = new Set(filter.values.map(canonical));
+      return valueMatcher(filter.field, filter.values[0]!, source, (actual) => values.has(canonical(actual)));
+    }
+    case 'eq': {
+      const { field, value } = filter;
+      const general = valueMatcher(field, value, source, (actual) => order(actual, value) === 0);
+      return (resource) => {
+        const actual = resource[field];
+        return areAlike(value, actual) ? actual === value : general(resource);
+      };
+    }
+    default: {
+      const holds = ORDERS[filter.kind];
+      return valueMatcher(filter.field, filter.value, source, (actual) => holds(order(actual, filter.value)));
+    }
+  }
+}
+
+const ORDERS: Readonly<Record<'lt' | 'lte' | 'gt' | 'gte', (sign: number) => boolean>> = {
+  lt: (sign) => sign < 0,
+  lte: (sign) => sign <= 0,
+  gt: (sign) => sign > 0,
+  gte: (sign) => sign >= 0,
+};
+
+function valueMatcher(
+  field: string,
+  sample: FilterValue,
+  source: Source,
+  test: (actual: FilterValue) => boolean,
+): Matcher {
+  const type = typeOfValue(sample);
+  return (resource) => {
+    const actual = read(resource, field, source);
+    if (actual === null) return false;
+    if (typeOfValue(actual) === type) return test(actual as FilterValue);
+    throw mismatch(source, field, `with ${kindOf(sample)}`, actual, 'Convert one of them.');
+  };
+}
+
+function relationMatcher(kind: 'related' | 'some', field: string, inner: Matcher, source: Source): Matcher {
+  const matchesRow = (row: unknown): boolean => {
+    if (isObject(row) && !isList(row) && !isThenable(row)) return inner(row);
+    throw misfit(row);
+  };
+  const misfit = (actual: unknown): AuthzError =>
+    mismatch(
+      source,
+      field,
+      `by is.${kind}()`,
+      actual,
+      'is.related() reads one loaded row, is.some() an array of them.',
+    );
+  return (resource) => {
+    const actual = read(resource, field, source);
+    if (actual === null) return false;
+    if (kind === 'related') return matchesRow(actual);
+    if (isList(actual)) return actual.some(matchesRow);
+    throw misfit(actual);
+  };
+}
+
+function read(resource: Row, field: string, source: Source): unknown {
+  const actual = resource[field];
+  if (actual !== undefined) return actual;
+  const present = Object.keys(resource).filter((key) => key !== field);
+  throw new AuthzError(
+    'MISSING_FIELD',
+    `${String(source)} reads '${field}', which the resource lacks.${didYouMean(field, present)} ` +
+      'Select the column or load the relation; one that is empty must be null, not undefined.',
+  );
+}
+
+function mismatch(source: Source, field: string, how: string, actual: unknown, fix: string): AuthzError {
+  return new AuthzError(
+    'TYPE_MISMATCH',
+    `${String(source)} compares '${field}' ${how}, but the resource holds ${kindOf(actual)}. ${fix}`,
+  );
+}

@@ -1,0 +1,49 @@
+/**
+ * Names the application's types, once, by module augmentation.
+ *
+ * @example
+ * ```ts
+ * declare module 'nestjs-authz' {
+ *   interface AuthzTypes { user: User; extra: { amount: number } }
+ * }
+ * ```
+ */
+// eslint-disable-next-line @typescript-eslint/no-empty-object-type
+export interface AuthzTypes {}
+
+/** Filled in by the framework layer, so that the core can name its types without importing it. */
+// eslint-disable-next-line @typescript-eslint/no-empty-object-type
+export interface FrameworkTypes {}
+
+/** The application's user type; `unknown` until `AuthzTypes` names one. */
+export type AuthzUser = AuthzTypes extends { user: infer U } ? U : unknown;
+
+/** What `authz.with()` hands to roles. */
+export type AuthzExtra = AuthzTypes extends { extra: infer E } ? E : Record<string, unknown>;
+
+export type Execution = FrameworkTypes extends { execution: infer E } ? E : never;
+
+/** What roles, permissions and policies know about the caller and the call. */
+export interface AuthzContext<U = AuthzUser | null, P = Readonly<Record<string, string>>> {
+  /** The caller, or `null` for a guest. */
+  readonly user: U;
+  /**
+   * Route parameters, GraphQL arguments or the message payload, before pipes. The default type fits route
+   * parameters; for a payload, which a client shapes as it likes, declare `AuthzContext<User, unknown>`.
+   */
+  readonly params: P;
+  /** The handler, as `'TopicsController.update'`; `undefined` under `for()` and `runAs()`. */
+  readonly endpoint: string | undefined;
+  /** Nest's execution context; `undefined` under `for()` and `runAs()`. */
+  readonly execution: Execution | undefined;
+  /** What `authz.with()` was given; otherwise empty. */
+  readonly extra: Readonly<Partial<AuthzExtra>>;
+}
+
+/** The context as the base classes declare it, so that a subclass may narrow both its user and its params. */
+export type AnyContext = AuthzContext<AuthzUser | null, unknown>;
+
+/** The context of a hook that is never called for a guest. */
+export type UserContext = AuthzContext<AuthzUser, unknown>;
+
+export const EMPTY: Readonly<Record<string, never>> = Object.freeze({});

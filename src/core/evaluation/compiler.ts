@@ -1,0 +1,162 @@
+import { AuthzError, kindOf } from '../errors.js';
+import type { Host, Provider } from '../host.js';
+import { MAX_DEPTH } from '../limits.js';
+import { Permission, ResourceRole, Role } from '../requirements/classes.js';
+import { Combination } from '../requirements/combinators.js';
+import { FunctionRole, type Token } from '../requirements/function-role.js';
+import { Policy, PolicyQuestion } from '../requirements/policy.js';
+import { type Class, isSubclass } from '../values.js';
+import { Kind, Node } from './node.js';
+import { functionRoleProvider, type Members, membersOf } from './targets.js';
+
+const KINDS = { and: Kind.And, or: Kind.Or, not: Kind.Not, xor: Kind.Xor, combine: Kind.Fold, withDenial: Kind.Named };
+
+/** Where the compiler stands. */
+interface Trail {
+  /** The handler, rule or question that the requirement came from. */
+  readonly origin: string;
+  /** The roles and permissions being compiled, from the outside in. */
+  readonly open: Map<object, string>;
+}
+
+/** @internal Turns one application's requirements into nodes, each once, and finds the mistakes in them. */
+export class Compiler {
+  private readonly nodes = new WeakMap<object, Node>();
+
+  constructor(private readonly host: Pick<Host, 'provider'>) {}
+
+  compile(requirement: unknown, origin: string): Node {
+    return this.nodes.get(requirement as object) ?? this.build(requirement, { origin, open: new Map() }, 1);
+  }
+
+  private build(requirement: unknown, trail: Trail, depth: number): Node {
+    const known = this.nodes.get(requirement as object);
+    if (known) return known;
+    if (depth > MAX_DEPTH) throw tooDeep(trail);
+    const node = this.create(requirement, trail, depth);
+    if (node.depth > MAX_DEPTH) throw tooDeep(trail);
+    this.nodes.set(requirement as object, node);
+    return node;
+  }
+
+  private create(requirement: unknown, trail: Trail, depth: number): Node {
+    if (requirement instanceof Combination) {
+      const { operator, fold, deny } = requirement;
+      const operands: Node[] = [];
+      for (const operand of requirement.operands) operands.push(this.build(operand, trail, depth + 1));
+      const node = adopt(new Node(KINDS[operator], operator, operands, fold));
+      return deny ? bind(node, { instance: { deny } }, { deny }) : node;
+    }
+    if (requirement instanceof PolicyQuestion) {
+      const question = requirement as PolicyQuestion;
+      return bind(new Node(Kind.Policy, question, undefined, question), this.policy(question.policy, trail), {});
+    }
+    if (requirement instanceof FunctionRole) {
+      const providers = requirement.inject.map((token) => this.provider(token, trail, `role('${requirement.name}')`));
+      return bind(new Node(Kind.CallerRole, requirement.name), functionRoleProvider(requirement, providers), {});
+    }
+    if (isRoleOrPermission(requirement)) {
+      return this.fromClass(requirement, this.provider(requirement, trail), trail, depth);
+    }
+    const type = (requirement as object | null | undefined)?.constructor;
+    if (isRoleOrPermission(type)) return this.fromClass(type, { instance: requirement as object }, trail, depth);
+    throw notARequirement(requirement, trail);
+  }
+
+  private fromClass(type: Class, provider: Provider, trail: Trail, depth: number): Node {
+    // A class and its one instance are the same role, and must not run twice between them.
+    const identity = provider.instance ?? type;
+    const known = this.nodes.get(identity);
+    if (known) return known;
+    if (trail.open.has(identity)) throw cycle(identity, trail);
+    trail.open.set(identity, type.name);
+
+    const { kind, members, inner } = membersOf(type, provider);
+    const operands = inner.length === 0 ? undefined : [this.build(inner[0], trail, depth + 1)];
+    const node = adopt(bind(new Node(kind, type.name, operands), provider, members));
+    if (node.depth > MAX_DEPTH) throw tooDeep(trail);
+    trail.open.delete(identity);
+    this.nodes.set(identity, node);
+    return node;
+  }
+
+  private policy(type: Class<Policy>, trail: Trail): Provider {
+    const provider = this.provider(type, trail);
+    if ((provider.instance ?? provider.prototype) instanceof Policy) return provider;
+    throw new AuthzError(
+      'INVALID_POLICY',
+      `The provider of ${type.name} is not a policy. Replace a policy only with a subclass of Abilities, Rbac or Acl.`,
+    );
+  }
+
+  private provider(token: Token, trail: Trail, injectedBy?: string): Provider {
+    const provider = this.host.provider(token);
+    if (provider) return provider;
+    const name = typeof token === 'function' ? token.name : String(token);
+    const list = isSubclass(token, Policy) ? 'policies' : isSubclass(token, Permission) ? 'permissions' : 'roles';
+    throw new AuthzError(
+      'NOT_REGISTERED',
+      injectedBy
+        ? `${place(trail)} requires ${injectedBy}, which injects ${name}, but no module provides that. Provide it.`
+        : `${place(trail)} requires ${name}, which is not registered. ` +
+            `Add it to AuthzModule.forRoot({ ${list} }), or to the providers of any module.`,
+    );
+  }
+}
+
+export function isRoleOrPermission(type: unknown): type is Class {
+  return isSubclass(type, Role) || isSubclass(type, ResourceRole) || isSubclass(type, Permission);
+}
+
+function bind(node: Node, provider: Provider, members: Members): Node {
+  if (provider.instance) node.target = provider.instance;
+  else node.scoped = provider;
+  node.denies = members.deny !== undefined;
+  node.loads = node.kind === Kind.Named && members.load !== undefined;
+  return node;
+}
+
+/** Marks the operands that a decision could reach twice: by another parent, or by this one on another resource. */
+function adopt(node: Node): Node {
+  for (const operand of node.operands) {
+    operand.shared ||= operand.adopted || node.loads || (node.usesResource && !operand.usesResource);
+    operand.adopted = true;
+  }
+  return node;
+}
+
+function place({ origin, open }: Trail): string {
+  const holder = [...open.values()].at(-1);
+  return holder === undefined || holder === origin ? origin : `${origin}, through ${holder},`;
+}
+
+function notARequirement(value: unknown, trail: Trail): AuthzError {
+  let fix = "Give a role, a permission, a combination of them, or a policy's can(...).";
+  if (value === undefined) {
+    fix += ' A class is undefined when two files import each other: move it to a file of its own.';
+  } else if (isSubclass(value, Policy)) {
+    fix = `Ask the policy something, as in ${value.name}.can('read', ...).`;
+  } else if (typeof value === 'function') {
+    fix = "A class must extend Role, ResourceRole or Permission; a function must be wrapped in role('name', fn).";
+  }
+  return new AuthzError(
+    'INVALID_REQUIREMENT',
+    `${place(trail)} requires ${kindOf(value)}, which is not a requirement. ${fix}`,
+  );
+}
+
+function cycle(start: object, { origin, open }: Trail): AuthzError {
+  const names = [...open.values()].slice([...open.keys()].indexOf(start));
+  return new AuthzError(
+    'CYCLE',
+    `${origin} requires a cycle: ${[...names, names[0]].join(' -> ')}. Remove one of them from a base() or role().`,
+  );
+}
+
+function tooDeep({ origin }: Trail): AuthzError {
+  return new AuthzError(
+    'TOO_DEEP',
+    `${origin} nests requirements more than ${MAX_DEPTH} levels deep. ` +
+      'Flatten them: or(...list) is one level, however long the list.',
+  );
+}

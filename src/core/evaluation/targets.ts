@@ -1,0 +1,83 @@
+// Reads the objects that the application supplies as roles and permissions.
+import type { AnyContext } from '../context.js';
+import { AuthzError } from '../errors.js';
+import type { Provider } from '../host.js';
+import { Permission, Role } from '../requirements/classes.js';
+import type { FunctionRole } from '../requirements/function-role.js';
+import { type Class, isSubclass } from '../values.js';
+import { Kind } from './node.js';
+
+/** The members whose presence shapes a node. */
+export const MEMBERS = ['check', 'where', 'base', 'role', 'load', 'deny'] as const;
+export type Members = { readonly [K in (typeof MEMBERS)[number]]?: unknown };
+
+interface Shape {
+  readonly kind: Kind;
+  readonly members: Members;
+  /** What `base()` or `role()` returned; empty when there is no such method. */
+  readonly inner: readonly unknown[];
+}
+
+export function membersOf(type: Class, provider: Provider): Shape {
+  const members: Members = provider.instance ?? provider.prototype;
+  const kind = kindOfClass(type, members);
+  const reader = kind === Kind.Named ? 'role' : 'base';
+  const method = members[reader];
+  if (method === undefined) return { kind, members, inner: [] };
+  if (typeof method !== 'function' || /^class\b/.test(String(method))) {
+    throw invalid(type, `has a ${reader} that is not a method. Write ${reader}() { return SomeRole; }.`);
+  }
+  return { kind, members, inner: [method.call(provider.instance ?? withoutState(type, reader, members))] };
+}
+
+function kindOfClass(type: Class, { check, where, base, role }: Members): Kind {
+  if (isSubclass(type, Permission)) {
+    if (role === undefined) throw invalid(type, 'has no role(). Add one that returns what it requires.');
+    if ((check ?? where ?? base) === undefined) return Kind.Named;
+    throw invalid(type, 'is a Permission, whose check(), where() and base() would never run. Put them in a role.');
+  }
+  if (isSubclass(type, Role)) {
+    if (typeof check !== 'function') throw invalid(type, 'has no check(). Add one.');
+    if (where === undefined && check.length < 2) return Kind.CallerRole;
+    throw invalid(type, 'is a Role, which never sees a resource. Extend ResourceRole instead.');
+  }
+  if (typeof where === 'function' && check === undefined) return Kind.WhereRole;
+  if (typeof check === 'function' && where === undefined) return Kind.CheckRole;
+  throw invalid(type, 'must have either where() or check(), and not both, as they could disagree. Prefer where().');
+}
+
+/** A request-scoped class has no instance at boot. Reading its fields would quietly give `undefined`. */
+function withoutState(type: Class, reader: string, prototype: object): object {
+  return new Proxy(prototype, {
+    get(target, key, receiver) {
+      if (key in target) return Reflect.get(target, key, receiver) as unknown;
+      throw invalid(
+        type,
+        `is request-scoped, but its ${reader}() reads this.${String(key)}. ` +
+          'It is read once for all calls, so let it return a fixed requirement, and use the field in a check.',
+      );
+    },
+  });
+}
+
+function invalid(type: Class, problem: string): AuthzError {
+  return new AuthzError('INVALID_REQUIREMENT', `${type.name} ${problem}`);
+}
+
+export function functionRoleProvider({ check }: FunctionRole, injected: readonly Provider[]): Provider {
+  if (injected.length === 0) return { instance: { check } };
+  const withArguments = (instances: readonly unknown[]): object => ({
+    check: (context: AnyContext) => check(context, ...instances),
+  });
+  if (injected.every((provider) => 'instance' in provider)) {
+    return { instance: withArguments(injected.map((provider) => provider.instance)) };
+  }
+  return {
+    prototype: Object.prototype,
+    async create(caller) {
+      const instances: unknown[] = [];
+      for (const each of injected) instances.push('create' in each ? await each.create(caller) : each.instance);
+      return withArguments(instances);
+    },
+  };
+}

@@ -1,0 +1,82 @@
+import { inspect } from 'node:util';
+import { describeFormula } from '../conditions/describe.js';
+import type { Formula } from '../conditions/filter.js';
+import type { Node } from './node.js';
+import { type Outcome, Refusal } from './outcome.js';
+
+/** One requirement that a decision reached. Those that a short circuit skipped do not appear. */
+export interface TraceStep {
+  /** A role, permission, operator, policy question or rule. */
+  readonly name: string;
+  /** `unknown` is a policy's condition that had no resource to judge. */
+  readonly outcome: 'passed' | 'failed' | 'unknown';
+  /** The condition that was tested. It shows the values that the rule gave, never the resource's. */
+  readonly condition?: string;
+  /** Set when the outcome was known from an earlier step. */
+  readonly repeated?: true;
+  /** Operands, a role's base, or a policy's rules. */
+  readonly children: readonly TraceStep[];
+  /** This step and its children as an indented tree. */
+  toString(): string;
+}
+
+/** Why a decision went as it did. It is safe to serialise as JSON. */
+export interface Explanation {
+  /** The same answer as `check`. */
+  readonly allowed: boolean;
+  /** The name of the role to blame, if a denial has one. */
+  readonly deniedBy: string | null;
+  /** The requirement that was asked about. */
+  readonly trace: TraceStep;
+  /** The verdict, and the trace as an indented tree. */
+  toString(): string;
+}
+
+type Draft = { -readonly [K in keyof TraceStep]: TraceStep[K] } & { children: TraceStep[] };
+
+const MARKS = { passed: '✓', failed: '✗', unknown: '?' } as const;
+
+/** Records a decision's steps. A decision does one thing at a time, so a stack is enough, also across awaits. */
+export class Tracer {
+  private readonly open: Draft[] = [];
+  private last: TraceStep | undefined;
+
+  enter(node: Node, repeated: boolean): void {
+    const step: Draft = { name: String(node.label), outcome: 'unknown', ...(repeated && { repeated }), children: [] };
+    this.open.at(-1)?.children.push(step);
+    this.open.push(step);
+  }
+
+  note(condition: Formula): void {
+    this.open.at(-1)!.condition = describeFormula(condition);
+  }
+
+  leave(outcome: Outcome): void {
+    const step = this.open.pop()!;
+    if (outcome === true) step.outcome = 'passed';
+    else if (outcome instanceof Refusal) step.outcome = 'failed';
+    this.last = printable(step, () => lines(step, '').join('\n'));
+  }
+
+  explain(refusal: Refusal | undefined): Explanation {
+    const trace = this.last!;
+    const deniedBy = refusal?.deniedBy ?? null;
+    const denied = deniedBy === null ? 'denied' : `denied by ${deniedBy}`;
+    return printable(
+      { allowed: !refusal, deniedBy, trace },
+      () => `${refusal ? denied : 'allowed'}\n${trace.toString()}`,
+    );
+  }
+}
+
+function lines(step: TraceStep, indent: string, into: string[] = []): string[] {
+  const detail = step.repeated ? ' (as above)' : step.condition === undefined ? '' : ` where ${step.condition}`;
+  into.push(`${indent}${MARKS[step.outcome]} ${step.name}${detail}`);
+  for (const child of step.children) lines(child, `${indent}  `, into);
+  return into;
+}
+
+/** Not enumerable, so the object still equals its own JSON. */
+function printable<T extends object>(value: T, print: () => string): T {
+  return Object.defineProperties(value, { toString: { value: print }, [inspect.custom]: { value: print } });
+}

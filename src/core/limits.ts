@@ -1,0 +1,5 @@
+/** How deep requirements and conditions may nest. It keeps recursion well inside Node's default stack. */
+export const MAX_DEPTH = 1024;
+
+/** How many nodes a filter may have once its shared parts are written out, as SQL must. */
+export const MAX_FILTER_SIZE = 100_000;

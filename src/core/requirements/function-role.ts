@@ -1,0 +1,55 @@
+import type { AnyContext, AuthzContext, AuthzUser } from '../context.js';
+import { assertKnownKeys, AuthzError } from '../errors.js';
+import { type Class, isList } from '../values.js';
+import type { CheckResult } from './classes.js';
+import { Expression } from './requirement.js';
+
+export type Token = Class | string | symbol;
+
+type Injected<I extends readonly Token[]> = { [K in keyof I]: I[K] extends Class<infer T> ? T : unknown };
+
+/** Declared as a method so that, like a role class, it may narrow its context and what string tokens inject. */
+type RoleFunction<C, D extends readonly unknown[]> = { check(context: C, ...injected: D): CheckResult }['check'];
+
+export class FunctionRole extends Expression {
+  constructor(
+    readonly name: string,
+    readonly check: (context: AnyContext, ...injected: unknown[]) => unknown,
+    readonly inject: readonly Token[],
+  ) {
+    super();
+  }
+}
+
+/**
+ * Makes a role about the caller from a function. The providers named in `inject` follow the context as arguments.
+ *
+ * @example
+ * ```ts
+ * const hasScope = (scope: string) => role(`scope ${scope}`, ({ user }) => user?.scopes.includes(scope));
+ * ```
+ */
+export function role<const I extends readonly Token[] = [], P = AuthzContext['params']>(
+  name: string,
+  check: RoleFunction<AuthzContext<AuthzUser | null, P>, Injected<I>>,
+  options: { inject?: I } = {},
+): Expression {
+  if (typeof name !== 'string' || name === '' || typeof check !== 'function') {
+    throw new AuthzError('INVALID_REQUIREMENT', "role() takes a name and a function: role('admin', (ctx) => ...).");
+  }
+  assertKnownKeys(options, ['inject'], 'INVALID_OPTIONS', `The third argument of role('${name}')`);
+  const { inject = [] } = options;
+  if (!isList(inject)) {
+    throw new AuthzError('INVALID_OPTIONS', `role('${name}') needs inject to be an array of provider tokens.`);
+  }
+  return new FunctionRole(name, check as FunctionRole['check'], [...inject]);
+}
+
+/** Passes every caller, guests included. */
+export const anyone: Expression = role('anyone', () => true);
+
+/** Passes no caller. */
+export const nobody: Expression = role('nobody', () => false);
+
+/** Passes every caller but a guest. */
+export const signedIn: Expression = role('signedIn', ({ user }) => user !== null);

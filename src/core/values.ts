@@ -1,0 +1,50 @@
+/** A value, or a promise of one. */
+export type Awaitable<T> = T | PromiseLike<T>;
+
+/** A value, or a native promise of one. Work that has nothing to wait for makes no promise. */
+export type Later<T> = T | Promise<T>;
+
+/** Any class whose instances are `T`. */
+export type Class<T = unknown> = abstract new (...args: never[]) => T;
+
+/** The part of an RxJS observable that the library uses. */
+export interface Subscribable<T> {
+  subscribe(observer: { next(value: T): void; error(error: unknown): void; complete(): void }): {
+    unsubscribe(): void;
+  };
+}
+
+export function isObject(value: unknown): value is Record<string, unknown> {
+  return typeof value === 'object' && value !== null;
+}
+
+/** True for object literals and null-prototype objects, also those of another realm. */
+export function isPlainObject(value: unknown): value is Record<string, unknown> {
+  if (!isObject(value)) return false;
+  const prototype: unknown = Object.getPrototypeOf(value);
+  return prototype === null || Object.getPrototypeOf(prototype) === null;
+}
+
+export function isList(value: unknown): value is readonly unknown[] {
+  return Array.isArray(value);
+}
+
+export function isThenable(value: unknown): value is PromiseLike<unknown> {
+  return isObject(value) && typeof value.then === 'function';
+}
+
+export function isSubscribable(value: unknown): value is Subscribable<unknown> {
+  return isObject(value) && typeof value.subscribe === 'function';
+}
+
+export function isSubclass(type: unknown, parent: Class): type is Class {
+  return typeof type === 'function' && type.prototype instanceof parent;
+}
+
+/** Continues with a value at once, or with a promise's value when it has one. */
+export function then<T, R>(value: Awaitable<T>, next: (value: T) => Later<R>): Later<R> {
+  return isThenable(value) ? Promise.resolve(value).then(next) : next(value);
+}
+
+/** A handler for a rejection that is reported elsewhere. */
+export function ignore(): void {}
