@@ -1,0 +1,146 @@
+import { opaque } from '../../core/conditions/filter.js';
+import { AuthzError, kindOf } from '../../core/errors.js';
+import { type Decision, type Scope, Subject } from '../../core/evaluation/decision.js';
+import { allNodes, anyNode, FAIL, Kind, namedNode, Node, PASS, unlessNode } from '../../core/evaluation/node.js';
+import { derived, PolicyQuestion } from '../../core/requirements/policy.js';
+import { type Class, isObject, isPlainObject, isSubclass, type Later, then } from '../../core/values.js';
+import { quote } from '../names.js';
+import type { Abilities, AbilityType } from './abilities.js';
+import { actionsCovering } from './aliases.js';
+import { defineRules, type Rule, type RuleList } from './rules.js';
+
+/** @internal */
+export class AbilityQuestion extends PolicyQuestion<Abilities> {
+  constructor(
+    policy: Class<Abilities>,
+    private readonly action: string,
+    private readonly type: AbilityType | undefined,
+  ) {
+    super(policy);
+  }
+
+  rules(policy: Abilities, decision: Decision, scope: Scope): Later<Node> {
+    const list = derived(policy, decision, defineRules);
+    if (list instanceof Promise || scope.subject !== Subject.Known) return this.prepare(list, policy, decision, scope);
+    return this.select(list.rules, actionsCovering(this.action, policy), decision, scope);
+  }
+
+  /** The resource's class picks the rules, so it is loaded first, unless no rule could allow the action. */
+  private prepare(pending: Later<RuleList>, policy: Abilities, decision: Decision, scope: Scope): Later<Node> {
+    return then(pending, ({ rules }) => {
+      const actions = actionsCovering(this.action, policy);
+      const select = (): Node => this.select(rules, actions, decision, scope);
+      if (scope.subject === Subject.Batch) return unsayable(this, 'Each resource is judged as its own class.');
+      if (scope.subject !== Subject.Unloaded) return select();
+      return rules.some((rule) => rule.allows && rule.coversAction(actions)) ? then(scope.load!(), select) : FAIL;
+    });
+  }
+
+  private select(rules: readonly Rule[], actions: readonly string[], decision: Decision, scope: Scope): Node {
+    const type = rules.length === 0 ? 'all' : this.typeOf(scope);
+    if (type === undefined)
+      return unsayable(this, `${this.toString()} names no type. Give one, as in can('read', Article).`);
+
+    // From the last rule back to one that always applies, which hides all before it.
+    const conditional: Rule[] = [];
+    let base: Rule | undefined;
+    for (let index = rules.length - 1; index >= 0 && base === undefined; index--) {
+      const rule = rules[index]!;
+      if (!rule.coversAction(actions)) continue;
+      if (rule.hasType(covers, type)) {
+        if (rule.condition === undefined) base = rule;
+        else conditional.push(rule);
+      } else if (typeof type === 'string') {
+        if (!rule.allows) this.assertNotDodged(rule, type, scope);
+      } else if (scope.subject === Subject.Rows && rule.hasType(isNarrower, type)) conditional.push(rule);
+    }
+    return this.chain(conditional, base, type, decision.tracer !== undefined);
+  }
+
+  /** Folds the rules, earliest first. A run of rules with one effect is one level, however long. */
+  private chain(latestFirst: Rule[], base: Rule | undefined, type: AbilityType, tracing: boolean): Node {
+    let allows = base !== undefined && base.allows;
+    let result = tracing ? traced(base) : allows ? PASS : FAIL;
+    let end = latestFirst.length;
+    while (end > 0 && latestFirst[end - 1]!.allows === allows) end--;
+    if (end === 1 && result === FAIL) return conditionOf(latestFirst[0]!, type);
+    while (end > 0) {
+      allows = !allows;
+      const run: Node[] = [];
+      while (end > 0 && latestFirst[end - 1]!.allows === allows) run.push(conditionOf(latestFirst[--end]!, type));
+      run.reverse();
+      result = allows ? anyNode([...run, result]) : allNodes([unlessNode(anyNode(run)), result]);
+    }
+    return result;
+  }
+
+  /** `undefined` when the resources are not at hand and no type was stated. */
+  private typeOf(scope: Scope): AbilityType | undefined {
+    const { type } = this;
+    if (typeof type === 'string') return type;
+    if (scope.subject === Subject.Known) {
+      const row = scope.row(this);
+      if (type !== undefined) return row.constructor !== type && row instanceof type ? classOf(row) : type;
+      if (isObject(row) && !isPlainObject(row)) return classOf(row);
+    } else if (type !== undefined || scope.subject === Subject.Rows || scope.subject === Subject.Unknown) return type;
+    throw new AuthzError(
+      scope.subject === Subject.Known ? 'INVALID_RESOURCE' : 'MISSING_RESOURCE',
+      `${this.toString()} takes the type from the resource's class, but the resource is ${kindOf(scope.resource)}. ` +
+        `State the type, as in can(${quote(this.action)}, Article).`,
+    );
+  }
+
+  /** A name never stands for a class, so asking by name would slip past a `cannot` that names the class. */
+  private assertNotDodged(rule: Rule, name: string, { resource }: Scope): void {
+    const isMeant = (own: AbilityType): boolean =>
+      typeof own !== 'string' && (own.name === name || resource instanceof own);
+    if (!rule.hasType(isMeant, name)) return;
+    throw new AuthzError(
+      'INVALID_POLICY',
+      `${this.toString()} asks by name, but ${rule.toString()} names a class. Ask with the class, or use the name in both.`,
+    );
+  }
+
+  toString(): string {
+    const type = this.type === undefined ? '' : `, ${quote(this.type)}`;
+    return `${this.policy.name}.can(${quote(this.action)}${type})`;
+  }
+}
+
+function classOf(instance: object): Class {
+  return (Object.getPrototypeOf(instance) as object).constructor as Class;
+}
+
+function covers(own: AbilityType, asked: AbilityType): boolean {
+  if (own === asked || own === 'all') return true;
+  if (typeof asked === 'string') return false;
+  return typeof own === 'string' ? own === asked.name : isSubclass(asked, own);
+}
+
+function isNarrower(own: AbilityType, asked: AbilityType): boolean {
+  return isSubclass(own, asked as Class);
+}
+
+function conditionOf(rule: Rule, type: AbilityType): Node {
+  if (!rule.hasType(covers, type)) {
+    const reason = `${rule.toString()} is about a subclass of ${quote(type)}, and a query can't tell its rows apart.`;
+    return unsayable(
+      rule,
+      `${reason} List each class on its own, or put a condition on the column that tells them apart.`,
+    );
+  }
+  if (typeof rule.condition !== 'function') return new Node(Kind.Condition, rule, undefined, rule.condition);
+  const node = new Node(Kind.CheckRole, rule);
+  node.target = rule;
+  return node;
+}
+
+function traced(base: Rule | undefined): Node {
+  if (base === undefined) return namedNode('no other rule allows it', FAIL);
+  const matched = namedNode(base.toString(), PASS);
+  return base.allows ? matched : unlessNode(matched);
+}
+
+function unsayable(source: Rule | AbilityQuestion, reason: string): Node {
+  return new Node(Kind.Opaque, source, undefined, opaque(source.toString(), reason));
+}

@@ -1,0 +1,102 @@
+import { AuthzError } from '../../core/errors.js';
+import type { Caller } from '../../core/evaluation/caller.js';
+import { isList, isThenable, type Later } from '../../core/values.js';
+import { addedLate, invalidName, quote } from '../names.js';
+import type { Abilities, AbilityRules, AbilityType } from './abilities.js';
+
+export function isAbilityType(type: unknown): type is AbilityType {
+  return typeof type === 'string' ? type !== '' : typeof type === 'function';
+}
+
+function isAction(action: unknown): boolean {
+  return typeof action === 'string' && action !== '';
+}
+
+export class Rule {
+  constructor(
+    readonly allows: boolean,
+    readonly actions: string | readonly string[],
+    readonly types: AbilityType | readonly AbilityType[],
+    /** `undefined` for a rule that always applies. */
+    readonly condition: unknown,
+    private readonly number: number,
+  ) {}
+
+  /** `names` are the action asked about and those that cover it. */
+  coversAction(names: readonly string[]): boolean {
+    const { actions } = this;
+    if (typeof actions === 'string') return names.includes(actions);
+    for (const action of actions) if (names.includes(action)) return true;
+    return false;
+  }
+
+  /** Whether one of the rule's types stands in this relation to the type asked about. */
+  hasType(relation: (own: AbilityType, asked: AbilityType) => boolean, asked: AbilityType): boolean {
+    const { types } = this;
+    if (typeof types !== 'object') return relation(types, asked);
+    for (const type of types) if (relation(type, asked)) return true;
+    return false;
+  }
+
+  /** Lets a rule whose condition is a function stand as a role. */
+  check(_: unknown, resource: unknown): unknown {
+    return (this.condition as (resource: unknown) => unknown)(resource);
+  }
+
+  toString(): string {
+    const list = (names: unknown): string => (isList(names) ? `[${names.map(quote).join(', ')}]` : quote(names));
+    return `rule ${this.number}: ${this.allows ? 'can' : 'cannot'}(${list(this.actions)}, ${list(this.types)})`;
+  }
+}
+
+export class RuleList implements AbilityRules {
+  readonly rules: Rule[] = [];
+  private open = true;
+
+  constructor(private readonly policy: Abilities) {}
+
+  can(actions: unknown, types: unknown, condition?: unknown): void {
+    this.add(true, actions, types, condition, arguments.length);
+  }
+
+  cannot(actions: unknown, types: unknown, condition?: unknown): void {
+    this.add(false, actions, types, condition, arguments.length);
+  }
+
+  close(): this {
+    this.open = false;
+    return this;
+  }
+
+  private add(allows: boolean, actions: unknown, types: unknown, condition: unknown, count: number): void {
+    const valid =
+      this.open &&
+      (isList(actions) ? actions.every(isAction) : isAction(actions)) &&
+      (isList(types) ? types.every(isAbilityType) : isAbilityType(types)) &&
+      count === (condition === undefined ? 2 : 3);
+    if (!valid) throw this.mistake(actions, types);
+    this.rules.push(new Rule(allows, actions as string, types as AbilityType, condition, this.rules.length + 1));
+  }
+
+  private mistake(actions: unknown, types: unknown): AuthzError {
+    const { name } = this.policy.constructor;
+    if (!this.open) return addedLate(name);
+    const where = `Rule ${this.rules.length + 1} of ${name}`;
+    for (const action of [actions].flat())
+      if (!isAction(action)) return invalidName(where, 'an action', action, 'a name');
+    for (const type of [types].flat()) {
+      if (!isAbilityType(type)) return invalidName(where, 'a type', type, "a class, a name or 'all'");
+    }
+    return new AuthzError(
+      'INVALID_CONDITION',
+      `${where} must end with its types or with one condition, which can't be undefined. ` +
+        'For a rule that always applies, leave the argument out.',
+    );
+  }
+}
+
+export function defineRules(policy: Abilities, { context }: Caller): Later<RuleList> {
+  const they = new RuleList(policy);
+  const pending = context.user === null ? policy.defineGuest?.(they, context) : policy.define(they, context);
+  return isThenable(pending) ? Promise.resolve(pending).then(they.close.bind(they)) : they.close();
+}

@@ -1,0 +1,75 @@
+import type { Caller } from '../../core/evaluation/caller.js';
+import { isList, isObject, isPlainObject, type Later, then } from '../../core/values.js';
+import { invalidName, quote } from '../names.js';
+import type { Acl, AclId, AclRole } from './acl.js';
+
+/** A role or group, with the words that `explain` uses for it. */
+export interface Holder {
+  readonly label: string;
+  readonly allowances: unknown;
+  readonly restrictions: unknown;
+}
+
+export interface Identity {
+  /** `null` for a guest. */
+  readonly id: AclId | null;
+  readonly roles: readonly AclId[];
+  readonly groups: readonly AclId[];
+  readonly holders: readonly Holder[];
+}
+
+const GUEST: Identity = { id: null, roles: [], groups: [], holders: [] };
+
+export function isId(id: unknown): id is AclId {
+  return typeof id === 'string' || typeof id === 'bigint' || Number.isFinite(id);
+}
+
+export function identityOf(policy: Acl, { context }: Caller): Later<Identity> {
+  if (context.user === null) return GUEST;
+  return then(policy.identify(context), (given) => read(given, `${policy.constructor.name}.identify()`));
+}
+
+function read(given: unknown, where: string): Identity {
+  if (!isObject(given)) throw invalidName(where, 'the identity', given, '{ id, roles, groups }');
+  if (!isId(given.id)) throw invalidName(where, 'the id', given.id, 'a string or a number');
+  const holders: Holder[] = [];
+  const members = (list: unknown, what: string, suffix = ''): (AclRole & { roles?: unknown })[] => {
+    if (!isList(list ?? [])) throw invalidName(where, `the ${what}s`, list, 'an array');
+    return ((list ?? []) as unknown[]).map((member) => {
+      if (!isObject(member) || !isId(member.name))
+        throw invalidName(where, `a ${what}`, member, 'an object with a name');
+      const label = `${what} ${quote(member.name)}${suffix}`;
+      const [allowances, restrictions] = [member.allowances ?? undefined, member.restrictions ?? undefined];
+      for (const actions of [allowances, restrictions]) assertActions(actions, `${where}, for ${label},`);
+      holders.push({ label, allowances, restrictions });
+      return member as unknown as AclRole;
+    });
+  };
+  const own = members(given.roles, 'role');
+  const groups = members(given.groups, 'group');
+  const roles = [...own, ...groups.flatMap(({ name, roles }) => members(roles, 'role', ` of group ${quote(name)}`))];
+  return { id: given.id, roles: roles.map(({ name }) => name), groups: groups.map(({ name }) => name), holders };
+}
+
+/** A restriction in a shape that nothing reads would restrict nothing. */
+function assertActions(actions: unknown, where: string): void {
+  if (actions === undefined || actions === '*') return;
+  const isValid = (list: unknown): boolean =>
+    list === '*' || (isList(list) && list.every((each) => typeof each === 'string'));
+  if (isPlainObject(actions) && Object.values(actions).every(isValid)) return;
+  throw invalidName(
+    where,
+    'allowances or restrictions',
+    actions,
+    "'*', or actions by type, as in { articles: ['read'] }",
+  );
+}
+
+/** Whether allowances or restrictions name this action on this type. */
+export function lists(actions: unknown, type: string, action: string): boolean {
+  if (!isObject(actions)) return actions === '*';
+  return [type, '*'].some((key) => {
+    const list = Object.hasOwn(actions, key) && actions[key];
+    return isList(list) ? list.includes(action) || list.includes('*') : list === '*';
+  });
+}

@@ -1,0 +1,85 @@
+import { AuthzError } from '../../core/errors.js';
+import { HOST } from '../../core/requirements/policy.js';
+import { isList } from '../../core/values.js';
+import { addedLate, invalidName } from '../names.js';
+import { readHoldings } from './holdings.js';
+import type { Rbac, RbacRules } from './rbac.js';
+import { ANY, Rule, RuleSet } from './rule-set.js';
+
+export function isKey(key: unknown): boolean {
+  return typeof key === 'string' ? key !== '' : Number.isFinite(key);
+}
+
+export function isResourceKey(key: unknown): boolean {
+  return isKey(key) || typeof key === 'function';
+}
+
+/** Takes what `define` writes, in any order, and makes a rule set of it or says what is wrong. */
+export class Builder implements RbacRules {
+  private readonly set = new RuleSet();
+  private readonly rules: Rule[] = [];
+  private readonly name: string;
+  private open = true;
+
+  constructor(private readonly policy: Rbac) {
+    this.name = policy.constructor.name;
+  }
+
+  role(name: unknown, parents: unknown = []): void {
+    this.set.roles.declare(name, this.declared('role', isKey, name, parents));
+  }
+
+  resource(key: unknown, parents: unknown = []): void {
+    this.set.resources.declare(key, this.declared('resource', isResourceKey, key, parents));
+  }
+
+  allow(role: unknown, action: unknown, resource: unknown, ...when: unknown[]): void {
+    this.add(new Rule(true, role, action, resource, when[0]), when.length);
+  }
+
+  deny(role: unknown, action: unknown, resource: unknown, ...when: unknown[]): void {
+    this.add(new Rule(false, role, action, resource, when[0]), when.length);
+  }
+
+  finish(): RuleSet {
+    const { set, name, policy } = this;
+    this.open = false;
+    set.roles.link(name);
+    set.resources.link(name);
+    for (const rule of this.rules.splice(0)) {
+      set.add(rule, name);
+      if (rule.when !== undefined) policy[HOST]?.compiler.compile(rule.when, `${name}, in ${rule.toString()},`);
+    }
+    const guest = readHoldings(policy.guestRoles ?? [], policy, 'guestRoles');
+    for (const key of [...guest.everywhere, ...(guest.somewhere?.keys() ?? [])]) {
+      if (!set.roles.members.has(key)) set.roles.unknown(key, `${name}.guestRoles`);
+    }
+    return set;
+  }
+
+  private declared(
+    what: string,
+    isValid: (key: unknown) => boolean,
+    key: unknown,
+    parents: unknown,
+  ): readonly unknown[] {
+    if (!this.open) throw addedLate(this.name);
+    if (!isValid(key) || key === ANY)
+      throw invalidName(this.name, `a ${what}`, key, "a name other than '*', or a number");
+    if (!isList(parents)) throw invalidName(this.name, `the parents of a ${what}`, parents, 'an array');
+    return parents;
+  }
+
+  private add(rule: Rule, conditions: number): void {
+    if (!this.open) throw addedLate(this.name);
+    if (!isKey(rule.action)) throw invalidName(this.name, "a rule's action", rule.action, "one name, or '*'");
+    if (conditions !== (rule.when === undefined ? 0 : 1)) {
+      throw new AuthzError(
+        'INVALID_CONDITION',
+        `${this.name}, in ${rule.toString()}, must end with the resource or with one requirement, which can't be ` +
+          'undefined. For a rule that always applies, leave the argument out.',
+      );
+    }
+    this.rules.push(rule);
+  }
+}

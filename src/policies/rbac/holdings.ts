@@ -1,0 +1,44 @@
+import type { FilterNode } from '../../core/conditions/filter.js';
+import { parseCondition } from '../../core/conditions/parse.js';
+import { assertKnownKeys } from '../../core/errors.js';
+import type { Caller } from '../../core/evaluation/caller.js';
+import { isList, isObject, isThenable, type Later } from '../../core/values.js';
+import { invalidName, quote } from '../names.js';
+import type { Rbac } from './rbac.js';
+
+/** A caller's roles, by name, so that they outlast a reload. */
+export interface Holdings {
+  readonly everywhere: readonly unknown[];
+  /** Those held only on some resources. All the conditions of one role are one filter. */
+  readonly somewhere: ReadonlyMap<unknown, FilterNode> | undefined;
+}
+
+export function holdingsOf(policy: Rbac, { context }: Caller): Later<Holdings> {
+  if (context.user === null) return readHoldings(policy.guestRoles ?? [], policy, 'guestRoles');
+  const roles = policy.roles(context);
+  return isList(roles) || !isThenable(roles) ? readHoldings(roles, policy, 'roles()') : readLater(roles, policy);
+}
+
+async function readLater(roles: PromiseLike<unknown>, policy: Rbac): Promise<Holdings> {
+  return readHoldings(await roles, policy, 'roles()');
+}
+
+export function readHoldings(roles: unknown, policy: Rbac, hook: string): Holdings {
+  if (!isList(roles))
+    throw invalidName(policy.constructor.name, hook, roles, 'an array of roles, empty if there are none');
+  if (!roles.some(isObject)) return { everywhere: roles, somewhere: undefined };
+  return withConditions(roles, `${policy.constructor.name}.${hook}`);
+}
+
+function withConditions(roles: readonly unknown[], where: string): Holdings {
+  const conditions = new Map<unknown, unknown[]>();
+  for (const held of roles.filter(isObject)) {
+    if (isObject(held.role) || !('role' in held))
+      throw invalidName(where, 'a role', held, 'a name, or { role, where }');
+    assertKnownKeys(held, ['role', 'where'], 'INVALID_POLICY', `A role of ${where}`);
+    if (!conditions.get(held.role)?.push(held.where)) conditions.set(held.role, [held.where]);
+  }
+  const somewhere = new Map<unknown, FilterNode>();
+  for (const [role, each] of conditions) somewhere.set(role, parseCondition(each, `role ${quote(role)} in ${where}`));
+  return { everywhere: roles.filter((held) => !isObject(held)), somewhere };
+}

@@ -1,0 +1,87 @@
+import type { Decision } from '../../core/evaluation/decision.js';
+import { anyNode, filterNode, namedNode, type Node, PASS } from '../../core/evaluation/node.js';
+import { derived, PolicyQuestion } from '../../core/requirements/policy.js';
+import type { Class, Later } from '../../core/values.js';
+import { invalidName, quote } from '../names.js';
+import { isKey, isResourceKey } from './builder.js';
+import { type Holdings, holdingsOf } from './holdings.js';
+import type { Rbac } from './rbac.js';
+import { ANY, type RuleSet } from './rule-set.js';
+import { Selection } from './selection.js';
+import { storeOf } from './store.js';
+
+export function assertQuestion(where: { toString(): string }, action: unknown, resource: unknown): void {
+  const wanted = "one name; '*' belongs in rules";
+  if (!isKey(action) || action === ANY) throw invalidName(where.toString(), 'the action', action, wanted);
+  if (!isResourceKey(resource) || resource === ANY)
+    throw invalidName(where.toString(), 'the resource', resource, wanted);
+}
+
+abstract class RbacQuestion extends PolicyQuestion<Rbac> {
+  protected abstract select(set: RuleSet, holdings: Holdings, decision: Decision): Node;
+
+  rules(policy: Rbac, decision: Decision): Later<Node> {
+    const holdings = derived(policy, decision, holdingsOf);
+    if (holdings instanceof Promise) return holdings.then(this.rules.bind(this, policy, decision));
+    // A decision keeps the version that it first saw, however many questions it holds.
+    const set = (decision.get(policy) as RuleSet | undefined) ?? storeOf(policy).current();
+    if (set instanceof Promise) return decision.wait(set, this).then(this.rules.bind(this, policy, decision));
+    return this.select(decision.set(policy, set), holdings, decision);
+  }
+}
+
+/** @internal */
+export class CanQuestion extends RbacQuestion {
+  constructor(
+    policy: Class<Rbac>,
+    private readonly action: unknown,
+    private readonly resource: unknown,
+  ) {
+    super(policy);
+    assertQuestion(this, action, resource);
+  }
+
+  protected select(set: RuleSet, holdings: Holdings, decision: Decision): Node {
+    return new Selection(set, set.buckets(this.action, this.resource, this), decision).select(holdings);
+  }
+
+  override verify(policy: Rbac): void {
+    storeOf(policy).loaded(this.toString()).buckets(this.action, this.resource, this);
+  }
+
+  toString(): string {
+    return `${this.policy.name}.can(${quote(this.action)}, ${quote(this.resource)})`;
+  }
+}
+
+/** @internal */
+export class HasRoleQuestion extends RbacQuestion {
+  constructor(
+    policy: Class<Rbac>,
+    private readonly role: unknown,
+  ) {
+    super(policy);
+    if (!isKey(role) || role === ANY) throw invalidName(this.toString(), 'the role', role, 'one name');
+  }
+
+  protected select({ roles }: RuleSet, { everywhere, somewhere }: Holdings, decision: Decision): Node {
+    const wanted = roles.members.get(this.role) ?? roles.unknown(this.role, this.toString());
+    const inherits = (key: unknown): boolean => {
+      const role = roles.members.get(key);
+      return role !== undefined && roles.lineage(role).includes(wanted);
+    };
+    const held = everywhere.find(inherits);
+    if (held !== undefined) return decision.tracer ? namedNode(`role ${quote(held)}`, PASS) : PASS;
+    const options = [...(somewhere ?? [])].filter(([key]) => inherits(key));
+    return anyNode(options.map(([key, where]) => filterNode(`role ${quote(key)}`, where)));
+  }
+
+  override verify(policy: Rbac): void {
+    const { roles } = storeOf(policy).loaded(this.toString());
+    if (!roles.members.has(this.role)) roles.unknown(this.role, this.toString());
+  }
+
+  toString(): string {
+    return `${this.policy.name}.hasRole(${quote(this.role)})`;
+  }
+}

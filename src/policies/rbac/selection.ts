@@ -1,0 +1,95 @@
+import type { FilterNode } from '../../core/conditions/filter.js';
+import type { Decision } from '../../core/evaluation/decision.js';
+import {
+  allNodes,
+  anyNode,
+  FAIL,
+  filterNode,
+  namedNode,
+  type Node,
+  PASS,
+  unlessNode,
+} from '../../core/evaluation/node.js';
+import { quote } from '../names.js';
+import type { Member } from './hierarchy.js';
+import type { Holdings } from './holdings.js';
+import { ANY, type Bucket, type Rule, type RuleSet } from './rule-set.js';
+
+/** The rules that reach a caller through one role that they hold, if they depend on something. */
+interface Pending {
+  readonly held: unknown;
+  readonly where: FilterNode | undefined;
+  readonly rules: Rule[];
+}
+
+/** Gathers the rules on one action and resource that concern one caller, and makes a node of them. */
+export class Selection {
+  private allow: Node | undefined = undefined;
+  private deny: Node | undefined = undefined;
+  private pending: Pending[] | undefined = undefined;
+
+  constructor(
+    private readonly set: RuleSet,
+    private readonly buckets: readonly Bucket[],
+    private readonly decision: Decision,
+  ) {}
+
+  select({ everywhere, somewhere }: Holdings): Node {
+    for (let index = 0; index < everywhere.length; index++) this.through(everywhere[index], undefined);
+    if (somewhere) for (const [held, where] of somewhere) this.through(held, where);
+    if (this.set.anyRole) this.gather(this.set.anyRole, ANY, undefined);
+
+    if (this.deny) return unlessNode(this.deny);
+    const allow = this.allow ?? this.conditional(true);
+    if (allow === FAIL) return this.decision.tracer ? namedNode("no rule allows it to the caller's roles", FAIL) : FAIL;
+    return this.pending ? allNodes([allow, unlessNode(this.conditional(false))]) : allow;
+  }
+
+  private through(held: unknown, where: FilterNode | undefined): void {
+    const { roles } = this.set;
+    const role = roles.members.get(held);
+    if (role === undefined) return;
+    if (role.parents.length === 0) this.gather(role, held, where);
+    else for (const each of roles.lineage(role)) this.gather(each, held, where);
+  }
+
+  private gather(role: Member, held: unknown, where: FilterNode | undefined): void {
+    for (let index = 0; index < this.buckets.length; index++) {
+      const rules = this.buckets[index]!.get(role);
+      if (rules) for (const rule of rules) this.take(rule, held, where);
+    }
+  }
+
+  private take(rule: Rule, held: unknown, where: FilterNode | undefined): void {
+    if (rule.allows && rule.role === ANY && this.decision.caller.context.user === null) return;
+    if (where !== undefined || rule.when !== undefined) {
+      const last = (this.pending ??= []).at(-1);
+      if (last && last.held === held && last.where === where) last.rules.push(rule);
+      else this.pending.push({ held, where, rules: [rule] });
+    } else if (rule.allows) this.allow ??= this.nodeOf(rule, held);
+    else this.deny ??= this.nodeOf(rule, held);
+  }
+
+  /** A role's condition stands once before all its rules, so that a long list of tenants is not repeated. */
+  private conditional(allows: boolean): Node {
+    if (!this.pending) return FAIL;
+    const options: Node[] = [];
+    for (const { held, where, rules } of this.pending) {
+      const own = rules.filter((rule) => rule.allows === allows);
+      const sure = own.find((rule) => rule.when === undefined);
+      const matching = anyNode((sure ? [sure] : own).map((rule) => this.nodeOf(rule, held)));
+      options.push(where ? allNodes([filterNode(`role ${quote(held)}`, where), matching]) : matching);
+    }
+    return anyNode(options);
+  }
+
+  private nodeOf(rule: Rule, held: unknown): Node {
+    let node = PASS;
+    if (rule.when !== undefined) {
+      node = this.decision.caller.host.compiler.compile(rule.when, 'A rule');
+      node.shared = true;
+    }
+    if (!this.decision.tracer) return node;
+    return namedNode(rule.role === held ? rule.toString() : `${rule.toString()}, inherited by ${quote(held)}`, node);
+  }
+}
