@@ -1,0 +1,38 @@
+export type { Authorizer, ViewCan } from './core/authorizer.js';
+export { type Condition, is } from './core/conditions/condition.js';
+export type { Filter, FilterNode, FilterValue } from './core/conditions/filter.js';
+export type { AuthzContext, AuthzTypes } from './core/context.js';
+export { type Denial, type DenialResponse, redirect, respond } from './core/denial.js';
+export { AuthzError, type AuthzErrorCode } from './core/errors.js';
+export type { Explanation, TraceStep } from './core/evaluation/trace.js';
+export type { DecisionEvent } from './core/host.js';
+export { type CheckResult, Permission, ResourceRole, Role } from './core/requirements/classes.js';
+export { and, combine, not, or, withDenial, xor } from './core/requirements/combinators.js';
+export { expr } from './core/requirements/expr.js';
+export { anyone, nobody, role, signedIn } from './core/requirements/function-role.js';
+export type { AnyRequirement, Expression, Requirement } from './core/requirements/requirement.js';
+
+export { Abilities, type AbilityRules } from './policies/abilities/abilities.js';
+export {
+  Acl,
+  type AclFields,
+  type AclGroup,
+  type AclIdentity,
+  type AclLists,
+  type AclRole,
+  type AclTypes,
+} from './policies/acl/acl.js';
+export { type HeldRole, Rbac, type RbacRules } from './policies/rbac/rbac.js';
+
+export { Authorize } from './nest/authorize.decorator.js';
+export { AuthorizedResource } from './nest/authorized-resource.decorator.js';
+export { AuthzGuard } from './nest/authz.guard.js';
+export { AuthzModule } from './nest/authz.module.js';
+export type {
+  AuthzModuleAsyncOptions,
+  AuthzModuleOptions,
+  AuthzOptions,
+  AuthzOptionsFactory,
+} from './nest/authz.options.js';
+export { AuthzService } from './nest/authz.service.js';
+export { AllowAnyone, ChecksInHandler, RequirePermission } from './nest/declaration.decorators.js';

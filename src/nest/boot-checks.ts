@@ -1,0 +1,165 @@
+import type { ModulesContainer } from '@nestjs/core';
+import { AuthzError } from '../core/errors.js';
+import { isRoleOrPermission } from '../core/evaluation/compiler.js';
+import { Kind, type Node } from '../core/evaluation/node.js';
+import type { Policy, PolicyQuestion } from '../core/requirements/policy.js';
+import { type Declaration, needsGuard } from './declarations.js';
+import { type Endpoint, unloadedRole } from './endpoint.js';
+import type { Surveyed } from './endpoints.js';
+import { opensToGuestsByAccident } from './guest-analysis.js';
+import { fieldsRun, isGateway, sendsOwnResponse } from './nest-internals.js';
+import type { Runtime } from './runtime.js';
+
+/** Finds every wiring mistake that can be found without a call, and reports them together. */
+export class BootChecks {
+  private problems: AuthzError[] = [];
+  /** Each compiled requirement, with the first place that uses it. */
+  private readonly roots = new Map<Node, string>();
+
+  constructor(
+    private readonly runtime: Runtime,
+    private readonly modules: ModulesContainer,
+  ) {}
+
+  checkApplication(): void {
+    const { endpoints, providers, options } = this.runtime;
+    const handlers = endpoints.all;
+    for (const endpoint of handlers) this.attempt(() => this.checkHandler(endpoint));
+    for (const surveyed of endpoints.surveyed) this.checkMethods(surveyed, true);
+    // A broken role has been reported already, with the handler that needs it.
+    if (this.problems.length === 0) {
+      if ('require' in options) this.attempt(() => this.compile(options.require, "AuthzModule's require option"));
+      for (const type of providers.classes().filter(isRoleOrPermission))
+        this.attempt(() => this.compile(type, type.name));
+    }
+    this.checkUndeclared(handlers.filter((endpoint) => endpoint.declaresNothing));
+    this.report();
+    this.warnOfGuests(handlers);
+  }
+
+  /** For a lazily loaded module, whose providers are still being built. */
+  checkPlacement(classes: readonly Surveyed[]): void {
+    for (const surveyed of classes) this.checkMethods(surveyed, false);
+    this.report();
+  }
+
+  /** Once the policies have loaded. */
+  checkPolicyNames(): void {
+    const places = new Map(this.roots);
+    for (const [node, place] of places) {
+      for (const operand of node.operands) if (!places.has(operand)) places.set(operand, place);
+      if (node.kind !== Kind.Policy || !node.target) continue;
+      this.attempt(() => (node.data as PolicyQuestion).verify?.(node.target as Policy), `${place}: `);
+    }
+    this.roots.clear();
+    this.report();
+  }
+
+  private checkHandler(endpoint: Endpoint): void {
+    const { name, kind, requirements, parameters, checksInHandler } = endpoint;
+    if (requirements.length > 0 || parameters.length > 0) this.note(endpoint.compiled().node, name);
+    if (checksInHandler && kind === 'http' && sendsOwnResponse(endpoint.type, endpoint.method)) {
+      throw unguarded(
+        `${name} is marked @ChecksInHandler(), but sends its own response, which nothing can take back. ` +
+          'Return the result, with @Res({ passthrough: true }) if it needs the response.',
+      );
+    }
+    if (kind !== 'field') return;
+    const watched = checksInHandler || endpoint.authorizes;
+    const needed = [
+      ...(watched || requirements.length > 0 ? ['guards' as const] : []),
+      ...(watched ? ['interceptors' as const] : []),
+    ];
+    if (needed.every((enhancers) => fieldsRun(enhancers, this.modules))) return;
+    throw unguarded(
+      `${name} is a field resolver, where Nest runs no ${needed.join(' or ')} unless told to. Set ` +
+        "fieldResolverEnhancers: ['guards', 'interceptors'] in GraphQLModule, or mark the field @AllowAnyone().",
+    );
+  }
+
+  private checkMethods({ type, isController, declarations, methods, handlers }: Surveyed, compile: boolean): void {
+    const misplaced = (declaration: Declaration, place: string): void => {
+      if (!needsGuard(declaration)) return;
+      const error = unguarded(
+        `@${declaration.kind}() on ${place} guards nothing, because Nest runs guards only on routes, message handlers ` +
+          'and resolvers. Use @Authorize() on the method; in a job or listener, name the caller with authz.runAs().',
+      );
+      this.problems.push(error);
+    };
+    if (handlers.size === 0 && !isController && !isGateway(type)) {
+      for (const declaration of declarations.onClass) misplaced(declaration, type.name);
+    }
+    const endpoints = new Map([...handlers.values()].map((endpoint) => [endpoint.method, endpoint]));
+    for (const name of new Set([...methods, ...declarations.names])) {
+      const endpoint = endpoints.get(name as string);
+      if (endpoint && !endpoint.authorizes) continue;
+      const place = `${type.name}.${String(name)}`;
+      for (const declaration of declarations.of(name).own) {
+        if (!endpoint) misplaced(declaration, place);
+        if (compile && declaration.kind === 'Authorize') this.attempt(() => this.checkAuthorize(declaration, place));
+      }
+    }
+  }
+
+  private checkAuthorize({ requirement, picks }: Declaration & { kind: 'Authorize' }, place: string): void {
+    const node = this.compile(requirement, place);
+    const unloaded = picks ? undefined : unloadedRole(node, () => false);
+    if (!unloaded) return;
+    throw new AuthzError(
+      'MISSING_LOADER',
+      `${place} requires ${unloaded.role}, which needs a resource, but its @Authorize() picks none. ` +
+        'Add a second argument that maps the arguments to it, as in (topic: Topic) => topic.',
+    );
+  }
+
+  private checkUndeclared(endpoints: readonly Endpoint[]): void {
+    if (endpoints.length === 0) return;
+    const message =
+      `Nothing guards ${endpoints.map(({ name }) => name).join(', ')}. Mark each with @RequirePermission(), ` +
+      "@ChecksInHandler() or @AllowAnyone(); list another package's controller in the module's open option.";
+    if (this.runtime.options.strict) this.problems.push(new AuthzError('UNDECLARED_HANDLER', message));
+    else this.runtime.logger.warn(`${message} With strict: true this stops the boot.`);
+  }
+
+  private warnOfGuests(handlers: readonly Endpoint[]): void {
+    const exposed = new Set([...this.roots.keys()].filter(opensToGuestsByAccident));
+    const names = handlers.filter((each) => each.requirements.length > 0 && exposed.has(each.compiled().node));
+    if (names.length === 0) return;
+    this.runtime.logger.warn(
+      `Guests can reach ${names.map(({ name }) => name).join(', ')}: a guest fails a role's base, and so passes ` +
+        'not(thatRole). Write and(signedIn, not(X)); or, to let guests in on purpose, or(not(signedIn), not(X)).',
+    );
+  }
+
+  private compile(requirement: unknown, place: string): Node {
+    return this.note(this.runtime.compiler.compile(requirement, place), place);
+  }
+
+  private note(node: Node, place: string): Node {
+    if (!this.roots.has(node)) this.roots.set(node, place);
+    return node;
+  }
+
+  private attempt(check: () => unknown, prefix = ''): void {
+    try {
+      check();
+    } catch (error) {
+      if (!(error instanceof AuthzError)) throw error;
+      this.problems.push(prefix ? new AuthzError(error.code, prefix + error.message) : error);
+    }
+  }
+
+  private report(): void {
+    const { problems } = this;
+    const [first] = problems;
+    if (!first) return;
+    this.problems = [];
+    const messages = [...new Set(problems.map(({ message }) => message))];
+    if (messages.length === 1) throw first;
+    throw new AuthzError(first.code, `Authorization has ${messages.length} mistakes:\n- ${messages.join('\n- ')}`);
+  }
+}
+
+function unguarded(message: string): AuthzError {
+  return new AuthzError('UNGUARDED_HANDLER', message);
+}

@@ -1,0 +1,101 @@
+// What the decorators record, and what it adds up to for one handler.
+import type { Class } from '../core/values.js';
+import type { Method } from './nest-internals.js';
+
+export type Declaration =
+  | { readonly kind: 'RequirePermission'; readonly requirements: readonly unknown[] }
+  | { readonly kind: 'Authorize'; readonly requirement: unknown; readonly picks: boolean }
+  | { readonly kind: 'AllowAnyone' | 'ChecksInHandler' };
+
+/** One class's own declarations. They are kept by name, which outlasts a decorator that replaces the method. */
+interface Ledger {
+  readonly own: Declaration[];
+  readonly methods: Map<string | symbol, Declaration[]>;
+}
+
+const LEDGER = Symbol('nestjs-authz:ledger');
+/** They are kept on the function as well, which outlasts a mixin that copies it to another class. */
+const ON_METHOD = Symbol('nestjs-authz:declarations');
+
+function ledgerOf(type: object): Ledger | undefined {
+  return Reflect.getOwnMetadata(LEDGER, type) as Ledger | undefined;
+}
+
+function onMethod(method: unknown): readonly Declaration[] {
+  return (typeof method === 'function' && (Reflect.getOwnMetadata(ON_METHOD, method) as Declaration[])) || [];
+}
+
+/** Decorators run from the bottom up, so each goes in front. */
+export function declare(declaration: Declaration, type: Class, name?: string | symbol, method?: Method): void {
+  let ledger = ledgerOf(type);
+  if (!ledger) Reflect.defineMetadata(LEDGER, (ledger = { own: [], methods: new Map() }), type);
+  if (name === undefined) return void ledger.own.unshift(declaration);
+  ledger.methods.set(name, [declaration, ...(ledger.methods.get(name) ?? [])]);
+  if (method && Object.hasOwn(type.prototype as object, name)) {
+    Reflect.defineMetadata(ON_METHOD, [declaration, ...onMethod(method)], method);
+  }
+}
+
+/** One class in a chain of inheritance. */
+interface Level {
+  readonly type: Class;
+  readonly ledger: Ledger | undefined;
+}
+
+/** A class's declarations with those that it inherits. */
+export class Declarations {
+  /** From the furthest ancestor to the class itself. */
+  private readonly levels: Level[] = [];
+
+  constructor(type: Class) {
+    for (let each: unknown = type; typeof each === 'function' && each.prototype; each = Object.getPrototypeOf(each)) {
+      this.levels.unshift({ type: each as Class, ledger: ledgerOf(each) });
+    }
+  }
+
+  get onClass(): Declaration[] {
+    return this.levels.flatMap(({ ledger }) => ledger?.own ?? []);
+  }
+
+  /** The methods that were decorated by name. */
+  get names(): Set<string | symbol> {
+    return new Set(this.levels.flatMap(({ ledger }) => [...(ledger?.methods.keys() ?? [])]));
+  }
+
+  /** Those that apply to a method: its class's and its own, each after its parent's, less what `@AllowAnyone()` lifts. */
+  of(
+    name: string | symbol,
+    open: readonly Class[] = [],
+  ): { onClass: Declaration[]; own: Declaration[]; isOpen: boolean } {
+    let onClass: Declaration[] = [];
+    let lifted = 0;
+    let isOpen = false;
+    const own = new Set<Declaration>();
+    for (const { type, ledger } of this.levels) {
+      const method: unknown = Object.getOwnPropertyDescriptor(type.prototype, name)?.value;
+      if (method) [lifted, isOpen] = [0, false];
+      for (const each of ledger?.own ?? []) {
+        if (each.kind === 'AllowAnyone') isOpen = true;
+        else onClass = [...onClass, each];
+      }
+      for (const each of [...(ledger?.methods.get(name) ?? []), ...onMethod(method)]) {
+        if (each.kind === 'AllowAnyone') [lifted, isOpen] = [onClass.length, true];
+        else own.add(each);
+      }
+      isOpen ||= open.includes(type);
+    }
+    return { onClass: onClass.slice(lifted), own: [...own], isOpen };
+  }
+}
+
+/** Whether only the guard can honour this. */
+export function needsGuard({ kind }: Declaration): boolean {
+  return kind === 'RequirePermission' || kind === 'ChecksInHandler';
+}
+
+export function demandsAnything(type: Class): boolean {
+  const declarations = new Declarations(type);
+  return [...declarations.onClass, ...[...declarations.names].flatMap((name) => declarations.of(name).own)].some(
+    needsGuard,
+  );
+}

@@ -1,0 +1,122 @@
+import { AuthzError } from '../core/errors.js';
+import { Kind, type Node } from '../core/evaluation/node.js';
+import { Combination } from '../core/requirements/combinators.js';
+import type { Class } from '../core/values.js';
+import { loadedResource, type ResourceParameter } from './authorized-resource.decorator.js';
+import type { Declarations } from './declarations.js';
+import { type HandlerKind, parameterData } from './nest-internals.js';
+import type { Runtime } from './runtime.js';
+
+interface Compiled {
+  readonly node: Node;
+  /** The permissions in it that load. */
+  readonly loaders: readonly Node[];
+  /** Which of them each `@AuthorizedResource()` means. */
+  readonly resources: ReadonlyMap<ResourceParameter, Node>;
+}
+
+/** A handler, with all that applies to it in one application. */
+export class Endpoint {
+  /** As in `'TopicsController.update'`. */
+  readonly name: string;
+  /** The application's, the class's and the handler's, in that order. */
+  readonly requirements: unknown[] = [];
+  readonly checksInHandler: boolean = false;
+  /** Whether the method itself is wrapped by `@Authorize()`. */
+  readonly authorizes: boolean = false;
+  readonly isOpen: boolean;
+  /** Whether its calls are made current for `AuthzService`. */
+  readonly tracked: boolean;
+  readonly parameters: readonly ResourceParameter[];
+  private result: Compiled | undefined = undefined;
+
+  constructor(
+    private readonly runtime: Runtime,
+    readonly type: Class,
+    readonly method: string,
+    declarations: Declarations,
+    readonly kind: HandlerKind | undefined,
+    /** Whether it was found in time to be given the last guard and the interceptor. */
+    readonly equipped: boolean,
+  ) {
+    const { options } = runtime;
+    const { onClass, own, isOpen } = declarations.of(method, options.open);
+    this.name = `${type.name}.${method}`;
+    this.isOpen = isOpen;
+    if ('require' in options && !isOpen) this.requirements.push(options.require);
+    for (const each of [...onClass, ...own]) {
+      if (each.kind === 'RequirePermission') this.requirements.push(...each.requirements);
+      else if (each.kind === 'Authorize') this.authorizes = true;
+      else this.checksInHandler = true;
+    }
+    this.parameters = parameterData(type, method, loadedResource) as ResourceParameter[];
+    const findsCallByContext = this.parameters.length > 0 && (kind === 'ws' || kind === 'rpc');
+    this.tracked = options.currentCaller !== false || this.checksInHandler || this.authorizes || findsCallByContext;
+  }
+
+  get declaresNothing(): boolean {
+    return this.requirements.length === 0 && !this.isOpen && !this.checksInHandler && !this.authorizes;
+  }
+
+  /** Boot asks for this, but a hybrid application's microservice may get a message first. */
+  compiled(): Compiled {
+    return (this.result ??= this.compile());
+  }
+
+  private compile(): Compiled {
+    const { requirements, name, parameters } = this;
+    if (requirements.length === 0) throw this.noLoader();
+    const whole = requirements.length === 1 ? requirements[0] : new Combination('and', requirements);
+    const node = this.runtime.compiler.compile(whole, name);
+    const loaders = node.usesResource ? this.loadersIn(node) : [];
+    return { node, loaders, resources: new Map(parameters.map((each) => [each, this.loaderFor(each, loaders)])) };
+  }
+
+  private loadersIn(root: Node): Node[] {
+    const unloaded = unloadedRole(root, (node) => node.loads);
+    if (!unloaded) return [...root.reachable()].filter((node) => node.loads);
+    const { role, permission } = unloaded;
+    throw new AuthzError(
+      'MISSING_LOADER',
+      `${this.name} requires ${role}, which needs a resource, but nothing loads one. ` +
+        (permission ? `Add load() to ${permission}` : 'Wrap it in a Permission that has load()') +
+        `, or check in the handler with authz.authorize(${permission ?? role}, resource).`,
+    );
+  }
+
+  private loaderFor({ named }: ResourceParameter, loaders: readonly Node[]): Node {
+    if (loaders.length === 0) throw this.noLoader();
+    const wanted = named.length > 0 && this.runtime.compiler.compile(named[0], `@AuthorizedResource() of ${this.name}`);
+    if (wanted ? loaders.includes(wanted) : loaders.length === 1) return wanted || loaders[0]!;
+    const names = loaders.map((loader) => loader.describe());
+    throw new AuthzError(
+      'MISSING_LOADER',
+      `${this.name} takes @AuthorizedResource(${wanted ? wanted.describe() : ''}), but its resources come from ` +
+        `${names.join(' and ')}. Name one, as in @AuthorizedResource(${names[0]}).`,
+    );
+  }
+
+  private noLoader(): AuthzError {
+    return new AuthzError(
+      'MISSING_LOADER',
+      `${this.name} takes @AuthorizedResource(), but nothing loads one. Require a Permission that has load().`,
+    );
+  }
+}
+
+/** A resource role that no loader encloses, and the nearest permission around it. */
+export function unloadedRole(
+  root: Node,
+  isLoader: (node: Node) => boolean,
+): { role: string; permission: string | undefined } | undefined {
+  const pending = new Map<Node, string | undefined>([[root, undefined]]);
+  for (const [node, around] of pending) {
+    if (isLoader(node)) continue;
+    if (node.kind === Kind.WhereRole || node.kind === Kind.CheckRole)
+      return { role: node.describe(), permission: around };
+    const permission = node.kind === Kind.Named && node.label !== 'withDenial' ? node.describe() : around;
+    for (const operand of node.operands)
+      if (operand.usesResource && !pending.has(operand)) pending.set(operand, permission);
+  }
+  return undefined;
+}

@@ -1,0 +1,132 @@
+import { MetadataScanner, type ModulesContainer } from '@nestjs/core';
+import { AuthzError } from '../core/errors.js';
+import type { Class } from '../core/values.js';
+import { AuthzGuard, LastGuard } from './authz.guard.js';
+import { callInterceptor, promiseInterceptor } from './call.interceptor.js';
+import { Declarations, demandsAnything } from './declarations.js';
+import { Endpoint } from './endpoint.js';
+import {
+  addEnhancer,
+  classOf,
+  handlerKind,
+  type Method,
+  type NestModule,
+  provideGuard,
+  type Wrapper,
+} from './nest-internals.js';
+import { responseFilter } from './response.filter.js';
+import type { Runtime } from './runtime.js';
+
+/** The function that was given the last guard. A wrapper that copies its metadata has that guard too, and this. */
+const ORIGINAL = Symbol('nestjs-authz:original');
+
+/** A class that Nest instantiates. */
+export interface Surveyed {
+  readonly type: Class;
+  readonly wrapper: Wrapper;
+  readonly isController: boolean;
+  readonly declarations: Declarations;
+  readonly methods: readonly string[];
+  readonly handlers: Map<object, Endpoint>;
+}
+
+/** Finds an application's handlers, gives each its enhancers, and tells the guard which one a call is for. */
+export class Endpoints {
+  private readonly classes = new Map<Class, Surveyed>();
+  private readonly strays = new WeakMap<Class, WeakMap<object, Endpoint>>();
+  private readonly scanner = new MetadataScanner();
+
+  constructor(
+    private readonly runtime: Runtime,
+    private readonly modules: ModulesContainer,
+  ) {}
+
+  get surveyed(): Surveyed[] {
+    return [...this.classes.values()];
+  }
+
+  get all(): Endpoint[] {
+    return this.surveyed.flatMap(({ handlers }) => [...handlers.values()]);
+  }
+
+  /** Must run while providers are being built: Nest binds gateways and microservices before any lifecycle hook. */
+  equip(): void {
+    const guards = [new AuthzGuard(this.modules, this.runtime), new LastGuard(this.runtime)];
+    for (const module of this.modules.values()) {
+      for (const guard of guards) provideGuard(module, guard);
+      this.survey(module, true);
+    }
+  }
+
+  /** Takes in what was not known then: what factories made, and lazily loaded modules. Gives the classes that are new. */
+  surveyLate(): Surveyed[] {
+    const known = this.classes.size;
+    for (const module of this.modules.values()) this.survey(module, false);
+    return this.surveyed.slice(known);
+  }
+
+  find(type: Class, handler: object): Endpoint {
+    const handlers = this.classes.get(type)?.handlers;
+    const found = handlers?.get(handler) ?? this.strays.get(type)?.get(handler);
+    if (found) return found;
+    const endpoint =
+      handlers?.get(Reflect.getMetadata(ORIGINAL, handler) as object) ?? this.stray(type, handler as Method);
+    this.strays.set(type, (this.strays.get(type) ?? new WeakMap()).set(handler, endpoint));
+    return endpoint;
+  }
+
+  private survey(module: NestModule, equip: boolean): void {
+    for (const wrapper of module.controllers.values()) this.surveyClass(wrapper, true, equip);
+    for (const wrapper of module.providers.values()) this.surveyClass(wrapper, false, equip);
+  }
+
+  private surveyClass(wrapper: Wrapper, listedAsController: boolean, equip: boolean): void {
+    const type = classOf(wrapper);
+    const known = type && this.classes.get(type);
+    if (!type || (known && (known.isController || !listedAsController))) return;
+    const prototype = type.prototype as Record<string, Method>;
+    const declarations = new Declarations(type);
+    const methods = this.scanner.getAllMethodNames(prototype);
+    const handlers = new Map<object, Endpoint>();
+    for (const name of methods) {
+      const method = prototype[name]!;
+      const kind =
+        handlerKind(type, name, method, listedAsController) ?? (known && handlerKind(type, name, method, false));
+      if (!kind) continue;
+      const endpoint = new Endpoint(this.runtime, type, name, declarations, kind, equip);
+      if (equip) this.equipHandler(endpoint, method);
+      handlers.set(method, endpoint);
+    }
+    // Nest 11 gives gateways no global guard, and a hybrid application's microservices have none by default.
+    if (equip && handlers.size > 0) addEnhancer('guard', type, AuthzGuard, 'last');
+    this.classes.set(type, { type, wrapper, isController: listedAsController, declarations, methods, handlers });
+  }
+
+  /** Subclasses and other applications share the method, so nothing that is added here belongs to this one. */
+  private equipHandler(endpoint: Endpoint, method: Method): void {
+    addEnhancer('guard', method, LastGuard, 'last');
+    Reflect.defineMetadata(ORIGINAL, method, method);
+    if (endpoint.tracked) addEnhancer('interceptor', method, callInterceptor, 'last');
+    if (endpoint.checksInHandler) addEnhancer('interceptor', endpoint.type, promiseInterceptor, 'first');
+    if (endpoint.kind === 'http' || endpoint.kind === 'sse') addEnhancer('filter', method, responseFilter, 'last');
+  }
+
+  /** A handler that is not the function that boot saw, such as one that its constructor bound. */
+  private stray(type: Class, handler: Method): Endpoint {
+    const prototype = type.prototype as Record<string, unknown>;
+    const instance = this.classes.get(type)?.wrapper.instance as Record<string, unknown> | undefined;
+    const names = this.scanner.getAllMethodNames(prototype);
+    const name =
+      names.find((each) => prototype[each] === handler || instance?.[each] === handler) ??
+      names.find((each) => each === handler.name.replace(/^(bound )+/, ''));
+    const declarations = new Declarations(type);
+    if (name === undefined && declarations.names.size > 0 && demandsAnything(type)) {
+      throw new AuthzError(
+        'UNGUARDED_HANDLER',
+        `A handler of ${type.name} was replaced by a function with neither its name nor its metadata, so its ` +
+          'requirements are unknown. Let the wrapper copy the metadata of the method that it wraps.',
+      );
+    }
+    return new Endpoint(this.runtime, type, name ?? handler.name, declarations, undefined, false);
+  }
+}

@@ -1,0 +1,2 @@
+export const RUNTIME = Symbol('nestjs-authz runtime');
+export const OPTIONS = Symbol('nestjs-authz options');

@@ -1,0 +1,34 @@
+import type { AuthzUser } from '../core/context.js';
+import { AuthzError } from '../core/errors.js';
+import { Kind } from '../core/evaluation/node.js';
+import type { AnyRequirement } from '../core/requirements/requirement.js';
+import { type AuthzApp, runtimeOf } from './app.js';
+
+/**
+ * Makes a role or permission pass or fail in this application, without running it or its base. Its `deny` still gives
+ * the denial. The function that it returns undoes it.
+ */
+export function forceRole(app: AuthzApp, role: AnyRequirement, passes: boolean): () => void {
+  const node = runtimeOf(app).compiler.compile(role, 'forceRole()');
+  if (typeof passes !== 'boolean' || node.kind === Kind.Policy) {
+    throw new AuthzError(
+      'INVALID_OPTIONS',
+      "forceRole() takes a role or permission, and true or false. Each policy's can(...) is a new requirement, so " +
+        'force the permission that returns it, or use actAs().',
+    );
+  }
+  const { kind } = node;
+  node.kind = passes ? Kind.Pass : Kind.Fail;
+  return () => void (node.kind = kind);
+}
+
+/**
+ * Makes this user, or with `null` a guest, the caller of every call to this application, and of code that runs outside
+ * any. The application's own authentication guards still run. The function that it returns undoes it.
+ */
+export function actAs(app: AuthzApp, user: AuthzUser | null): () => void {
+  const runtime = runtimeOf(app);
+  const { actor } = runtime;
+  runtime.actor = { user };
+  return () => void (runtime.actor = actor);
+}
