@@ -4,7 +4,7 @@ import type { Caller } from './evaluation/caller.js';
 import type { Explanation } from './evaluation/trace.js';
 import * as questions from './questions.js';
 import type { AnyRequirement, ResourceArgument, ResourceOf } from './requirements/requirement.js';
-import { ignore, type Later, then } from './values.js';
+import { type Later, then } from './values.js';
 
 /** The synchronous `can('edit', resource?)` that `forView()` gives to a template. */
 export type ViewCan<M> = <K extends keyof M & string>(name: K, ...resource: ResourceArgument<M[K]>) => boolean;
@@ -66,7 +66,7 @@ export abstract class Authorizer {
 
   /** Settles all that is about the caller, and gives a synchronous `can` for one rendering of a template. */
   forView<M extends Record<string, AnyRequirement>>(requirements: M): Promise<ViewCan<M>> {
-    return this.ask('informs', (caller) => questions.forView(caller, requirements)) as Promise<ViewCan<M>>;
+    return this.ask('informs', (caller) => questions.forView(caller, requirements));
   }
 
   /** Whether some resource of exactly that type might pass. For menus, never for enforcement. */
@@ -98,7 +98,7 @@ export class CallerAuthorizer extends Authorizer {
 
   ask<T>(weight: Weight, answer: (caller: Caller) => Later<T>): Promise<T> {
     const promise = (async () => answer(this.caller))();
-    if (weight === 'denies') this.caller.host.refuseCurrentCall(promise.then(ignore));
+    if (weight === 'denies') this.caller.host.refuseCurrentCall(promise);
     return promise;
   }
 

@@ -1,3 +1,6 @@
+import { AuthzError } from './errors.js';
+import { isThenable } from './values.js';
+
 /**
  * Names the application's types, once, by module augmentation.
  *
@@ -46,4 +49,18 @@ export type AnyContext = AuthzContext<AuthzUser | null, unknown>;
 /** The context of a hook that is never called for a guest. */
 export type UserContext = AuthzContext<AuthzUser, unknown>;
 
-export const EMPTY: Readonly<Record<string, never>> = Object.freeze({});
+export function isSignedIn(context: AnyContext): context is UserContext {
+  return context.user !== null;
+}
+
+const EMPTY = Object.freeze({});
+
+/** Passport leaves `false` for a failed sign-in, so that is a guest too. `0` and `''` are somebody's id. */
+export function contextOf(user: unknown, params?: unknown, endpoint?: string, execution?: Execution): AnyContext {
+  if (isThenable(user)) {
+    throw new AuthzError('INVALID_USER', 'The user is a promise, which would count as signed in. Await it first.');
+  }
+  const known = user === undefined || user === false ? null : user;
+  // eslint-disable-next-line @typescript-eslint/no-unnecessary-type-assertion -- needed once AuthzTypes names a user
+  return { user: known as never, params: params ?? EMPTY, endpoint, execution, extra: EMPTY };
+}

@@ -9,15 +9,14 @@ import type { Permission } from '../core/requirements/classes.js';
 import { type Later, then } from '../core/values.js';
 import { Call, callOf } from './call.js';
 import type { Endpoint } from './endpoint.js';
-import type { Runtime } from './runtime.js';
 import { inTransport, isAnswer } from './transports.js';
 
-export function admit(runtime: Runtime, execution: ExecutionContext, endpoint: Endpoint): Later<true> {
-  if (endpoint.checksInHandler && !endpoint.equipped) throw unwatchable(endpoint);
+export function admit(execution: ExecutionContext, endpoint: Endpoint): Later<true> {
+  if (endpoint.checksInHandler && endpoint.judgedAt !== 'method') throw unwatchable(endpoint);
   if (!endpoint.tracked && endpoint.requirements.length === 0) return true;
   // Had an earlier guard of ours refused this call, Nest would not have come this far.
   if (callOf(execution)?.execution === execution) return true;
-  const call = Call.guarded(runtime, execution, endpoint);
+  const call = Call.guarded(execution, endpoint);
   if (endpoint.requirements.length === 0) return true;
   const admission = new Admission(call, endpoint);
   return endpoint.tracked ? call.run(() => admission.run()) : admission.run();

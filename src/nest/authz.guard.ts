@@ -1,3 +1,5 @@
+// Nest runs global guards, then a class's, then a method's, and authentication may be any of them. So boot gives each
+// handler a last guard, and the guards before it only tell it which application the call belongs to.
 import {
   type CanActivate,
   type ExecutionContext,
@@ -11,21 +13,49 @@ import { AuthzError } from '../core/errors.js';
 import type { Class } from '../core/values.js';
 import { admit } from './admission.js';
 import { demandsAnything } from './declarations.js';
+import type { Endpoint } from './endpoint.js';
 import { classOf } from './nest-internals.js';
 import type { Runtime } from './runtime.js';
 import { RUNTIME } from './tokens.js';
 
+const ENDPOINT = Symbol('nestjs-authz:endpoint');
+
+/** Nest hands one context to all the guards of a call. */
+type Marked = ExecutionContext & { [ENDPOINT]?: Endpoint };
+
+function endpointOf(execution: Marked, runtime: Runtime): Endpoint {
+  return (execution[ENDPOINT] ??= runtime.endpoints.find(execution.getClass(), execution.getHandler()));
+}
+
 /**
- * The global guard; `AuthzModule` registers it. It decides after every other guard and before every interceptor.
- *
- * Nest runs global guards first, before authentication. So at boot each handler gets a last guard of its own, and this
- * one leaves the call to that. It judges only the handlers that boot could not find.
+ * The global guard, which `AuthzModule` registers. Its decision comes after every other guard and before every
+ * interceptor. Only a handler that boot could not find is judged in the global guard's own turn.
  */
 @Injectable()
-export class AuthzGuard implements CanActivate, OnModuleInit {
+export class AuthzGuard implements CanActivate {
+  private readonly runtime: Runtime;
+
+  /** @internal */
+  constructor(@Inject(RUNTIME) runtime: object) {
+    this.runtime = runtime as Runtime;
+  }
+
+  /** Called by Nest. */
+  canActivate(execution: ExecutionContext): boolean | Promise<boolean> {
+    const endpoint = endpointOf(execution, this.runtime);
+    return endpoint.judgedAt !== 'global' || admit(execution, endpoint);
+  }
+}
+
+/**
+ * @internal Stands on each class with handlers, since Nest 11 gives gateways no global guard and a hybrid application's
+ * microservices have none by default. Decorators name it too, so Nest builds it with no `AuthzModule`, and in a lazy
+ * module, which is how both are noticed.
+ */
+@Injectable()
+export class ClassGuard implements CanActivate, OnModuleInit {
   private readonly runtime: Runtime | undefined;
 
-  /** @internal Decorators name this guard too, so Nest builds it even with no `AuthzModule`, and in a lazy module. */
   constructor(
     @Inject(ModulesContainer) private readonly modules: ModulesContainer,
     @Optional() @Inject(RUNTIME) runtime?: object,
@@ -34,7 +64,6 @@ export class AuthzGuard implements CanActivate, OnModuleInit {
     this.runtime?.onLateModule?.();
   }
 
-  /** Stops the boot of an application that declares requirements but does not import the module. */
   onModuleInit(): void {
     if (this.runtime) return;
     for (const { controllers, providers } of this.modules.values()) {
@@ -42,25 +71,20 @@ export class AuthzGuard implements CanActivate, OnModuleInit {
     }
   }
 
-  /** Called by Nest. */
   canActivate(execution: ExecutionContext): boolean | Promise<boolean> {
-    const { runtime } = this;
-    if (!runtime) return assertUnguarded(execution.getClass());
-    const endpoint = runtime.endpoints.find(execution.getClass(), execution.getHandler());
-    return endpoint.equipped || admit(runtime, execution, endpoint);
+    if (!this.runtime) return assertUnguarded(execution.getClass());
+    const endpoint = endpointOf(execution, this.runtime);
+    return endpoint.judgedAt === 'method' || admit(execution, endpoint);
   }
 }
 
-/** The guard that boot appends to each handler. An application without the module may meet it on a shared class. */
-@Injectable()
-export class LastGuard implements CanActivate {
-  constructor(@Optional() @Inject(RUNTIME) private readonly runtime?: object) {}
-
-  canActivate(execution: ExecutionContext): boolean | Promise<boolean> {
-    const runtime = this.runtime as Runtime | undefined;
-    return !runtime || admit(runtime, execution, runtime.endpoints.find(execution.getClass(), execution.getHandler()));
-  }
-}
+/** @internal Subclasses and other applications share a method, so its guard holds no state. */
+export const lastGuard: CanActivate = {
+  canActivate(execution: Marked): boolean | Promise<boolean> {
+    const endpoint = execution[ENDPOINT];
+    return endpoint ? admit(execution, endpoint) : assertUnguarded(execution.getClass());
+  },
+};
 
 function assertUnguarded(type: Class | undefined): true {
   if (!type || !demandsAnything(type)) return true;

@@ -3,9 +3,8 @@ import type { AuthzUser } from '../core/context.js';
 import type { DenyFunction } from '../core/denial.js';
 import { assertKnownKeys, AuthzError, kindOf } from '../core/errors.js';
 import { isRoleOrPermission } from '../core/evaluation/compiler.js';
-import type { Permission, ResourceRole, Role } from '../core/requirements/classes.js';
 import { Policy } from '../core/requirements/policy.js';
-import type { AnyRequirement } from '../core/requirements/requirement.js';
+import type { Accepts, AnyRequirement } from '../core/requirements/requirement.js';
 import { type Awaitable, type Class, isList, isObject, isSubclass } from '../core/values.js';
 
 declare module '../core/context.js' {
@@ -17,9 +16,9 @@ declare module '../core/context.js' {
 /** The classes that the module registers as providers. It also finds those that any other module provides. */
 export interface AuthzProviders {
   /** Classes that extend `Role` or `ResourceRole`. */
-  roles?: readonly Class<Role | ResourceRole<never>>[];
+  roles?: readonly Class<Accepts<never>>[];
   /** Classes that extend `Permission`. */
-  permissions?: readonly Class<Pick<Permission<never>, '~accepts'>>[];
+  permissions?: readonly Class<Accepts<never>>[];
   /** Classes that extend `Abilities`, `Rbac` or `Acl`. */
   policies?: readonly Class<Policy>[];
   /** Modules that those classes, or the options factory, inject from. */

@@ -1,7 +1,7 @@
 import { type ArgumentsHost, Inject, Injectable } from '@nestjs/common';
 import type { Observable } from 'rxjs';
 import { Authorizer, CallerAuthorizer, type Weight } from '../core/authorizer.js';
-import type { AuthzExtra, AuthzUser } from '../core/context.js';
+import { type AuthzExtra, type AuthzUser, contextOf } from '../core/context.js';
 import { Caller } from '../core/evaluation/caller.js';
 import type { DecisionEvent } from '../core/host.js';
 import type { AnyRequirement, ResourceArgument } from '../core/requirements/requirement.js';
@@ -31,7 +31,7 @@ export class AuthzService extends Authorizer {
 
   /** The same questions for this user, or with `null` for a guest. Policies derive their view of the user once. */
   for(user: AuthzUser | null | undefined | false): Authorizer {
-    return new CallerAuthorizer(Caller.of(this.runtime, user, this.runtime.scopeOrigin()));
+    return new CallerAuthorizer(new Caller(this.runtime, contextOf(user), this.runtime.scopeOrigin()));
   }
 
   /** The same questions for a call's user, from a guard, an interceptor or an exception filter. */

@@ -1,7 +1,7 @@
 import { AsyncLocalStorage } from 'node:async_hooks';
 import { type ArgumentsHost, type ExecutionContext, ForbiddenException } from '@nestjs/common';
-import { EMPTY } from '../core/context.js';
-import { Caller, userOrGuest } from '../core/evaluation/caller.js';
+import { contextOf } from '../core/context.js';
+import { Caller } from '../core/evaluation/caller.js';
 import type { Scope } from '../core/evaluation/decision.js';
 import type { Node } from '../core/evaluation/node.js';
 import { ignore, isThenable, type Later } from '../core/values.js';
@@ -45,8 +45,8 @@ export class Call {
     readonly endpoint: Endpoint | undefined,
   ) {}
 
-  static guarded(runtime: Runtime, execution: ExecutionContext, endpoint: Endpoint): Call {
-    return ((carrierOf(execution) as { [CALL]?: Call })[CALL] = new Call(runtime, execution, endpoint));
+  static guarded(execution: ExecutionContext, endpoint: Endpoint): Call {
+    return ((carrierOf(execution) as { [CALL]?: Call })[CALL] = new Call(endpoint.runtime, execution, endpoint));
   }
 
   /** For a guard that runs before ours. It is not kept, because authentication may be yet to come. */
@@ -59,7 +59,7 @@ export class Call {
   static as(runtime: Runtime, user: unknown): Call {
     const around = activeCall(runtime);
     const call = new Call(runtime, around?.execution, undefined);
-    call.known = Caller.of(runtime, user, around?.execution ? around : call);
+    call.known = new Caller(runtime, contextOf(user), around?.execution ? around : call);
     return call;
   }
 
@@ -84,8 +84,7 @@ export class Call {
 
   private meet(user: unknown): Caller {
     const execution = this.execution as ExecutionContext;
-    const params = paramsOf(execution) ?? EMPTY;
-    const context = { user: userOrGuest(user), params, endpoint: this.endpoint?.name, execution, extra: EMPTY };
+    const context = contextOf(user, paramsOf(execution), this.endpoint?.name, execution);
     return (this.known = new Caller(this.runtime, context, this));
   }
 

@@ -1,7 +1,7 @@
 import { AuthzError } from '../core/errors.js';
 import type { AnyRequirement } from '../core/requirements/requirement.js';
 import type { Class } from '../core/values.js';
-import { AuthzGuard } from './authz.guard.js';
+import { ClassGuard } from './authz.guard.js';
 import { type Declaration, declare, needsGuard } from './declarations.js';
 import { addEnhancer, type Method } from './nest-internals.js';
 
@@ -48,7 +48,7 @@ function decorator(declaration: Declaration): ClassDecorator & MethodDecorator {
       );
     }
     declare(declaration, type, name, method);
-    if (needsGuard(declaration)) addEnhancer('guard', type, AuthzGuard, 'last');
+    if (needsGuard(declaration)) addEnhancer('guard', type, ClassGuard, 'last');
   };
 }
 

@@ -31,13 +31,13 @@ export class Endpoint {
   private result: Compiled | undefined = undefined;
 
   constructor(
-    private readonly runtime: Runtime,
+    readonly runtime: Runtime,
     readonly type: Class,
     readonly method: string,
     declarations: Declarations,
     readonly kind: HandlerKind | undefined,
-    /** Whether it was found in time to be given the last guard and the interceptor. */
-    readonly equipped: boolean,
+    /** The latest guard that is sure to run. Only at `method` does it also have the interceptor and the filter. */
+    readonly judgedAt: 'global' | 'class' | 'method',
   ) {
     const { options } = runtime;
     const { onClass, own, isOpen } = declarations.of(method, options.open);

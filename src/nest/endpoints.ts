@@ -1,7 +1,7 @@
 import { MetadataScanner, type ModulesContainer } from '@nestjs/core';
 import { AuthzError } from '../core/errors.js';
 import type { Class } from '../core/values.js';
-import { AuthzGuard, LastGuard } from './authz.guard.js';
+import { ClassGuard, lastGuard } from './authz.guard.js';
 import { callInterceptor, promiseInterceptor } from './call.interceptor.js';
 import { Declarations, demandsAnything } from './declarations.js';
 import { Endpoint } from './endpoint.js';
@@ -51,9 +51,9 @@ export class Endpoints {
 
   /** Must run while providers are being built: Nest binds gateways and microservices before any lifecycle hook. */
   equip(): void {
-    const guards = [new AuthzGuard(this.modules, this.runtime), new LastGuard(this.runtime)];
+    const guard = new ClassGuard(this.modules, this.runtime);
     for (const module of this.modules.values()) {
-      for (const guard of guards) provideGuard(module, guard);
+      provideGuard(module, guard);
       this.survey(module, true);
     }
   }
@@ -93,18 +93,17 @@ export class Endpoints {
       const kind =
         handlerKind(type, name, method, listedAsController) ?? (known && handlerKind(type, name, method, false));
       if (!kind) continue;
-      const endpoint = new Endpoint(this.runtime, type, name, declarations, kind, equip);
+      const endpoint = new Endpoint(this.runtime, type, name, declarations, kind, equip ? 'method' : 'global');
       if (equip) this.equipHandler(endpoint, method);
       handlers.set(method, endpoint);
     }
-    // Nest 11 gives gateways no global guard, and a hybrid application's microservices have none by default.
-    if (equip && handlers.size > 0) addEnhancer('guard', type, AuthzGuard, 'last');
+    if (equip && handlers.size > 0) addEnhancer('guard', type, ClassGuard, 'last');
     this.classes.set(type, { type, wrapper, isController: listedAsController, declarations, methods, handlers });
   }
 
   /** Subclasses and other applications share the method, so nothing that is added here belongs to this one. */
   private equipHandler(endpoint: Endpoint, method: Method): void {
-    addEnhancer('guard', method, LastGuard, 'last');
+    addEnhancer('guard', method, lastGuard, 'last');
     Reflect.defineMetadata(ORIGINAL, method, method);
     if (endpoint.tracked) addEnhancer('interceptor', method, callInterceptor, 'last');
     if (endpoint.checksInHandler) addEnhancer('interceptor', endpoint.type, promiseInterceptor, 'first');
@@ -127,6 +126,8 @@ export class Endpoints {
           'requirements are unknown. Let the wrapper copy the metadata of the method that it wraps.',
       );
     }
-    return new Endpoint(this.runtime, type, name ?? handler.name, declarations, undefined, false);
+    const replaced = name === undefined ? undefined : this.classes.get(type)?.handlers.get(prototype[name] as object);
+    const judgedAt = replaced?.judgedAt === 'method' ? 'class' : 'global';
+    return new Endpoint(this.runtime, type, name ?? handler.name, declarations, replaced?.kind, judgedAt);
   }
 }

@@ -94,9 +94,9 @@ export function classOf(wrapper: Wrapper): Class | undefined {
   return typeof wrapper.token === 'function' && wrapper.token.prototype ? (wrapper.token as Class) : undefined;
 }
 
-/** Until then, a class provider's instance is a placeholder whose constructor has not run. */
-export function isBuilt(wrapper: Wrapper): boolean {
-  return !wrapper.metatype || wrapper.initTime !== undefined;
+/** Until Nest has built a singleton, its instance is a stand-in whose constructor has not run. */
+export function isPlaceholder(wrapper: Wrapper): boolean {
+  return Boolean(wrapper.metatype) && wrapper.initTime === undefined && isSingleton(wrapper);
 }
 
 export function isSingleton(wrapper: Wrapper): boolean {

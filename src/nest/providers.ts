@@ -9,7 +9,7 @@ import type { Token } from '../core/requirements/function-role.js';
 import { HOST, Policy, STOP } from '../core/requirements/policy.js';
 import { type Class, isSubclass } from '../core/values.js';
 import type { Call } from './call.js';
-import { classOf, isBuilt, isDurable, isSingleton, moduleRefOf, type Wrapper } from './nest-internals.js';
+import { classOf, isDurable, isPlaceholder, isSingleton, moduleRefOf, type Wrapper } from './nest-internals.js';
 import { RUNTIME } from './tokens.js';
 import { requestOf } from './transports.js';
 
@@ -39,7 +39,7 @@ export class Providers {
     const [wrapper] = wrappers;
     if (!wrapper) return undefined;
     const name = String(wrapper.name);
-    if (!wrappers.every(isBuilt)) {
+    if (wrappers.some(isPlaceholder)) {
       throw new AuthzError(
         'NOT_REGISTERED',
         `${name} is not built yet. Check from onModuleInit() on, not while Nest builds.`,
@@ -58,7 +58,7 @@ export class Providers {
       prototype,
       create: async (caller) => {
         const contextId = this.contextOf(caller, wrapper);
-        const instance = await moduleRefOf(wrapper).resolve<object>(token as symbol, contextId, { strict: true });
+        const instance = await moduleRefOf(wrapper).resolve<object>(token, contextId, { strict: true });
         if (isRoleOrPermission(token)) assertSameShape(token, instance, prototype);
         if (instance instanceof Policy) instance[HOST] = caller.host;
         return instance;
@@ -97,7 +97,7 @@ function existingContext(execution: ArgumentsHost): { id: ContextId; isNew: bool
 function assertUnambiguous(name: string, wrappers: readonly Wrapper[]): void {
   const own = wrappers.filter((wrapper) => !wrapper.isAlias);
   const reloads = own.some((wrapper) => isSingleton(wrapper) && (wrapper.instance as Policy | undefined)?.[STOP]);
-  if (new Set(own.map((wrapper) => (reloads ? (wrapper.instance as unknown) : classOf(wrapper)))).size <= 1) return;
+  if (new Set(own.map((wrapper) => (reloads ? wrapper.instance : classOf(wrapper)))).size <= 1) return;
   throw new AuthzError(
     'PROVIDER_REPEATED',
     `${name} is provided by ${own.map((wrapper) => wrapper.host?.name).join(' and by ')}, and the copies could ` +

@@ -4,6 +4,8 @@ import { isObject } from '../core/values.js';
 
 type Holder = { user?: unknown; params?: unknown; req?: Holder; data?: Holder } | null | undefined;
 
+const GRAPHQL_CODES: Readonly<Record<number, string>> = { 401: 'UNAUTHENTICATED', 403: 'FORBIDDEN' };
+
 /** A reference resolver is called without arguments, so what follows them moves up. */
 function graphqlArguments(host: ArgumentsHost): { args: unknown; context: Holder; info: unknown } {
   const all = host.getArgs<Holder[]>();
@@ -59,8 +61,12 @@ export function requestOf(host: ArgumentsHost): { request: object; nested: strin
 
 /** Sockets and microservices report an `HttpException` as an internal error, so it becomes one of their own. */
 export async function inTransport(error: unknown, host: ArgumentsHost | undefined): Promise<unknown> {
-  const type = host?.getType();
-  if (!(error instanceof HttpException) || (type !== 'ws' && type !== 'rpc')) return error;
+  if (!(error instanceof HttpException)) return error;
+  const type = host?.getType<string>();
+  const code = type === 'graphql' && !('extensions' in error) && GRAPHQL_CODES[error.getStatus()];
+  // Nest's Apollo driver adds these codes over HTTP only, so a subscription would go without.
+  if (code) Reflect.defineProperty(error, 'extensions', { value: { code } });
+  if (type !== 'ws' && type !== 'rpc') return error;
   const body = { status: 'error', statusCode: error.getStatus(), message: error.message };
   if (type === 'ws') return new (await import('@nestjs/websockets')).WsException(body);
   return new (await import('@nestjs/microservices')).RpcException(body);

@@ -5,7 +5,7 @@ import type { Class } from '../core/values.js';
 export type RowOf<T> =
   T extends Class<infer I>
     ? { [K in keyof I as I[K] extends (...args: never[]) => unknown ? never : K]: I[K] }
-    : object;
+    : unknown;
 
 /** A key as it would be written in code. */
 export function quote(key: unknown): string {

@@ -1,8 +1,8 @@
 import type { ExecutionContext } from '@nestjs/common';
 import { describeFormula } from '../core/conditions/describe.js';
 import { opaque } from '../core/conditions/filter.js';
-import { type AuthzUser, EMPTY } from '../core/context.js';
-import { Caller, userOrGuest } from '../core/evaluation/caller.js';
+import { type AuthzUser, contextOf } from '../core/context.js';
+import { Caller } from '../core/evaluation/caller.js';
 import { Decision, Scope, Subject } from '../core/evaluation/decision.js';
 import { evaluate } from '../core/evaluation/evaluate.js';
 import type { Node } from '../core/evaluation/node.js';
@@ -78,13 +78,9 @@ async function judge(runtime: Runtime, endpoint: Endpoint, user: unknown): Promi
     getClass: () => endpoint.type,
     getHandler: () => Reflect.get(endpoint.type.prototype as object, endpoint.method) as unknown,
   };
-  const context = {
-    user: userOrGuest(user),
-    params: tripwire({}, (key) => `depends on params.${key}`),
-    endpoint: endpoint.name,
-    execution: tripwire(known, () => 'depends on the request') as ExecutionContext,
-    extra: EMPTY,
-  };
+  const params = tripwire({}, (key) => `depends on params.${key}`);
+  const execution = tripwire(known, () => 'depends on the request') as ExecutionContext;
+  const context = contextOf(user, params, endpoint.name, execution);
   const decision = new Decision(new Caller(runtime, context, undefined), false);
   decision.scopeOf = (permission) => new RowsOf(loaders.length > 1 ? permission : undefined);
   return evaluate(node, decision, new Scope(Subject.Missing));

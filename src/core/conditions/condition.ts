@@ -31,7 +31,8 @@ type FieldCondition<V> = [V] extends [FilterValue]
     ? SomeOperator<R>
     : RelatedOperator<V> | NullOperator;
 
-type Fields<T> = [keyof T] extends [never]
+/** With no type to go by, any field will do. */
+type Fields<T> = true extends ([T] extends [never] ? true : [keyof T] extends [never] ? true : false)
   ? { readonly [field: string]: FilterValue | AnyOperator }
   : {
       readonly [K in keyof T as T[K] extends (...args: never[]) => unknown ? never : K]?: unknown extends T[K]

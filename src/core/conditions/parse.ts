@@ -42,7 +42,7 @@ function parseField(field: string, expected: unknown, source: Source, depth: num
       return { kind: name, field, filter: parseCondition(operand, source, depth + 4) };
     case 'oneOf': {
       if (!isList(operand)) throw invalid(source, `gives is.oneOf() ${kindOf(operand)} for '${field}'. Give an array.`);
-      const values = operand.map((value) => checked(field, value, source));
+      const values = Array.from(operand, (value) => checked(field, value, source));
       if (new Set(values.map(typeOfValue)).size > 1) {
         throw invalid(source, `gives is.oneOf() values of different types for '${field}'. Convert them to one.`);
       }

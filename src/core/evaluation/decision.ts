@@ -95,6 +95,6 @@ export class Decision extends Memo {
   private instanceOf(scoped: Scoped, source: Source): Later<object> {
     const { caller } = this;
     const instance = (caller.get(scoped) as object | undefined) ?? caller.keep(scoped, scoped.create(caller));
-    return instance instanceof Promise ? this.wait(instance as Promise<object>, source) : instance;
+    return instance instanceof Promise ? this.wait(instance, source) : instance;
   }
 }

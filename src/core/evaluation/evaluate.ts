@@ -168,7 +168,7 @@ function foldIn({ op }: Fold, running: Formula | undefined, next: Formula, node:
 }
 
 function consult(policy: Later<object>, node: Node, decision: Decision, scope: Scope): Later<Outcome> {
-  if (policy instanceof Promise) return later(policy as Promise<object>, consult, node, decision, scope);
+  if (policy instanceof Promise) return later(policy, consult, node, decision, scope);
   const rules = (node.data as PolicyQuestion).rules(policy as Policy, decision, scope);
   return rules instanceof Promise ? later(rules, apply, node, decision, scope) : apply(rules, node, decision, scope);
 }

@@ -13,14 +13,16 @@ type AnyResourceRole = Required<ResourceRole<unknown>>;
 
 export function judgeCaller(node: Node, decision: Decision): Later<Outcome> {
   const { target } = node;
-  if (target === undefined) return judgeScopedCaller(node, decision);
+  if (target === undefined || node.usesResource) return prepareAndJudgeCaller(node, decision);
   return verdict((target as Role).check(decision.caller.context), node, decision);
 }
 
-function judgeScopedCaller(node: Node, decision: Decision): Later<Outcome> {
-  return then(decision.targetOf(node), (role) =>
-    verdict((role as Role).check(decision.caller.context), node, decision),
-  );
+/** A role whose base needs the resource is reached once for each resource, but its own check still runs only once. */
+function prepareAndJudgeCaller(node: Node, decision: Decision): Later<Outcome> {
+  const check = (role: object): Later<Outcome> =>
+    verdict((role as Role).check(decision.caller.context), node, decision);
+  const outcome = (decision.get(node) as Outcome | undefined) ?? then(decision.targetOf(node), check);
+  return then(outcome, (settled) => decision.set(node, settled));
 }
 
 export function judgeResource(node: Node, decision: Decision, scope: Scope): Later<Outcome> {

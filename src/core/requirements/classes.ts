@@ -46,7 +46,7 @@ export abstract class Permission<T = unknown> {
   declare readonly '~accepts': (resource: T) => void;
 
   /** What this permission requires. Read once. */
-  abstract role(): Within<T>;
+  abstract role(): Within<unknown extends T ? undefined : T>;
 
   /** Finds the resource for the guard, at most once a call. Finding nothing is a 404. */
   load?(context: AnyContext): Awaitable<T | null | undefined>;

@@ -1,3 +1,4 @@
+import { isSignedIn } from '../../core/context.js';
 import { AuthzError } from '../../core/errors.js';
 import type { Caller } from '../../core/evaluation/caller.js';
 import { isList, isThenable, type Later } from '../../core/values.js';
@@ -97,6 +98,6 @@ export class RuleList implements AbilityRules {
 
 export function defineRules(policy: Abilities, { context }: Caller): Later<RuleList> {
   const they = new RuleList(policy);
-  const pending = context.user === null ? policy.defineGuest?.(they, context) : policy.define(they, context);
+  const pending = isSignedIn(context) ? policy.define(they, context) : policy.defineGuest?.(they, context);
   return isThenable(pending) ? Promise.resolve(pending).then(they.close.bind(they)) : they.close();
 }

@@ -25,9 +25,12 @@ export interface AclFields<Owner = AclId, Group = AclId> {
   otherActions: string;
 }
 
+/** A `'*'` that `identify` returns is inferred as a string, which will do unless the actions are narrowed. */
+type Wildcard<Action> = string extends Action ? string : '*';
+
 /** Actions by type. `'*'` stands for every type, every action, or the whole list. */
 export type AclActions<Action extends string = string, Type extends string = string> =
-  '*' | { readonly [T in Type | '*']?: '*' | readonly (Action | '*')[] };
+  Wildcard<Action> | { readonly [T in Type | '*']?: Wildcard<Action> | readonly (Action | '*')[] };
 
 /** A role that a caller holds. */
 export interface AclRole<Action extends string = string, Type extends string = string> {
@@ -100,11 +103,7 @@ export abstract class Acl<Action extends string = string, Type extends string = 
   }
 
   /** The requirement that the caller may do this to a row of this type. */
-  static can<P extends Names>(
-    this: Class<P>,
-    action: P['~names']['action'],
-    type: P['~names']['type'],
-  ): Expression<object | undefined> {
+  static can<P extends Names>(this: Class<P>, action: P['~names']['action'], type: P['~names']['type']): Expression {
     return new CanQuestion(this as unknown as Class<Acl>, action, type);
   }
 

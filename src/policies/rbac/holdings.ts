@@ -1,5 +1,6 @@
 import type { FilterNode } from '../../core/conditions/filter.js';
 import { parseCondition } from '../../core/conditions/parse.js';
+import { isSignedIn } from '../../core/context.js';
 import { assertKnownKeys } from '../../core/errors.js';
 import type { Caller } from '../../core/evaluation/caller.js';
 import { isList, isObject, isThenable, type Later } from '../../core/values.js';
@@ -14,7 +15,7 @@ export interface Holdings {
 }
 
 export function holdingsOf(policy: Rbac, { context }: Caller): Later<Holdings> {
-  if (context.user === null) return readHoldings(policy.guestRoles ?? [], policy, 'guestRoles');
+  if (!isSignedIn(context)) return readHoldings(policy.guestRoles ?? [], policy, 'guestRoles');
   const roles = policy.roles(context);
   return isList(roles) || !isThenable(roles) ? readHoldings(roles, policy, 'roles()') : readLater(roles, policy);
 }

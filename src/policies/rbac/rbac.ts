@@ -93,7 +93,7 @@ export abstract class Rbac<
   }
 
   /** The requirement that the caller holds this role, or one that inherits from it. */
-  static hasRole<P extends Names>(this: Class<P>, role: P['~names']['role']): Expression<object | undefined> {
+  static hasRole<P extends Names>(this: Class<P>, role: P['~names']['role']): Expression {
     return new HasRoleQuestion(this as unknown as Class<Rbac>, role);
   }
 
