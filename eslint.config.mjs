@@ -25,11 +25,20 @@ export default defineConfig(
   {
     files: ['**/*.ts'],
     extends: [tseslint.configs.recommendedTypeChecked],
-    languageOptions: { parserOptions: { project: './tsconfig.json', tsconfigRootDir: import.meta.dirname } },
+    languageOptions: {
+      parserOptions: {
+        project: ['./tsconfig.build.json', './tsconfig.json', './test/types/cases/tsconfig.json'],
+        tsconfigRootDir: import.meta.dirname,
+      },
+    },
   },
   {
     files: ['src/**/*.ts'],
-    rules: { '@typescript-eslint/explicit-module-boundary-types': 'error' },
+    rules: {
+      '@typescript-eslint/explicit-module-boundary-types': 'error',
+      // The user type is `unknown` here, and something narrower in an application that names it.
+      '@typescript-eslint/no-redundant-type-constituents': 'off',
+    },
   },
   {
     // Tests go without annotations, and misuse the API on purpose.
@@ -42,6 +51,7 @@ export default defineConfig(
         'no-unsafe-call',
         'no-unsafe-member-access',
         'no-unsafe-return',
+        'prefer-promise-reject-errors',
         'require-await',
       ].map((rule) => [`@typescript-eslint/${rule}`, 'off']),
     ),

@@ -6,6 +6,8 @@ const shared = {
     '\\.ts$': ['ts-jest', { useESM: true, tsconfig: '<rootDir>/test/tsconfig.jest.json' }],
   },
   moduleNameMapper: {
+    // @fastify/middie require()s an ESM-only copy, which Jest can't do before Node 24. Nest's own copy is CommonJS.
+    '^path-to-regexp$': '<rootDir>/node_modules/path-to-regexp',
     '^nestjs-authz$': '<rootDir>/src/index.ts',
     '^nestjs-authz/testing$': '<rootDir>/src/testing/index.ts',
     '^nestjs-authz/(.*)$': '<rootDir>/src/orm/$1/index.ts',

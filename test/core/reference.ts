@@ -1,0 +1,52 @@
+// The rules of evaluation, written as plainly as they can be. The real evaluator must agree with this.
+
+export interface RoleSpec {
+  name: string;
+  kind: 'caller' | 'where' | 'check';
+  /** For a resource role, the ids of the resources on which it passes. */
+  passes: boolean | number[];
+  delivery: 'value' | 'promise' | 'observable';
+  throws: boolean;
+  denies: boolean;
+  base?: Tree;
+}
+
+export type Tree =
+  | { role: RoleSpec }
+  | { op: 'and' | 'or' | 'xor' | 'implies'; operands: Tree[] }
+  | { op: 'not' | 'permission'; operand: Tree }
+  | { op: 'withDenial'; operand: Tree; denial: string | null };
+
+export interface Verdict {
+  allowed: boolean;
+  blamed?: RoleSpec;
+  denial?: string;
+}
+
+/** `ran` gets the name of each role whose own check runs, however often. */
+export function judge(tree: Tree, id: number, ran: string[] = []): Verdict {
+  if ('role' in tree) {
+    const { role } = tree;
+    const base = role.base && judge(role.base, id, ran);
+    if (base && !base.allowed) return base;
+    ran.push(role.name);
+    if (role.throws) throw new Error(role.name);
+    const allowed = Array.isArray(role.passes) ? role.passes.includes(id) : role.passes;
+    return allowed ? { allowed } : { allowed, blamed: role, denial: role.denies ? role.name : undefined };
+  }
+  if ('operand' in tree) {
+    const inner = judge(tree.operand, id, ran);
+    if (tree.op === 'not') return { allowed: !inner.allowed };
+    return tree.op === 'withDenial' && tree.denial && !inner.allowed ? { ...inner, denial: tree.denial } : inner;
+  }
+  if (tree.op === 'and' || tree.op === 'or') {
+    let last!: Verdict;
+    for (const operand of tree.operands) {
+      last = judge(operand, id, ran);
+      if (last.allowed === (tree.op === 'or')) break;
+    }
+    return last;
+  }
+  const results = tree.operands.map((operand) => judge(operand, id, ran).allowed);
+  return { allowed: results.reduce((a, b) => (tree.op === 'xor' ? a !== b : !a || b)) };
+}

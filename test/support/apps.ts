@@ -1,0 +1,71 @@
+import { type INestApplication, Module, type ModuleMetadata } from '@nestjs/common';
+import { NestFactory } from '@nestjs/core';
+import { ExpressAdapter } from '@nestjs/platform-express';
+import { FastifyAdapter } from '@nestjs/platform-fastify';
+import { AuthzModule, type AuthzModuleOptions, AuthzService } from 'nestjs-authz';
+
+const running: { close(): unknown }[] = [];
+
+/** Closes this after the test that opened it. */
+export function closing<T extends { close(): unknown }>(resource: T): T {
+  running.push(resource);
+  return resource;
+}
+
+afterEach(async () => {
+  for (const resource of running.splice(0).reverse()) await resource.close();
+});
+
+/** A Nest logger that keeps warnings and errors. */
+export function recorder() {
+  const logs = { warnings: [] as string[], errors: [] as string[] };
+  const logger = {
+    log() {},
+    warn: (message) => logs.warnings.push(String(message)),
+    error: (message) => logs.errors.push(String(message)),
+  };
+  return { logs, logger };
+}
+
+export type Setup = ModuleMetadata & { authz?: AuthzModuleOptions | false };
+
+export function rootModule({ authz = {}, imports = [], ...metadata }: Setup) {
+  @Module({ ...metadata, imports: [...(authz ? [AuthzModule.forRoot(authz)] : []), ...imports] })
+  class AppModule {}
+  return AppModule;
+}
+
+/** An application without a server. */
+export async function start(authz: AuthzModuleOptions = {}, metadata: ModuleMetadata = {}) {
+  const { logs, logger } = recorder();
+  const root = rootModule({ authz, ...metadata });
+  const app = closing(await NestFactory.createApplicationContext(root, { logger, abortOnError: false }));
+  return { app, logs, authz: app.get(AuthzService) };
+}
+
+export const platforms = ['express', 'fastify'] as const;
+
+/** An application on a real socket. A request's user is the JSON in its `x-user` header, once `SignIn` has run. */
+export async function serve(
+  setup: Setup,
+  { platform = 'express', before }: { platform?: string; before?: (app: INestApplication) => unknown } = {},
+) {
+  const { logs, logger } = recorder();
+  const adapter = platform === 'express' ? new ExpressAdapter() : new FastifyAdapter();
+  const options = { logger, abortOnError: false, forceCloseConnections: true };
+  const app = closing(await NestFactory.create(rootModule(setup), adapter, options));
+  await before?.(app);
+  await app.listen(0, '127.0.0.1');
+  const url = await app.getUrl();
+
+  async function request(path: string, user: unknown = null, init: RequestInit = {}) {
+    const headers = { ...(user === null ? {} : { 'x-user': JSON.stringify(user) }), ...init.headers };
+    const response = await fetch(url + path, { redirect: 'manual', ...init, headers });
+    const text = await response.text();
+    const isJson = response.headers.get('content-type')?.includes('json');
+    return { status: response.status, headers: response.headers, text, body: isJson ? JSON.parse(text) : text };
+  }
+  const statuses = (path: string, ...users: unknown[]) =>
+    Promise.all(users.map(async (user) => (await request(path, user)).status));
+  return { app, url, logs, request, statuses };
+}

@@ -1,0 +1,214 @@
+import { ApolloDriver } from '@nestjs/apollo';
+import { applyDecorators } from '@nestjs/common';
+import { GraphQLModule, Mutation, Query, ResolveField, Resolver, Subscription } from '@nestjs/graphql';
+import { createClient } from 'graphql-ws';
+import { AllowAnyone, AuthorizedResource, ChecksInHandler, RequirePermission, signedIn } from 'nestjs-authz';
+import { EventEmitter, on } from 'node:events';
+import { WebSocket } from 'ws';
+import { closing, serve } from '../support/apps.js';
+import { admin, AdminRole, author, EditTopic, forumRoles } from '../support/forum.js';
+import { failure, misuse } from '../support/roles.js';
+import { actions, failed, handlers } from './fixtures.js';
+import { application } from './setup.js';
+import { describeTransport } from './suite.js';
+
+function graphql(typeDefs: string, fieldResolverEnhancers: any[] = ['guards', 'interceptors']) {
+  return GraphQLModule.forRoot({
+    driver: ApolloDriver,
+    typeDefs,
+    fieldResolverEnhancers,
+    playground: false,
+    includeStacktraceInErrorResponses: false,
+    subscriptions: { 'graphql-ws': true },
+    context: ({ req, connectionParams }) => ({
+      req: { user: connectionParams ? connectionParams.user : JSON.parse(req.headers['x-user'] ?? 'null') },
+    }),
+  } as any);
+}
+
+const post = async (request, user, query) =>
+  (
+    await request('/graphql', user, {
+      method: 'POST',
+      headers: { 'content-type': 'application/json' },
+      body: JSON.stringify({ query }),
+    })
+  ).body;
+
+function subscribe(url: string, user, query: string) {
+  const client = createClient({
+    url: `${url.replace('http', 'ws')}/graphql`,
+    webSocketImpl: WebSocket,
+    connectionParams: { user },
+    retryAttempts: 0,
+  });
+  closing({ close: () => client.dispose() });
+  return client
+    .iterate({ query })
+    .next()
+    .then(
+      ({ value }) => value,
+      (errors) => ({ errors }),
+    );
+}
+
+const CODES = { UNAUTHENTICATED: 401, FORBIDDEN: 403 };
+
+function toReply({ data, errors }: any, read: (data) => string) {
+  if (!errors) return { result: read(data) };
+  const [{ extensions, message }] = errors;
+  return failed(message === 'Not Found' ? 404 : CODES[extensions?.code], errors);
+}
+
+const fields = Object.keys(actions)
+  .map((name) => `${name}(id: Int): String`)
+  .join(' ');
+const typeDefs = `type Query { board: Board ${fields} } type Mutation { ${fields} } type Subscription { ${fields} } type Board { ${fields} }`;
+
+@Resolver()
+class BoardQuery {
+  @Query('board')
+  @AllowAnyone()
+  board() {
+    return {};
+  }
+}
+
+function over(resolver, document: (field: string) => string, read: (data) => string) {
+  return async () => {
+    const { request } = await serve(application({ imports: [graphql(typeDefs)], providers: [BoardQuery, resolver] }));
+    return async (user) => ({
+      send: async (action, id) => toReply(await post(request, user, document(`it: ${action}(id: ${id})`)), read),
+    });
+  };
+}
+
+describeTransport(
+  'GraphQL queries',
+  over(
+    handlers(Resolver(), Query),
+    (field) => `{ ${field} }`,
+    (data) => data.it,
+  ),
+);
+describeTransport(
+  'GraphQL mutations',
+  over(
+    handlers(Resolver(), Mutation),
+    (field) => `mutation { ${field} }`,
+    (data) => data.it,
+  ),
+);
+describeTransport(
+  'GraphQL field resolvers',
+  over(
+    handlers(Resolver('Board'), ResolveField),
+    (field) => `{ board { ${field} } }`,
+    (data) => data.board.it,
+  ),
+);
+
+describeTransport('GraphQL subscriptions', async () => {
+  const entry = (name) => Subscription(name, { resolve: (payload) => payload });
+  const Subscriptions = handlers(Resolver(), entry, async function* (result) {
+    yield result;
+  });
+  const { url } = await serve(application({ imports: [graphql(typeDefs)], providers: [Subscriptions] }));
+  return async (user) => ({
+    send: async (action, id) =>
+      toReply(await subscribe(url, user, `subscription { it: ${action}(id: ${id}) }`), (data) => data.it),
+  });
+});
+
+describe('field resolvers', () => {
+  const schema =
+    'type Query { board: Board } type Subscription { news: Board } type Board { title: String topic(id: Int): Int }';
+  const resolver = (onClass: ClassDecorator, onField: MethodDecorator) => {
+    @Resolver('Board')
+    @onClass
+    class BoardResolver {
+      @ResolveField()
+      @onField
+      topic() {
+        return 7;
+      }
+    }
+    return BoardResolver;
+  };
+  const nothing = applyDecorators();
+  const boot = (providers, enhancers, authz = {}) =>
+    serve({ authz, imports: [graphql(schema, enhancers)], providers: [...forumRoles, BoardQuery, ...providers] });
+
+  it.each<[string, any, string[], object]>([
+    ['its own requirement', resolver(nothing, RequirePermission(AdminRole)), [], {}],
+    ["its class's", resolver(RequirePermission(AdminRole), nothing), ['interceptors'], {}],
+    ["the application's", resolver(nothing, nothing), [], { require: signedIn }],
+    ['a promise to check', resolver(nothing, ChecksInHandler()), ['guards'], {}],
+  ])('stop the boot when Nest would skip %s', async (_, type, enhancers, authz) => {
+    expect(await failure(boot([type], enhancers, authz))).toEqual(
+      misuse('UNGUARDED_HANDLER', /BoardResolver.topic .*fieldResolverEnhancers/),
+    );
+  });
+
+  it('need no enhancers when they are open', async () => {
+    const { request } = await boot([resolver(RequirePermission(AdminRole), AllowAnyone())], []);
+    expect(await post(request, null, '{ board { topic } }')).toEqual({ data: { board: { topic: 7 } } });
+  });
+
+  it.each([[['guards']], [['guards', 'interceptors']]])(
+    'of one request share no loaded resource, with enhancers %p',
+    async (enhancers) => {
+      @Resolver('Board')
+      class BoardResolver {
+        @ResolveField()
+        @RequirePermission(EditTopic)
+        topic(@AuthorizedResource() topic) {
+          return topic.id;
+        }
+      }
+      const { request } = await boot([BoardResolver], enhancers);
+      const query = '{ board { a: topic(id: 1) b: topic(id: 2) } }';
+      expect((await post(request, admin, query)).data.board).toEqual({ a: 1, b: 2 });
+      expect((await post(request, author, query)).data.board).toEqual({ a: 1, b: null });
+    },
+  );
+
+  it('judge two subscribers to one event each as themselves', async () => {
+    const news = new EventEmitter();
+    @Resolver()
+    class NewsResolver {
+      @Subscription('news', { resolve: () => ({ title: 'Hello' }) })
+      @RequirePermission(signedIn)
+      news() {
+        const events = on(news, 'news');
+        if (news.listenerCount('news') === 2) setImmediate(() => news.emit('news'));
+        return events;
+      }
+    }
+    const { url } = await boot([NewsResolver, resolver(nothing, RequirePermission(AdminRole))], ['guards']);
+    const events = await Promise.all(
+      [admin, author].map((user) => subscribe(url, user, 'subscription { news { title topic } }')),
+    );
+    expect(events.map(({ data }) => data.news)).toEqual([
+      { title: 'Hello', topic: 7 },
+      { title: 'Hello', topic: null },
+    ]);
+  });
+});
+
+it('guards a resolver that a factory provides', async () => {
+  @Resolver()
+  class MadeResolver {
+    @Query('made')
+    @RequirePermission(AdminRole)
+    made() {
+      return 'ran';
+    }
+  }
+  const providers = [...forumRoles, { provide: 'MADE', useFactory: async () => new MadeResolver() }];
+  const { request } = await serve({ imports: [graphql('type Query { made: String }')], providers });
+  const replies = await Promise.all(
+    [author, admin].map(async (user) => toReply(await post(request, user, '{ made }'), (data) => data.made)),
+  );
+  expect(replies).toMatchObject([{ status: 403 }, { result: 'ran' }]);
+});

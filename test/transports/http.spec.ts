@@ -1,0 +1,68 @@
+import { applyDecorators, Controller, Get, Sse, UseGuards } from '@nestjs/common';
+import { AuthzService, RequirePermission, signedIn } from 'nestjs-authz';
+import { filter, map, of, Subject, take, timer } from 'rxjs';
+import { platforms, serve } from '../support/apps.js';
+import { admin, AdminRole, author, forum, SignIn } from '../support/forum.js';
+import { failed, handlers } from './fixtures.js';
+import { application } from './setup.js';
+import { describeTransport } from './suite.js';
+
+const controller = applyDecorators(Controller(), UseGuards(SignIn));
+
+describe.each(platforms)('on %s', (platform) => {
+  const over = (type, read: (text: string) => any) => async () => {
+    const { request } = await serve(application({ controllers: [type] }), { platform });
+    return async (user) => ({
+      async send(action, id) {
+        const { status, text } = await request(`/${action}/${id}`, user);
+        return status === 200 ? read(text) : failed(status, text);
+      },
+    });
+  };
+
+  const Routes = handlers(controller, (name) => Get(`${name}/:id`));
+  describeTransport(
+    'HTTP',
+    over(Routes, (result) => ({ result })),
+    { isHttp: true },
+  );
+
+  const Streams = handlers(
+    controller,
+    (name) => Sse(`${name}/:id`),
+    (data) => of({ data }),
+  );
+  const readEvent = (text) =>
+    text.includes('event: error') ? failed(undefined, text) : { result: /data: (.*)/.exec(text)![1] };
+  describeTransport('server-sent events', over(Streams, readEvent), { isHttp: true });
+
+  it('judges two subscribers of one feed each as themselves, for as long as they listen', async () => {
+    const feed = new Subject<string>();
+    let listeners = 0;
+    @Controller()
+    @RequirePermission(signedIn)
+    class FeedController {
+      constructor(private readonly authz: AuthzService) {}
+      @Sse('feed')
+      feed() {
+        const subscriber = this.authz.with({});
+        if (++listeners === 2)
+          setTimeout(() => this.authz.runAs(admin, () => ['staff', 'public'].forEach((news) => feed.next(news))), 20);
+        const visible = feed.pipe(filter((news) => news === 'public' || subscriber.checkSync(AdminRole)));
+        return visible.pipe(
+          take(1),
+          map((data) => ({ data })),
+        );
+      }
+      @Sse('clock')
+      clock() {
+        return timer(20).pipe(map(() => ({ data: String(this.authz.checkSync(AdminRole)) })));
+      }
+    }
+    const { request } = await serve({ controllers: [FeedController], providers: forum }, { platform });
+    const first = (path) =>
+      Promise.all([admin, author].map(async (user) => readEvent((await request(path, user)).text)));
+    expect(await first('/feed')).toEqual([{ result: 'staff' }, { result: 'public' }]);
+    expect(await first('/clock')).toEqual([{ result: 'true' }, { result: 'false' }]);
+  });
+});
