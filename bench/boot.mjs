@@ -18,7 +18,10 @@ function controller(index, guarded) {
     const name = `route${route}`;
     type.prototype[name] = { [name]() {} }[name];
     Param('id')(type.prototype, name, 0);
-    const decorators = [Get(`${name}/:id`), ...(guarded ? [RequirePermission([signedIn, AdminRole, LoadTopic][route % 3])] : [])];
+    const decorators = [
+      Get(`${name}/:id`),
+      ...(guarded ? [RequirePermission([signedIn, AdminRole, LoadTopic][route % 3])] : []),
+    ];
     Reflect.decorate(decorators, type.prototype, name, Object.getOwnPropertyDescriptor(type.prototype, name));
   }
   Controller(`c${index}`)(type);
@@ -26,7 +29,9 @@ function controller(index, guarded) {
 }
 
 async function boot(guarded) {
-  const imports = range(25).map((feature) => moduleOf({ controllers: range(4).map((index) => controller(feature * 4 + index, guarded)) }));
+  const imports = range(25).map((feature) =>
+    moduleOf({ controllers: range(4).map((index) => controller(feature * 4 + index, guarded)) }),
+  );
   if (guarded) imports.push(AuthzModule.forRoot({ roles, permissions: [LoadTopic], strict: true }));
   const began = performance.now();
   const app = await NestFactory.create(moduleOf({ imports }), { logger: false });
@@ -38,5 +43,9 @@ async function boot(guarded) {
 if (process.argv[2]) await boot(process.argv[2] === 'with');
 else {
   const run = (variant) => () => Number(execFileSync(process.execPath, [fileURLToPath(import.meta.url), variant]));
-  report('Boot with 2,000 handlers', 'ms', await interleave({ 'without the module': run('without'), 'with it': run('with') }, 25, 1));
+  report(
+    'Boot with 2,000 handlers',
+    'ms',
+    await interleave({ 'without the module': run('without'), 'with it': run('with') }, 25, 1),
+  );
 }

@@ -1,6 +1,6 @@
 // Single checks and filters, beside other libraries. A ratio above 1 is how many times as long the other one takes.
 import assert from 'node:assert/strict';
-import { AbilityBuilder, createMongoAbility } from '@casl/ability';
+import { AbilityBuilder, createMongoAbility, subject } from '@casl/ability';
 import { AccessControl } from 'accesscontrol';
 import { newEnforcer, newModelFromString } from 'casbin';
 import { Abilities, and, Rbac, ResourceRole, role } from 'nestjs-authz';
@@ -33,10 +33,18 @@ async function race(title, questions, contenders) {
   assert(expected.includes(true) && expected.includes(false));
   const timed = {};
   for (const [name, ask] of Object.entries(contenders)) {
-    assert.deepEqual(questions.map((question) => ask(question)), expected, `${name} disagrees`);
+    assert.deepEqual(
+      questions.map((question) => ask(question)),
+      expected,
+      `${name} disagrees`,
+    );
     timed[name] = timer(questions, ask);
   }
-  report(`${title} (${Math.round((100 * expected.filter(Boolean).length) / expected.length)}% allowed)`, 'ns', await interleave(timed, ROUNDS));
+  report(
+    `${title} (${Math.round((100 * expected.filter(Boolean).length) / expected.length)}% allowed)`,
+    'ns',
+    await interleave(timed, ROUNDS),
+  );
 }
 
 function timer(questions, ask) {
@@ -58,7 +66,7 @@ function caslFor(user) {
   const { can, build } = new AbilityBuilder(createMongoAbility);
   if (user.admin) can('manage', 'all');
   can('edit', Topic, { authorId: user.id, locked: false });
-  return build({ detectSubjectType: (subject) => subject.constructor });
+  return build({ detectSubjectType: (record) => record.constructor });
 }
 
 function permixFor(user) {
@@ -76,15 +84,27 @@ class TopicAbilities extends Abilities {
 
 const { authz } = await start({ roles, permissions: [EditTopic], policies: [TopicAbilities] });
 
-// An application has many roles and conditions. With one of each, V8 would specialise the evaluator unrealistically.
+// An application has many roles, conditions and types. With one of each, V8 would specialise a library unrealistically.
 for (const index of range(12)) {
   const Other = class extends ResourceRole {
     where() {
       return { [`field${index}`]: index % 2 ? 'a' : 1 };
     }
   };
-  const requirement = and(role('other', ({ user }) => user.id >= 0), new Other());
-  for (const id of range(50)) authz.for({ id, [`own${index}`]: 1 }).checkSync(requirement, { [`field${index}`]: index % 2 ? 'b' : 1 });
+  const [field, type] = [`field${index}`, `type${index}`];
+  const ability = createMongoAbility([{ action: 'read', subject: type, conditions: { [field]: index % 2 ? 'a' : 1 } }]);
+  const permix = createPermix();
+  permix.setup({ [type]: { read: index % 2 ? (row) => row[field] === 'a' : (row) => row[field] > 0 } });
+  const requirement = and(
+    role('other', ({ user }) => user.id >= 0),
+    new Other(),
+  );
+  for (const id of range(50)) {
+    const row = { [field]: index % 2 ? 'b' : 1 };
+    authz.for({ id, [`own${index}`]: 1 }).checkSync(requirement, row);
+    ability.can('read', subject(type, { ...row }));
+    permix.check(type, 'read', row);
+  }
 }
 
 const accessControl = new AccessControl({}, { policy: { ownerField: 'authorId' } });
@@ -102,9 +122,12 @@ const abac = await newEnforcer(
     m = r.sub.admin || (r.obj.authorId == r.sub.id && r.obj.locked == false)`),
 );
 
-const [callers, abilities, permixes] = [(user) => authz.for(user), caslFor, permixFor].map((prepare) => users.map(prepare));
+const [callers, abilities, permixes] = [(user) => authz.for(user), caslFor, permixFor].map((prepare) =>
+  users.map(prepare),
+);
 const stateless = {
-  accesscontrol: ({ user, topic }) => accessControl.can(user.admin ? 'admin' : 'member', { user, topic }).updateOwn('topic').granted,
+  accesscontrol: ({ user, topic }) =>
+    accessControl.can(user.admin ? 'admin' : 'member', { user, topic }).updateOwn('topic').granted,
   casbin: ({ user, topic }) => abac.enforceSync(user, topic),
   'hand-written': ({ user, topic }) => byHand(user, topic),
 };
@@ -129,7 +152,8 @@ await race('Roles, new caller', cases, {
 const canEdit = TopicAbilities.can('edit', Topic);
 await race('Abilities, new caller', cases, {
   'nestjs-authz': ({ user, topic }) => authz.for(user).checkSync(canEdit, topic),
-  'nestjs-authz, can() written in the check': ({ user, topic }) => authz.for(user).checkSync(TopicAbilities.can('edit', Topic), topic),
+  'nestjs-authz, can() written in the check': ({ user, topic }) =>
+    authz.for(user).checkSync(TopicAbilities.can('edit', Topic), topic),
   ...built,
   ...stateless,
 });
@@ -154,7 +178,9 @@ for (const size of [100, 1000, 10_000]) {
   }
   const { authz } = await start({ policies: [Grants] });
   const canRead = new Map(resources.map((resource) => [resource, Grants.can('read', resource)]));
-  const perRole = new Map(grants.map(({ name, resource }) => [name, createMongoAbility([{ action: 'read', subject: resource }])]));
+  const perRole = new Map(
+    grants.map(({ name, resource }) => [name, createMongoAbility([{ action: 'read', subject: resource }])]),
+  );
   const table = new Map(grants.map(({ name, resource }) => [name, resource]));
   const control = new AccessControl();
   for (const { name, resource } of grants) control.grant(name).readAny(resource);
@@ -180,7 +206,8 @@ for (const size of [100, 1000, 10_000]) {
   });
   await race(title, questions, {
     'nestjs-authz': ({ user, requirement }) => authz.for(user).checkSync(requirement),
-    'nestjs-authz, can() written in the check': ({ user, resource }) => authz.for(user).checkSync(Grants.can('read', resource)),
+    'nestjs-authz, can() written in the check': ({ user, resource }) =>
+      authz.for(user).checkSync(Grants.can('read', resource)),
     'CASL, prebuilt for each role': ({ user, resource }) => perRole.get(user.roles[0]).can('read', resource),
     accesscontrol: ({ user, resource }) => control.can(user.roles[0]).readAny(resource).granted,
     casbin: ({ user, resource }) => enforcer.enforceSync(user.roles[0], resource, 'read'),

@@ -1,7 +1,15 @@
 // One application of request.mjs. Each message names a path; the reply is the CPU per request over a batch.
 import { AsyncLocalStorage } from 'node:async_hooks';
 import { Duplex } from 'node:stream';
-import { Controller, createParamDecorator, ForbiddenException, Get, NotFoundException, UnauthorizedException, UseGuards } from '@nestjs/common';
+import {
+  Controller,
+  createParamDecorator,
+  ForbiddenException,
+  Get,
+  NotFoundException,
+  UnauthorizedException,
+  UseGuards,
+} from '@nestjs/common';
 import { NestFactory } from '@nestjs/core';
 import { FastifyAdapter } from '@nestjs/platform-fastify';
 import { AllowAnyone, AuthorizedResource, AuthzModule, RequirePermission } from 'nestjs-authz';
@@ -41,15 +49,20 @@ class TopicsController {
 }
 
 const { prototype } = TopicsController;
-const decorate = (name, ...decorators) => Reflect.decorate(decorators, prototype, name, Object.getOwnPropertyDescriptor(prototype, name));
+const decorate = (name, ...decorators) =>
+  Reflect.decorate(decorators, prototype, name, Object.getOwnPropertyDescriptor(prototype, name));
 const LoadedTopic = createParamDecorator((_, execution) => execution.switchToHttp().getRequest().topic);
 (ours ? AuthorizedResource() : LoadedTopic())(prototype, 'show', 0);
 decorate('show', Get('topics/:id'), ours ? RequirePermission(LoadTopic) : UseGuards(handWritten));
 decorate('open', Get('open/:id'), ...(ours ? [AllowAnyone()] : []));
 Controller()(TopicsController);
 
-const imports = ours ? [AuthzModule.forRoot({ roles, permissions: [LoadTopic], currentCaller: variant !== 'lean' })] : [];
-const app = await NestFactory.create(moduleOf({ imports, controllers: [TopicsController] }), new FastifyAdapter(), { logger: false });
+const imports = ours
+  ? [AuthzModule.forRoot({ roles, permissions: [LoadTopic], currentCaller: variant !== 'lean' })]
+  : [];
+const app = await NestFactory.create(moduleOf({ imports, controllers: [TopicsController] }), new FastifyAdapter(), {
+  logger: false,
+});
 app.useGlobalGuards({
   canActivate(execution) {
     const request = execution.switchToHttp().getRequest();
@@ -59,7 +72,9 @@ app.useGlobalGuards({
 });
 if (variant === 'hand+context') {
   const storage = new AsyncLocalStorage();
-  app.useGlobalInterceptors({ intercept: (execution, next) => storage.run(execution.switchToHttp().getRequest().user, () => next.handle()) });
+  app.useGlobalInterceptors({
+    intercept: (execution, next) => storage.run(execution.switchToHttp().getRequest().user, () => next.handle()),
+  });
 }
 await app.init();
 await app.getHttpAdapter().getInstance().ready();
@@ -75,7 +90,9 @@ const socket = new Duplex({
 app.getHttpServer().emit('connection', socket);
 
 process.on('message', (path) => {
-  const requests = range(100).map((id) => Buffer.from(`GET ${path}/${id} HTTP/1.1\r\nHost: localhost\r\nX-User: ${id}\r\n\r\n`));
+  const requests = range(100).map((id) =>
+    Buffer.from(`GET ${path}/${id} HTTP/1.1\r\nHost: localhost\r\nX-User: ${id}\r\n\r\n`),
+  );
   const [statuses, before] = [{}, process.cpuUsage()];
   let sent = 0;
   onResponse = (status) => {

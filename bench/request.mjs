@@ -22,7 +22,10 @@ async function ask(child, path) {
 // V8 does not optimise two runs of one program alike, so each variant is run in several processes.
 const samples = { '/topics': {}, '/open': {} };
 for (let copy = 0; copy < COPIES; copy++) {
-  const children = Object.entries(variants).map(([name, variant]) => [name, fork(new URL('request-app.mjs', import.meta.url), [variant])]);
+  const children = Object.entries(variants).map(([name, variant]) => [
+    name,
+    fork(new URL('request-app.mjs', import.meta.url), [variant]),
+  ]);
   try {
     await Promise.all(children.map(([, child]) => once(child, 'message')));
     for (const [path, byName] of Object.entries(samples)) {

@@ -55,7 +55,9 @@ export function moduleOf(metadata) {
 
 export async function start(options) {
   for (const type of Object.values(options).flat()) Injectable()(type);
-  const app = await NestFactory.createApplicationContext(moduleOf({ imports: [AuthzModule.forRoot(options)] }), { logger: false });
+  const app = await NestFactory.createApplicationContext(moduleOf({ imports: [AuthzModule.forRoot(options)] }), {
+    logger: false,
+  });
   return { app, authz: app.get(AuthzService) };
 }
 

@@ -103,7 +103,7 @@ export class CallerAuthorizer extends Authorizer {
   }
 
   checkSync(requirement: AnyRequirement, resource?: unknown): boolean {
-    return questions.judge(this.caller, requirement, resource, true) === true;
+    return questions.checkSync(this.caller, requirement, resource);
   }
 
   with(extra: Readonly<Partial<AuthzExtra>>): Authorizer {

@@ -1,25 +1,33 @@
 // The questions that can be asked of a requirement, each as a way of running the one evaluator.
 import type { FilterNode } from './conditions/filter.js';
-import { matcher, type Matcher } from './conditions/match.js';
+import { matcher, type Row } from './conditions/match.js';
 import { obstacleIn } from './conditions/obstacle.js';
 import { AuthzError, didYouMean, kindOf } from './errors.js';
+import { follow, layOut } from './evaluation/branches.js';
 import type { Caller } from './evaluation/caller.js';
 import { Decision, Scope, Subject } from './evaluation/decision.js';
 import { evaluate } from './evaluation/evaluate.js';
-import type { Node } from './evaluation/node.js';
+import { Kind, type Node } from './evaluation/node.js';
 import { type Outcome, Refusal, toFormula } from './evaluation/outcome.js';
 import { type Explanation, Tracer } from './evaluation/trace.js';
-import { isObject, isPlainObject, isThenable, type Later, then } from './values.js';
+import { isList, isObject, isPlainObject, type Later, then } from './values.js';
+
+type Shortcut = (resource: Row) => boolean | undefined;
 
 /** @internal Evaluates a whole requirement, and tells the audit log if there is one. */
 export function decide(node: Node, decision: Decision, scope: Scope): Later<Outcome> {
   decision.depth = node.depth;
-  if (decision.caller.host.observer === undefined) return evaluate(node, decision, scope);
+  return decision.caller.host.observer === undefined
+    ? evaluate(node, decision, scope)
+    : decideObserved(node, decision, scope);
+}
+
+function decideObserved(node: Node, decision: Decision, scope: Scope): Later<Outcome> {
   return observed(node, decision.caller, () => evaluate(node, decision, scope));
 }
 
-/** @internal Reports the outcome of `work`, or its error, as the decision on `node`. */
-export function observed(node: Node, caller: Caller, work: () => Later<Outcome>): Later<Outcome> {
+/** Reports the outcome of `work`, or its error, as the decision on `node`. */
+function observed(node: Node, caller: Caller, work: () => Later<Outcome>): Later<Outcome> {
   const { host, context } = caller;
   const about = () => ({ requirement: node.describe(), endpoint: context.endpoint, user: context.user });
   const decided = (outcome: Outcome): Outcome => {
@@ -45,8 +53,19 @@ function compile(caller: Caller, requirement: unknown): Node {
 }
 
 /** @internal */
-export function judge(caller: Caller, requirement: unknown, resource: unknown, sync = false): Later<Outcome> {
-  return decide(compile(caller, requirement), new Decision(caller, sync), Scope.of(resource));
+export function judge(caller: Caller, requirement: unknown, resource: unknown): Later<Outcome> {
+  return decide(compile(caller, requirement), new Decision(caller, false), Scope.of(resource));
+}
+
+/** @internal */
+export function checkSync(caller: Caller, requirement: unknown, resource: unknown): boolean {
+  const node = compile(caller, requirement);
+  const { observer, compiler } = caller.host;
+  if (node.kind !== Kind.Policy && observer === undefined && !compiler.forced) {
+    if (node.branches === undefined) node.branches = layOut(node);
+    if (node.branches !== null) return follow(node.branches, caller, resource);
+  }
+  return decide(node, new Decision(caller, true), Scope.of(resource)) === true;
 }
 
 /** @internal Throws the denial of a refusal. */
@@ -120,29 +139,41 @@ export async function filter<T>(caller: Caller, requirement: unknown, resources:
   const node = remembered(compile(caller, requirement));
   const decision = batch(caller);
   // An audit log hears of each resource, so then each takes the long way.
-  const formula = caller.host.observer
-    ? undefined
-    : toFormula(await evaluate(node, decision, new Scope(Subject.Batch)));
-  const test = formula && obstacleIn(formula) === undefined ? matcher(formula as FilterNode, node.label) : undefined;
+  const test = caller.host.observer ? undefined : await shortcutFor(node, decision);
+  const list = isList(resources) ? (resources as readonly T[]) : [...resources];
   const passed: T[] = [];
-  for (const resource of resources) {
-    let allowed = test && shortcut(test, resource);
-    if (allowed === undefined) {
-      const outcome = decide(node, decision, Scope.of(resource));
-      allowed = (outcome instanceof Promise ? await outcome : outcome) === true;
-    }
-    if (allowed) passed.push(resource);
+  for (let index = 0; (index = test ? sift(test, list, index, passed) : index) < list.length; index++) {
+    const outcome = decide(node, decision, Scope.of(list[index]));
+    if ((outcome instanceof Promise ? await outcome : outcome) === true) passed.push(list[index]!);
   }
   return passed;
 }
 
-/** Leaves anything unusual to the evaluator, which either short-circuits past it or names the role that trips on it. */
-function shortcut(test: Matcher, resource: unknown): boolean | undefined {
+/** Settles the roles about the caller, and gives a test of what remains, unless that needs a function of theirs. */
+async function shortcutFor(node: Node, decision: Decision): Promise<Shortcut | undefined> {
+  const scope = new Scope(Subject.Batch);
+  const formula = toFormula(await evaluate(node, decision, scope));
+  if (obstacleIn(formula) !== undefined) return undefined;
+  const [test, { premise }] = [matcher(formula as FilterNode, node.label), scope];
+  return premise ? (resource) => (premise(resource) ? test(resource) : undefined) : test;
+}
+
+/**
+ * Tests resources from `index` on, and gives the index of the first that is at all unusual. That one is left to the
+ * evaluator, which either short-circuits past its oddity or names the role that trips on it.
+ */
+function sift<T>(test: Shortcut, list: readonly T[], index: number, passed: T[]): number {
   try {
-    return isObject(resource) && !isThenable(resource) ? test(resource) : undefined;
+    for (; index < list.length; index++) {
+      const resource = list[index];
+      const allowed = isObject(resource) ? test(resource) : undefined;
+      if (allowed === undefined) break;
+      if (allowed) passed.push(resource as T);
+    }
   } catch {
-    return undefined;
+    // The evaluator is about to meet the same resource.
   }
+  return index;
 }
 
 /** @internal */

@@ -2,7 +2,7 @@ import { Authorizer, type Weight } from '../core/authorizer.js';
 import type { AnyContext } from '../core/context.js';
 import { AuthzError } from '../core/errors.js';
 import type { Caller } from '../core/evaluation/caller.js';
-import { judge } from '../core/questions.js';
+import { checkSync } from '../core/questions.js';
 import { ignore, type Later, then } from '../core/values.js';
 import type { Call } from './call.js';
 
@@ -38,7 +38,7 @@ export class CallAuthorizer extends Authorizer {
           "The module's user option has not answered yet. Await check() instead.",
         );
       }
-      const allowed = judge(caller, requirement, resource, true) === true;
+      const allowed = checkSync(caller, requirement, resource);
       this.call.duties.answered = true;
       return allowed;
     } catch (error) {

@@ -9,7 +9,8 @@ import { type AuthzApp, runtimeOf } from './app.js';
  * the denial. The function that it returns undoes it.
  */
 export function forceRole(app: AuthzApp, role: AnyRequirement, passes: boolean): () => void {
-  const node = runtimeOf(app).compiler.compile(role, 'forceRole()');
+  const { compiler } = runtimeOf(app);
+  const node = compiler.compile(role, 'forceRole()');
   if (typeof passes !== 'boolean' || node.kind === Kind.Policy) {
     throw new AuthzError(
       'INVALID_OPTIONS',
@@ -17,9 +18,7 @@ export function forceRole(app: AuthzApp, role: AnyRequirement, passes: boolean):
         'force the permission that returns it, or use actAs().',
     );
   }
-  const { kind } = node;
-  node.kind = passes ? Kind.Pass : Kind.Fail;
-  return () => void (node.kind = kind);
+  return compiler.force(node, passes);
 }
 
 /**

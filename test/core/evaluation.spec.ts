@@ -19,6 +19,7 @@ describe('the result of a check', () => {
     for (const result of [value, Promise.resolve(value), of(value), Promise.resolve(of(value))]) {
       expect(await caller.check(returning(result))).toBe(expected);
     }
+    expect(caller.checkSync(returning(value))).toBe(expected);
   });
 
   it.each([['false'], ['true'], [1], [0], [''], [NaN], [{}], [[]], [new Date()], [() => true], [Object.create(null)]])(
@@ -28,6 +29,7 @@ describe('the result of a check', () => {
       for (const requirement of [returning(value), not(returning(value)), returning(Promise.resolve(value))]) {
         expect(await failure(caller.check(requirement))).toEqual(misuse('INVALID_RESULT', 'The check of Odd returned'));
       }
+      expect(() => caller.checkSync(not(returning(value)))).toThrow(misuse('INVALID_RESULT'));
     },
   );
 

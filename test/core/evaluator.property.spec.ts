@@ -117,10 +117,26 @@ describe('the evaluator, against the reference', () => {
       expect(thrown).toBe(allowed ? undefined : (denial ?? 'Forbidden'));
     }));
 
-  it('answers synchronously when every role does', () =>
-    forAll(trees({ deliveries: ['value'] }), async (caller, tree, id) => {
-      expect(caller.checkSync(build(tree, []), { id })).toBe(judge(tree, id).allowed);
-    }));
+  it('does the same synchronously, whether it lays the requirement out as branches or not', async () => {
+    const attempt = (work) => {
+      try {
+        return work();
+      } catch (error: any) {
+        return error.message;
+      }
+    };
+    let plain = 0;
+    await forAll(trees({ deliveries: ['value'], errors: true }), async (caller, tree, id) => {
+      const [expectedRuns, runs] = [[], []];
+      const requirement = build(tree, runs);
+      expect(attempt(() => caller.checkSync(requirement, { id }))).toBe(
+        attempt(() => judge(tree, id, expectedRuns).allowed),
+      );
+      expect(runs).toEqual([...new Set(expectedRuns)]);
+      if (!/xor|implies/.test(JSON.stringify(tree))) plain++;
+    });
+    expect([plain > 200, plain < 800]).toEqual([true, true]);
+  });
 
   it('filters to the resources that pass, running each role about the caller and each where() once', () =>
     forAll(trees({}), async (caller, tree) => {

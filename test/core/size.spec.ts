@@ -43,6 +43,18 @@ describe.each([
   });
 });
 
+describe('a synchronous check', () => {
+  it.each([29, 30, 31, 32, 33, 300])('tells %i roles apart', async (count) => {
+    const roles = range(count).map((index) => role(`r${index}`, () => index !== count - 1));
+    const caller = await asUser();
+    expect([caller.checkSync(and(...roles)), caller.checkSync(and(...roles.toReversed()))]).toEqual([false, false]);
+  });
+
+  it('stays linear on 40 stacked diamonds of the same few roles', async () => {
+    expect((await asUser()).checkSync(nest(40, (below) => and(below, below)))).toBe(true);
+  });
+});
+
 describe('the filter of 40 stacked diamonds of resource roles', () => {
   it.each([
     ['and', and],

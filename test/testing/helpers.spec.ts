@@ -79,7 +79,10 @@ async function application(configured = builder()) {
 describe('in a testing module', () => {
   it('forceRole makes a role pass or fail, in that application only, until it is undone', async () => {
     const [{ app, status }, other] = [await application(), await application()];
+    const isAdmin = () => app.get(AuthzService).for(null).checkSync(AdminRole);
+    expect(isAdmin()).toBe(false);
     const undo = forceRole(app, AdminRole, true);
+    expect(isAdmin()).toBe(true);
     expect([await status('/admin'), await status('/topics/1'), await other.status('/admin')]).toEqual([200, 200, 401]);
     undo();
     actAs(app, author);

@@ -2,33 +2,30 @@ import { AuthzError, didYouMean, kindOf } from '../errors.js';
 import { isList, isObject, isThenable } from '../values.js';
 import { canonical, order, typeOfValue } from './comparison.js';
 import type { FilterNode, FilterValue } from './filter.js';
-import { parseCondition, type Source } from './parse.js';
+import type { Source } from './parse.js';
 
-type Row = Record<string, unknown>;
+export type Row = Record<string, unknown>;
 export type Matcher = (resource: Row) => boolean;
 
-/** Whether a resource meets a condition as its author wrote it. */
-export function matchesCondition(condition: unknown, resource: Row, source: Source): boolean {
-  return matchesPlainly(condition, resource) ?? matcher(parseCondition(condition, source), source)(resource);
-}
-
 /** The commonest case, without building a filter: each field is compared with a primitive of its own type. */
-function matchesPlainly(condition: unknown, resource: Row): boolean | undefined {
+export function matchesPlainly(condition: unknown, resource: Row): boolean | undefined {
   if (!isObject(condition) || condition.constructor !== Object) return undefined;
   let result: boolean | undefined;
   for (const field in condition) {
-    const expected = condition[field];
-    const actual = resource[field];
-    if (!areAlike(expected, actual)) return undefined;
-    result = result !== false && actual === expected;
+    const equal = plainlyEqual(condition[field], resource[field]);
+    if (equal === undefined) return undefined;
+    result = equal && result !== false;
   }
   return result;
 }
 
-function areAlike(left: unknown, right: unknown): boolean {
-  if (typeof left === 'string') return typeof right === 'string';
-  if (typeof left === 'boolean') return typeof right === 'boolean';
-  return typeof left === 'number' && typeof right === 'number' && !Number.isNaN(left - right);
+/** `undefined` unless both are primitives of one type. Each type has its own `===`, which V8 can then specialise. */
+function plainlyEqual(expected: unknown, actual: unknown): boolean | undefined {
+  if (typeof expected === 'number') {
+    return typeof actual === 'number' && !Number.isNaN(expected - actual) ? actual === expected : undefined;
+  }
+  if (typeof expected === 'string') return typeof actual === 'string' ? actual === expected : undefined;
+  return typeof expected === 'boolean' && typeof actual === 'boolean' ? +actual === +expected : undefined;
 }
 
 /**
@@ -43,10 +40,15 @@ export function matcher(filter: FilterNode, source: Source): Matcher {
     case 'and':
     case 'or': {
       const operands = filter.operands.map((operand) => matcher(operand, source));
+      const equalities = filter.operands.map((operand) => (operand.kind === 'eq' ? operand : undefined));
       const needed = filter.kind === 'and' ? operands.length : 1;
       return (resource) => {
         let count = 0;
-        for (const operand of operands) if (operand(resource)) count++;
+        for (let index = 0; index < operands.length; index++) {
+          // Most operands are equalities, and a call apiece would be most of the cost of filtering a list.
+          const part = equalities[index];
+          if ((part && plainlyEqual(part.value, resource[part.field])) ?? operands[index]!(resource)) count++;
+        }
         return count >= needed;
       };
     }
@@ -68,10 +70,7 @@ export function matcher(filter: FilterNode, source: Source): Matcher {
     case 'eq': {
       const { field, value } = filter;
       const general = valueMatcher(field, value, source, (actual) => order(actual, value) === 0);
-      return (resource) => {
-        const actual = resource[field];
-        return areAlike(value, actual) ? actual === value : general(resource);
-      };
+      return (resource) => plainlyEqual(value, resource[field]) ?? general(resource);
     }
     default: {
       const holds = ORDERS[filter.kind];

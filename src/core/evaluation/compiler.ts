@@ -19,14 +19,34 @@ interface Trail {
   readonly open: Map<object, string>;
 }
 
+type Place = Pick<Trail, 'origin'> & Partial<Trail>;
+
 /** @internal Turns one application's requirements into nodes, each once, and finds the mistakes in them. */
 export class Compiler {
+  /** Once a node has been forced, branches that were laid out from it would be out of date. */
+  forced = false;
   private readonly nodes = new WeakMap<object, Node>();
 
   constructor(private readonly host: Pick<Host, 'provider'>) {}
 
   compile(requirement: unknown, origin: string): Node {
-    return this.nodes.get(requirement as object) ?? this.build(requirement, { origin, open: new Map() }, 1);
+    return this.nodes.get(requirement as object) ?? this.compileNew(requirement, origin);
+  }
+
+  private compileNew(requirement: unknown, origin: string): Node {
+    // A question that is written inside a check never comes again, and keeping it would cost more than judging it.
+    if (requirement instanceof PolicyQuestion && requirement.isFirstUse()) {
+      return this.fromQuestion(requirement as PolicyQuestion, { origin });
+    }
+    return this.build(requirement, { origin, open: new Map() }, 1);
+  }
+
+  /** Makes a node pass or fail without running it, for tests. The function that it returns undoes that. */
+  force(node: Node, passes: boolean): () => void {
+    const { kind } = node;
+    this.forced = true;
+    node.kind = passes ? Kind.Pass : Kind.Fail;
+    return () => void (node.kind = kind);
   }
 
   private build(requirement: unknown, trail: Trail, depth: number): Node {
@@ -47,10 +67,7 @@ export class Compiler {
       const node = adopt(new Node(KINDS[operator], operator, operands, fold));
       return deny ? bind(node, { instance: { deny } }, { deny }) : node;
     }
-    if (requirement instanceof PolicyQuestion) {
-      const question = requirement as PolicyQuestion;
-      return bind(new Node(Kind.Policy, question, undefined, question), this.policy(question.policy, trail), {});
-    }
+    if (requirement instanceof PolicyQuestion) return this.fromQuestion(requirement as PolicyQuestion, trail);
     if (requirement instanceof FunctionRole) {
       const providers = requirement.inject.map((token) => this.provider(token, trail, `role('${requirement.name}')`));
       return bind(new Node(Kind.CallerRole, requirement.name), functionRoleProvider(requirement, providers), {});
@@ -80,16 +97,19 @@ export class Compiler {
     return node;
   }
 
-  private policy(type: Class<Policy>, trail: Trail): Provider {
+  private fromQuestion(question: PolicyQuestion, trail: Place): Node {
+    const type = question.policy;
     const provider = this.provider(type, trail);
-    if ((provider.instance ?? provider.prototype) instanceof Policy) return provider;
+    if ((provider.instance ?? provider.prototype) instanceof Policy) {
+      return bind(new Node(Kind.Policy, question, undefined, question), provider, {});
+    }
     throw new AuthzError(
       'INVALID_POLICY',
       `The provider of ${type.name} is not a policy. Replace a policy only with a subclass of Abilities, Rbac or Acl.`,
     );
   }
 
-  private provider(token: Token, trail: Trail, injectedBy?: string): Provider {
+  private provider(token: Token, trail: Place, injectedBy?: string): Provider {
     const provider = this.host.provider(token);
     if (provider) return provider;
     const name = typeof token === 'function' ? token.name : String(token);
@@ -125,8 +145,8 @@ function adopt(node: Node): Node {
   return node;
 }
 
-function place({ origin, open }: Trail): string {
-  const holder = [...open.values()].at(-1);
+function place({ origin, open }: Place): string {
+  const holder = open && [...open.values()].at(-1);
   return holder === undefined || holder === origin ? origin : `${origin}, through ${holder},`;
 }
 

@@ -3,38 +3,39 @@ import { AuthzError, kindOf } from '../errors.js';
 import type { Scoped } from '../host.js';
 import { ignore, isThenable, type Later } from '../values.js';
 import type { Caller } from './caller.js';
-import { Memo } from './memo.js';
+import type { Memo } from './memo.js';
 import type { Node } from './node.js';
 import type { Outcome } from './outcome.js';
 import type { Tracer } from './trace.js';
 
 /** What resource roles are being judged on. */
-export const Subject = {
+export const enum Subject {
   /** The one in `resource`. */
-  Known: 0,
+  Known,
   /** None was given. */
-  Missing: 1,
+  Missing,
   /** One that the guard has yet to load. */
-  Unloaded: 2,
+  Unloaded,
   /** None was given, inside a policy, where a condition then counts against the caller. */
-  Unknown: 3,
+  Unknown,
   /** Every row of a table. */
-  Rows: 4,
+  Rows,
   /** Some resource of exactly the type asked about. */
-  Some: 5,
+  Some,
   /** Resources that will each be judged in this same decision. */
-  Batch: 6,
-} as const;
-export type Subject = (typeof Subject)[keyof typeof Subject];
+  Batch,
+}
 
 /** One resource's part of a decision. It remembers the outcomes that depend on that resource. */
-export class Scope extends Memo {
+export class Scope {
+  memo: Memo | undefined = undefined;
+  /** In a batch, a policy may say here for which resources the condition that remains is the whole answer. */
+  declare premise?: (resource: object) => boolean;
+
   constructor(
     public subject: Subject,
     public resource?: unknown,
-  ) {
-    super();
-  }
+  ) {}
 
   static of(resource: unknown): Scope {
     return new Scope(resource === undefined || resource === null ? Subject.Missing : Subject.Known, resource);
@@ -58,7 +59,8 @@ export class Scope extends Memo {
 }
 
 /** @internal One requirement being judged for one caller. It remembers the outcomes that depend on no resource. */
-export class Decision extends Memo {
+export class Decision {
+  memo: Memo | undefined = undefined;
   tracer: Tracer | undefined = undefined;
   /** Only the guard has this: it gives the scope of a permission that loads. */
   scopeOf: ((permission: Node) => Scope) | undefined = undefined;
@@ -71,9 +73,7 @@ export class Decision extends Memo {
     readonly caller: Caller,
     /** Whether anything asynchronous is an error. */
     public sync: boolean,
-  ) {
-    super();
-  }
+  ) {}
 
   /** Every promise enters a decision here. */
   wait<T>(pending: PromiseLike<T>, source: Source): Promise<T> {
@@ -94,7 +94,7 @@ export class Decision extends Memo {
 
   private instanceOf(scoped: Scoped, source: Source): Later<object> {
     const { caller } = this;
-    const instance = (caller.get(scoped) as object | undefined) ?? caller.keep(scoped, scoped.create(caller));
+    const instance = (caller.memo?.get(scoped) as object | undefined) ?? caller.keep(scoped, scoped.create(caller));
     return instance instanceof Promise ? this.wait(instance, source) : instance;
   }
 }

@@ -7,9 +7,10 @@ import { AuthzError, kindOf } from '../errors.js';
 import { MAX_DEPTH } from '../limits.js';
 import type { Fold } from '../requirements/combinators.js';
 import type { PolicyQuestion, Policy } from '../requirements/policy.js';
-import type { Later } from '../values.js';
+import { type Later, then } from '../values.js';
 import { type Decision, Scope, Subject } from './decision.js';
 import { judgeCaller, judgeResource } from './leaves.js';
+import { withEntry } from './memo.js';
 import { FAIL, Kind, type Node, PASS } from './node.js';
 import { blame, BLAMELESS, type Outcome, Refusal, toFormula, toOutcome } from './outcome.js';
 
@@ -21,7 +22,7 @@ function later<T>(pending: Promise<T>, step: Step<T>, node: Node, decision: Deci
 
 export function evaluate(node: Node, decision: Decision, scope: Scope): Later<Outcome> {
   if (!node.shared && decision.tracer === undefined) return run(node, decision, scope);
-  const known = (node.usesResource ? scope : decision).get(node) as Outcome | undefined;
+  const known = (node.usesResource ? scope.memo : decision.memo)?.get(node) as Outcome | undefined;
   decision.tracer?.enter(node, known !== undefined);
   const outcome = known ?? run(node, decision, scope);
   return outcome instanceof Promise
@@ -31,7 +32,10 @@ export function evaluate(node: Node, decision: Decision, scope: Scope): Later<Ou
 
 function remember(outcome: Outcome, node: Node, decision: Decision, scope: Scope): Outcome {
   decision.tracer?.leave(outcome);
-  return node.shared ? (node.usesResource ? scope : decision).set(node, outcome) : outcome;
+  if (!node.shared) return outcome;
+  if (node.usesResource) scope.memo = withEntry(scope.memo, node, outcome);
+  else decision.memo = withEntry(decision.memo, node, outcome);
+  return outcome;
 }
 
 function run(node: Node, decision: Decision, scope: Scope): Later<Outcome> {
@@ -54,7 +58,9 @@ function run(node: Node, decision: Decision, scope: Scope): Later<Outcome> {
       return inner instanceof Promise ? later(inner, named, node, decision, own) : named(inner, node, decision, own);
     }
     case Kind.Policy:
-      return consult(decision.targetOf(node), node, decision, scope);
+      return node.target === undefined
+        ? consultScoped(node, decision, scope)
+        : consult(node.target, node, decision, scope);
     case Kind.Not: {
       const inner = evaluate(node.operands[0]!, decision, scope);
       return inner instanceof Promise ? later(inner, not, node, decision, scope) : not(inner, node);
@@ -167,9 +173,12 @@ function foldIn({ op }: Fold, running: Formula | undefined, next: Formula, node:
   throw new AuthzError('INVALID_RESULT', `The op of ${node.describe()} returned ${kindOf(value)}. Return a boolean.`);
 }
 
-function consult(policy: Later<object>, node: Node, decision: Decision, scope: Scope): Later<Outcome> {
-  if (policy instanceof Promise) return later(policy, consult, node, decision, scope);
-  const rules = (node.data as PolicyQuestion).rules(policy as Policy, decision, scope);
+function consultScoped(node: Node, decision: Decision, scope: Scope): Later<Outcome> {
+  return then(decision.targetOf(node), (policy) => consult(policy, node, decision, scope));
+}
+
+function consult(policy: object, node: Node, decision: Decision, scope: Scope): Later<Outcome> {
+  const rules = (node.data as PolicyQuestion).rules(policy as Policy, decision, scope, node);
   return rules instanceof Promise ? later(rules, apply, node, decision, scope) : apply(rules, node, decision, scope);
 }
 

@@ -1,11 +1,12 @@
 // Where the evaluator meets the application's code: a role's own check, and a condition.
 import { type FilterNode, opaque, type Opaque } from '../conditions/filter.js';
-import { matcher, matchesCondition } from '../conditions/match.js';
+import { matcher, matchesPlainly, type Row } from '../conditions/match.js';
 import { parseCondition } from '../conditions/parse.js';
 import { AuthzError, kindOf } from '../errors.js';
 import type { ResourceRole, Role } from '../requirements/classes.js';
 import { isSubscribable, isThenable, type Later, type Subscribable, then } from '../values.js';
 import { type Decision, type Scope, Subject } from './decision.js';
+import { withEntry } from './memo.js';
 import { Kind, type Node } from './node.js';
 import { blame, type Outcome, toOutcome } from './outcome.js';
 
@@ -21,8 +22,11 @@ export function judgeCaller(node: Node, decision: Decision): Later<Outcome> {
 function prepareAndJudgeCaller(node: Node, decision: Decision): Later<Outcome> {
   const check = (role: object): Later<Outcome> =>
     verdict((role as Role).check(decision.caller.context), node, decision);
-  const outcome = (decision.get(node) as Outcome | undefined) ?? then(decision.targetOf(node), check);
-  return then(outcome, (settled) => decision.set(node, settled));
+  const outcome = (decision.memo?.get(node) as Outcome | undefined) ?? then(decision.targetOf(node), check);
+  return then(outcome, (settled) => {
+    decision.memo = withEntry(decision.memo, node, settled);
+    return settled;
+  });
 }
 
 export function judgeResource(node: Node, decision: Decision, scope: Scope): Later<Outcome> {
@@ -52,21 +56,15 @@ function judge(role: object | undefined, node: Node, decision: Decision, scope: 
   switch (node.kind) {
     case Kind.WhereRole: {
       const condition = decision.conditions?.get(node) ?? (role as AnyResourceRole).where(context);
-      return isThenable(condition)
-        ? meetsLater(condition, node, decision, scope)
-        : meets(condition, node, decision, scope);
+      return judgeCondition(condition, node, decision, scope);
     }
     case Kind.Condition:
-      return meetsCondition(node.data, node, decision, scope);
+      return meets(node.data, node, decision, scope);
     case Kind.CheckRole:
       if (scope.subject !== Subject.Known) return unlisted(node.describe());
       return verdict((role as AnyResourceRole).check(context, scope.row(node.label)), node, decision);
-    case Kind.Filter: {
-      const filter = node.data as FilterNode;
-      decision.tracer?.note(filter);
-      if (scope.subject !== Subject.Known) return toOutcome(filter);
-      return matcher(filter, node.label)(scope.row(node.label)) || blame(node);
-    }
+    case Kind.Filter:
+      return meetsFilter(node.data as FilterNode, node, decision, scope);
     default:
       return node.data as Opaque;
   }
@@ -80,23 +78,37 @@ function unlisted(name: string): Opaque {
   );
 }
 
-function meetsLater(pending: PromiseLike<unknown>, node: Node, decision: Decision, scope: Scope): Promise<Outcome> {
-  return decision.wait(pending, node.label).then((condition) => meets(condition, node, decision, scope));
+/** Judges what a role's `where` gave. */
+export function judgeCondition(condition: unknown, node: Node, decision: Decision, scope: Scope): Later<Outcome> {
+  if (isThenable(condition)) return judgeConditionLater(condition, node, decision, scope);
+  decision.conditions?.set(node, condition);
+  return typeof condition === 'boolean' ? condition || blame(node) : meets(condition, node, decision, scope);
+}
+
+function judgeConditionLater(
+  pending: PromiseLike<unknown>,
+  node: Node,
+  decision: Decision,
+  scope: Scope,
+): Promise<Outcome> {
+  return decision.wait(pending, node.label).then((condition) => judgeCondition(condition, node, decision, scope));
 }
 
 function meets(condition: unknown, node: Node, decision: Decision, scope: Scope): Outcome {
-  decision.conditions?.set(node, condition);
-  return typeof condition === 'boolean' ? condition || blame(node) : meetsCondition(condition, node, decision, scope);
+  if (scope.subject === Subject.Known && decision.tracer === undefined) {
+    const matches = matchesPlainly(condition, scope.resource as Row);
+    if (matches !== undefined) return matches || blame(node);
+  }
+  return meetsFilter(parseCondition(condition, node.label), node, decision, scope);
 }
 
-function meetsCondition(condition: unknown, node: Node, decision: Decision, scope: Scope): Outcome {
-  const { label } = node;
-  decision.tracer?.note(parseCondition(condition, label));
-  if (scope.subject !== Subject.Known) return toOutcome(parseCondition(condition, label), blame(node));
-  return matchesCondition(condition, scope.row(label), label) || blame(node);
+function meetsFilter(filter: FilterNode, node: Node, decision: Decision, scope: Scope): Outcome {
+  decision.tracer?.note(filter);
+  if (scope.subject !== Subject.Known) return toOutcome(filter, blame(node));
+  return matcher(filter, node.label)(scope.row(node.label)) || blame(node);
 }
 
-function verdict(result: unknown, node: Node, decision: Decision): Later<Outcome> {
+export function verdict(result: unknown, node: Node, decision: Decision): Later<Outcome> {
   if (result === true) return true;
   if (result === false || result === null || result === undefined) return blame(node);
   return verdictLater(result, node, decision);

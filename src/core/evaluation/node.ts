@@ -1,34 +1,34 @@
 import type { FilterNode } from '../conditions/filter.js';
 import type { Source } from '../conditions/parse.js';
 import type { Scoped } from '../host.js';
+import type { Branch } from './branches.js';
 
-export const Kind = {
-  Pass: 0,
-  Fail: 1,
-  And: 2,
-  Or: 3,
-  Not: 4,
-  Xor: 5,
+export const enum Kind {
+  Pass,
+  Fail,
+  And,
+  Or,
+  Not,
+  Xor,
   /** `combine()`; `data` is its fold. */
-  Fold: 6,
+  Fold,
   /** A permission, a `withDenial()`, or a name put on a policy's rule. */
-  Named: 7,
+  Named,
   /** `check(ctx)`. Each of the three kinds of role has its base, if any, as its only operand. */
-  CallerRole: 8,
+  CallerRole,
   /** `where(ctx)`. */
-  WhereRole: 9,
+  WhereRole,
   /** `check(ctx, resource)`. */
-  CheckRole: 10,
+  CheckRole,
   /** A policy's question, in `data`. */
-  Policy: 11,
+  Policy,
   /** A policy's condition as its author wrote it, in `data`. */
-  Condition: 12,
+  Condition,
   /** A policy's ready-made filter, in `data`. */
-  Filter: 13,
+  Filter,
   /** A policy's rules that depend on the resource in a way no filter can say; `data` is the `Opaque`. */
-  Opaque: 14,
-} as const;
-export type Kind = (typeof Kind)[keyof typeof Kind];
+  Opaque,
+}
 
 const LEAF: readonly Node[] = [];
 
@@ -49,6 +49,10 @@ export class Node {
   /** Whether its outcome can differ from one resource to the next. */
   usesResource: boolean;
   depth = 1;
+  /** The same requirement as jumps, once `checkSync` has asked for it; `null` if it can't be laid out. */
+  branches: Branch | null | undefined = undefined;
+  /** A policy's question may keep here what it has worked out for this application. */
+  prepared: unknown = undefined;
 
   constructor(
     public kind: Kind,

@@ -31,6 +31,8 @@ export abstract class Policy {
 
 /** @internal A policy's `can(...)` and the like. It names rules; the core's evaluator judges them. */
 export abstract class PolicyQuestion<P extends Policy = Policy> extends Expression {
+  #used = false;
+
   constructor(readonly policy: Class<P>) {
     super();
     if (typeof policy === 'function') return;
@@ -40,8 +42,12 @@ export abstract class PolicyQuestion<P extends Policy = Policy> extends Expressi
     );
   }
 
+  isFirstUse(): boolean {
+    return !this.#used && (this.#used = true);
+  }
+
   /** The rules that concern this caller, as a node. */
-  abstract rules(policy: P, decision: Decision, scope: Scope): Later<Node>;
+  abstract rules(policy: P, decision: Decision, scope: Scope, node: Node): Later<Node>;
 
   /** Throws if the policy does not know the names in this question. */
   verify?(policy: P): void;
@@ -56,6 +62,6 @@ export function derived<P extends Policy, T extends object>(
   derive: (policy: P, caller: Caller) => Later<T>,
 ): Later<T> {
   const { caller } = decision;
-  const value = (caller.get(policy) as Later<T> | undefined) ?? caller.keep(policy, derive(policy, caller));
+  const value = (caller.memo?.get(policy) as Later<T> | undefined) ?? caller.keep(policy, derive(policy, caller));
   return value instanceof Promise ? decision.wait(value, policy.constructor.name) : value;
 }

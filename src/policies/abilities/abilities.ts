@@ -56,9 +56,10 @@ export abstract class Abilities<Action extends string = string, Type extends Abi
     action: P['~names']['action'] | 'manage',
     ...type: [] | [type: T]
   ): Expression<RowOf<T> | undefined> {
-    const where = `${this?.name}.can()`;
-    if (typeof action !== 'string' || action === '') throw invalidName(where, 'the action', action, 'one name');
-    if (type.length > 0 && !isAbilityType(type[0])) throw invalidName(where, 'the type', type[0], 'one class or name');
+    if (typeof action !== 'string' || action === '')
+      throw invalidName(`${this.name}.can()`, 'the action', action, 'one name');
+    if (type.length > 0 && !isAbilityType(type[0]))
+      throw invalidName(`${this.name}.can()`, 'the type', type[0], 'one class or name');
     return new AbilityQuestion(this as unknown as Class<Abilities>, action, type[0]);
   }
 }

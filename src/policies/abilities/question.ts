@@ -7,7 +7,9 @@ import { type Class, isObject, isPlainObject, isSubclass, type Later, then } fro
 import { quote } from '../names.js';
 import type { Abilities, AbilityType } from './abilities.js';
 import { actionsCovering } from './aliases.js';
-import { defineRules, type Rule, type RuleList } from './rules.js';
+import { defineRules, type Rule, type RuleList, rulesUpTo } from './rules.js';
+
+const NO_RULES: readonly Rule[] = [];
 
 /** @internal */
 export class AbilityQuestion extends PolicyQuestion<Abilities> {
@@ -19,46 +21,66 @@ export class AbilityQuestion extends PolicyQuestion<Abilities> {
     super(policy);
   }
 
-  rules(policy: Abilities, decision: Decision, scope: Scope): Later<Node> {
+  rules(policy: Abilities, decision: Decision, scope: Scope, node: Node): Later<Node> {
     const list = derived(policy, decision, defineRules);
-    if (list instanceof Promise || scope.subject !== Subject.Known) return this.prepare(list, policy, decision, scope);
-    return this.select(list.rules, actionsCovering(this.action, policy), decision, scope);
+    // Each instance of a request-scoped policy may have aliases of its own.
+    if (node.prepared === undefined || node.scoped) node.prepared = actionsCovering(this.action, policy);
+    const actions = node.prepared as readonly string[];
+    if (list instanceof Promise || scope.subject !== Subject.Known) return this.prepare(list, actions, decision, scope);
+    return this.select(list.last, actions, decision, scope);
   }
 
   /** The resource's class picks the rules, so it is loaded first, unless no rule could allow the action. */
-  private prepare(pending: Later<RuleList>, policy: Abilities, decision: Decision, scope: Scope): Later<Node> {
-    return then(pending, ({ rules }) => {
-      const actions = actionsCovering(this.action, policy);
-      const select = (): Node => this.select(rules, actions, decision, scope);
-      if (scope.subject === Subject.Batch) return unsayable(this, 'Each resource is judged as its own class.');
+  private prepare(pending: Later<RuleList>, actions: readonly string[], decision: Decision, scope: Scope): Later<Node> {
+    return then(pending, ({ last }) => {
+      const rules = rulesUpTo(last);
+      const select = (): Node => this.select(last, actions, decision, scope);
+      if (scope.subject === Subject.Batch) this.limitBatch(rules, scope);
       if (scope.subject !== Subject.Unloaded) return select();
       return rules.some((rule) => rule.allows && rule.coversAction(actions)) ? then(scope.load!(), select) : FAIL;
     });
   }
 
-  private select(rules: readonly Rule[], actions: readonly string[], decision: Decision, scope: Scope): Node {
-    const type = rules.length === 0 ? 'all' : this.typeOf(scope);
+  /** The rules for the stated type are not the whole answer for an instance of a class that has rules of its own. */
+  private limitBatch(rules: readonly Rule[], scope: Scope): void {
+    const [{ type }, { premise }] = [this, scope];
+    const refused = rules.flatMap((rule) => (rule.allows ? [] : rule.types)).filter((each) => typeof each !== 'string');
+    const isOrdinary =
+      typeof type === 'function'
+        ? (resource: object) => resource.constructor === type || !(resource instanceof type)
+        : (resource: object) => !refused.some((each) => resource instanceof each);
+    scope.premise = premise ? (resource) => premise(resource) && isOrdinary(resource) : isOrdinary;
+  }
+
+  private select(last: Rule | undefined, actions: readonly string[], decision: Decision, scope: Scope): Node {
+    const type = last === undefined ? 'all' : this.typeOf(scope);
     if (type === undefined)
       return unsayable(this, `${this.toString()} names no type. Give one, as in can('read', Article).`);
 
     // From the last rule back to one that always applies, which hides all before it.
-    const conditional: Rule[] = [];
+    let conditional: Rule[] | undefined;
     let base: Rule | undefined;
-    for (let index = rules.length - 1; index >= 0 && base === undefined; index--) {
-      const rule = rules[index]!;
+    for (let rule = last; rule !== undefined && base === undefined; rule = rule.previous) {
       if (!rule.coversAction(actions)) continue;
-      if (rule.hasType(covers, type)) {
-        if (rule.condition === undefined) base = rule;
+      const covered = rule.types === type || rule.hasType(covers, type);
+      if (covered && rule.condition === undefined) base = rule;
+      else if (covered || this.splits(rule, type, scope)) {
+        if (conditional === undefined) conditional = [rule];
         else conditional.push(rule);
-      } else if (typeof type === 'string') {
-        if (!rule.allows) this.assertNotDodged(rule, type, scope);
-      } else if (scope.subject === Subject.Rows && rule.hasType(isNarrower, type)) conditional.push(rule);
+      }
     }
-    return this.chain(conditional, base, type, decision.tracer !== undefined);
+    return this.chain(conditional ?? NO_RULES, base, type, decision.tracer !== undefined);
+  }
+
+  /** Whether a rule about another type still applies to some of the rows of a list. */
+  private splits(rule: Rule, type: AbilityType, scope: Scope): boolean {
+    if (typeof type !== 'string') return scope.subject === Subject.Rows && rule.hasType(isNarrower, type);
+    if (!rule.allows) this.assertNotDodged(rule, type, scope);
+    return false;
   }
 
   /** Folds the rules, earliest first. A run of rules with one effect is one level, however long. */
-  private chain(latestFirst: Rule[], base: Rule | undefined, type: AbilityType, tracing: boolean): Node {
+  private chain(latestFirst: readonly Rule[], base: Rule | undefined, type: AbilityType, tracing: boolean): Node {
     let allows = base !== undefined && base.allows;
     let result = tracing ? traced(base) : allows ? PASS : FAIL;
     let end = latestFirst.length;
@@ -79,10 +101,11 @@ export class AbilityQuestion extends PolicyQuestion<Abilities> {
     const { type } = this;
     if (typeof type === 'string') return type;
     if (scope.subject === Subject.Known) {
+      if (type !== undefined && (scope.resource as object).constructor === type) return type;
       const row = scope.row(this);
-      if (type !== undefined) return row.constructor !== type && row instanceof type ? classOf(row) : type;
+      if (type !== undefined) return row instanceof type ? classOf(row) : type;
       if (isObject(row) && !isPlainObject(row)) return classOf(row);
-    } else if (type !== undefined || scope.subject === Subject.Rows || scope.subject === Subject.Unknown) return type;
+    } else if (type !== undefined || (scope.subject !== Subject.Missing && scope.subject !== Subject.Some)) return type;
     throw new AuthzError(
       scope.subject === Subject.Known ? 'INVALID_RESOURCE' : 'MISSING_RESOURCE',
       `${this.toString()} takes the type from the resource's class, but the resource is ${kindOf(scope.resource)}. ` +
@@ -122,7 +145,7 @@ function isNarrower(own: AbilityType, asked: AbilityType): boolean {
 }
 
 function conditionOf(rule: Rule, type: AbilityType): Node {
-  if (!rule.hasType(covers, type)) {
+  if (rule.types !== type && !rule.hasType(covers, type)) {
     const reason = `${rule.toString()} is about a subclass of ${quote(type)}, and a query can't tell its rows apart.`;
     return unsayable(
       rule,

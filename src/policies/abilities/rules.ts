@@ -20,13 +20,14 @@ export class Rule {
     readonly types: AbilityType | readonly AbilityType[],
     /** `undefined` for a rule that always applies. */
     readonly condition: unknown,
-    private readonly number: number,
+    /** The rule that was written before it. The last one is asked first. */
+    readonly previous: Rule | undefined,
   ) {}
 
   /** `names` are the action asked about and those that cover it. */
   coversAction(names: readonly string[]): boolean {
     const { actions } = this;
-    if (typeof actions === 'string') return names.includes(actions);
+    if (typeof actions === 'string') return actions === names[0] || names.includes(actions);
     for (const action of actions) if (names.includes(action)) return true;
     return false;
   }
@@ -46,12 +47,18 @@ export class Rule {
 
   toString(): string {
     const list = (names: unknown): string => (isList(names) ? `[${names.map(quote).join(', ')}]` : quote(names));
-    return `rule ${this.number}: ${this.allows ? 'can' : 'cannot'}(${list(this.actions)}, ${list(this.types)})`;
+    return `rule ${rulesUpTo(this).length}: ${this.allows ? 'can' : 'cannot'}(${list(this.actions)}, ${list(this.types)})`;
   }
 }
 
+export function rulesUpTo(last: Rule | undefined): Rule[] {
+  const rules: Rule[] = [];
+  for (let rule = last; rule; rule = rule.previous) rules.push(rule);
+  return rules;
+}
+
 export class RuleList implements AbilityRules {
-  readonly rules: Rule[] = [];
+  last: Rule | undefined = undefined;
   private open = true;
 
   constructor(private readonly policy: Abilities) {}
@@ -72,17 +79,17 @@ export class RuleList implements AbilityRules {
   private add(allows: boolean, actions: unknown, types: unknown, condition: unknown, count: number): void {
     const valid =
       this.open &&
-      (isList(actions) ? actions.every(isAction) : isAction(actions)) &&
-      (isList(types) ? types.every(isAbilityType) : isAbilityType(types)) &&
+      (isAction(actions) || (isList(actions) && actions.every(isAction))) &&
+      (isAbilityType(types) || (isList(types) && types.every(isAbilityType))) &&
       count === (condition === undefined ? 2 : 3);
     if (!valid) throw this.mistake(actions, types);
-    this.rules.push(new Rule(allows, actions as string, types as AbilityType, condition, this.rules.length + 1));
+    this.last = new Rule(allows, actions as string, types as AbilityType, condition, this.last);
   }
 
   private mistake(actions: unknown, types: unknown): AuthzError {
     const { name } = this.policy.constructor;
     if (!this.open) return addedLate(name);
-    const where = `Rule ${this.rules.length + 1} of ${name}`;
+    const where = `Rule ${rulesUpTo(this.last).length + 1} of ${name}`;
     for (const action of [actions].flat())
       if (!isAction(action)) return invalidName(where, 'an action', action, 'a name');
     for (const type of [types].flat()) {

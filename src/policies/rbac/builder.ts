@@ -46,7 +46,7 @@ export class Builder implements RbacRules {
     this.open = false;
     set.roles.link(name);
     set.resources.link(name);
-    for (const rule of this.rules.splice(0)) {
+    for (const rule of this.rules.splice(0).reverse()) {
       set.add(rule, name);
       if (rule.when !== undefined) policy[HOST]?.compiler.compile(rule.when, `${name}, in ${rule.toString()},`);
     }

@@ -15,6 +15,8 @@ export class Member {
  */
 export class Hierarchy<M extends Member> {
   readonly members = new Map<unknown, M>();
+  /** Whether no member has a parent. */
+  isFlat = true;
   private readonly links: [child: M, parent: unknown][] = [];
   private walks = 0;
 
@@ -31,6 +33,7 @@ export class Hierarchy<M extends Member> {
 
   /** Joins members to their parents, once all are declared. */
   link(policy: string): void {
+    this.isFlat = this.links.length === 0;
     for (const [child, parent] of this.links.splice(0)) {
       child.parents.push(
         this.members.get(parent) ?? this.unknown(parent, `${policy}, as a parent of ${quote(child.key)},`),

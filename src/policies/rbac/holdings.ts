@@ -27,8 +27,10 @@ async function readLater(roles: PromiseLike<unknown>, policy: Rbac): Promise<Hol
 export function readHoldings(roles: unknown, policy: Rbac, hook: string): Holdings {
   if (!isList(roles))
     throw invalidName(policy.constructor.name, hook, roles, 'an array of roles, empty if there are none');
-  if (!roles.some(isObject)) return { everywhere: roles, somewhere: undefined };
-  return withConditions(roles, `${policy.constructor.name}.${hook}`);
+  for (let index = 0; index < roles.length; index++) {
+    if (isObject(roles[index])) return withConditions(roles, `${policy.constructor.name}.${hook}`);
+  }
+  return { everywhere: roles, somewhere: undefined };
 }
 
 function withConditions(roles: readonly unknown[], where: string): Holdings {

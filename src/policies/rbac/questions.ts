@@ -1,4 +1,5 @@
-import type { Decision } from '../../core/evaluation/decision.js';
+import type { Decision, Scope } from '../../core/evaluation/decision.js';
+import { withEntry } from '../../core/evaluation/memo.js';
 import { anyNode, filterNode, namedNode, type Node, PASS } from '../../core/evaluation/node.js';
 import { derived, PolicyQuestion } from '../../core/requirements/policy.js';
 import type { Class, Later } from '../../core/values.js';
@@ -6,7 +7,7 @@ import { invalidName, quote } from '../names.js';
 import { isKey, isResourceKey } from './builder.js';
 import { type Holdings, holdingsOf } from './holdings.js';
 import type { Rbac } from './rbac.js';
-import { ANY, type RuleSet } from './rule-set.js';
+import { ANY, type Coverage, type RuleSet } from './rule-set.js';
 import { Selection } from './selection.js';
 import { storeOf } from './store.js';
 
@@ -18,15 +19,17 @@ export function assertQuestion(where: { toString(): string }, action: unknown, r
 }
 
 abstract class RbacQuestion extends PolicyQuestion<Rbac> {
-  protected abstract select(set: RuleSet, holdings: Holdings, decision: Decision): Node;
+  protected abstract select(set: RuleSet, holdings: Holdings, decision: Decision, node: Node): Node;
 
-  rules(policy: Rbac, decision: Decision): Later<Node> {
+  rules(policy: Rbac, decision: Decision, scope: Scope, node: Node): Later<Node> {
     const holdings = derived(policy, decision, holdingsOf);
-    if (holdings instanceof Promise) return holdings.then(this.rules.bind(this, policy, decision));
+    if (holdings instanceof Promise) return holdings.then(this.rules.bind(this, policy, decision, scope, node));
     // A decision keeps the version that it first saw, however many questions it holds.
-    const set = (decision.get(policy) as RuleSet | undefined) ?? storeOf(policy).current();
-    if (set instanceof Promise) return decision.wait(set, this).then(this.rules.bind(this, policy, decision));
-    return this.select(decision.set(policy, set), holdings, decision);
+    const set = (decision.memo?.get(policy) as RuleSet | undefined) ?? storeOf(policy).current();
+    if (set instanceof Promise)
+      return decision.wait(set, this).then(this.rules.bind(this, policy, decision, scope, node));
+    decision.memo = withEntry(decision.memo, policy, set);
+    return this.select(set, holdings, decision, node);
   }
 }
 
@@ -41,12 +44,14 @@ export class CanQuestion extends RbacQuestion {
     assertQuestion(this, action, resource);
   }
 
-  protected select(set: RuleSet, holdings: Holdings, decision: Decision): Node {
-    return new Selection(set, set.buckets(this.action, this.resource, this), decision).select(holdings);
+  protected select(set: RuleSet, holdings: Holdings, decision: Decision, node: Node): Node {
+    let coverage = node.prepared as Coverage | undefined;
+    if (coverage?.version !== set.version) node.prepared = coverage = set.coverage(this.action, this.resource, this);
+    return new Selection(set, coverage, decision).select(holdings);
   }
 
   override verify(policy: Rbac): void {
-    storeOf(policy).loaded(this.toString()).buckets(this.action, this.resource, this);
+    storeOf(policy).loaded(this.toString()).coverage(this.action, this.resource, this);
   }
 
   toString(): string {

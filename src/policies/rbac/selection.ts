@@ -11,9 +11,8 @@ import {
   unlessNode,
 } from '../../core/evaluation/node.js';
 import { quote } from '../names.js';
-import type { Member } from './hierarchy.js';
 import type { Holdings } from './holdings.js';
-import { ANY, type Bucket, type Rule, type RuleSet } from './rule-set.js';
+import { ANY, ANY_ROLE, type Coverage, type Rule, type RuleSet } from './rule-set.js';
 
 /** The rules that reach a caller through one role that they hold, if they depend on something. */
 interface Pending {
@@ -30,14 +29,14 @@ export class Selection {
 
   constructor(
     private readonly set: RuleSet,
-    private readonly buckets: readonly Bucket[],
+    private readonly coverage: Coverage,
     private readonly decision: Decision,
   ) {}
 
   select({ everywhere, somewhere }: Holdings): Node {
     for (let index = 0; index < everywhere.length; index++) this.through(everywhere[index], undefined);
     if (somewhere) for (const [held, where] of somewhere) this.through(held, where);
-    if (this.set.anyRole) this.gather(this.set.anyRole, ANY, undefined);
+    if (this.coverage.hasAnyRole) this.gather(ANY_ROLE, ANY, undefined);
 
     if (this.deny) return unlessNode(this.deny);
     const allow = this.allow ?? this.conditional(true);
@@ -47,16 +46,15 @@ export class Selection {
 
   private through(held: unknown, where: FilterNode | undefined): void {
     const { roles } = this.set;
-    const role = roles.members.get(held);
-    if (role === undefined) return;
-    if (role.parents.length === 0) this.gather(role, held, where);
-    else for (const each of roles.lineage(role)) this.gather(each, held, where);
+    const role = roles.isFlat ? undefined : roles.members.get(held);
+    if (role === undefined || role.parents.length === 0) this.gather(held, held, where);
+    else for (const { key } of roles.lineage(role)) this.gather(key, held, where);
   }
 
-  private gather(role: Member, held: unknown, where: FilterNode | undefined): void {
-    for (let index = 0; index < this.buckets.length; index++) {
-      const rules = this.buckets[index]!.get(role);
-      if (rules) for (const rule of rules) this.take(rule, held, where);
+  private gather(role: unknown, held: unknown, where: FilterNode | undefined): void {
+    const { buckets } = this.coverage;
+    for (let index = 0; index < buckets.length; index++) {
+      for (let rule = buckets[index]!.get(role); rule !== undefined; rule = rule.next) this.take(rule, held, where);
     }
   }
 
