@@ -1,0 +1,2 @@
+export { applyFilter } from './apply-filter.js';
+export { toFindWhere } from './find-where.js';
