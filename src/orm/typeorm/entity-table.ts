@@ -66,6 +66,17 @@ export class EntityTable implements SqlTable<string> {
     if (target.deleteDateColumn && !statement.withDeleted) {
       links.push(`${this.reference(alias, target.deleteDateColumn)} IS NULL`);
     }
+    // TypeORM's own joins tell the entities of one table apart only from the side that has no foreign key.
+    if (
+      target.tableType === 'entity-child' &&
+      target.discriminatorColumn &&
+      !relation.isOwning &&
+      !relation.isManyToMany
+    ) {
+      links.push(
+        `${this.reference(alias, target.discriminatorColumn)} = ${statement.parameter(target.discriminatorValue)}`,
+      );
+    }
     return {
       many: relation.isOneToMany || relation.isManyToMany,
       table: new EntityTable(statement, target, alias, depth + 1),

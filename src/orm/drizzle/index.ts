@@ -1,0 +1,1 @@
+export { toDrizzleWhere } from './to-drizzle-where.js';

@@ -1,0 +1,2 @@
+export type { KyselyRelation, KyselyWhereOptions } from './options.js';
+export { toKyselyWhere } from './to-kysely-where.js';

@@ -1,0 +1,78 @@
+import { type Expression, expressionBuilder, sql, type SqlBool } from 'kysely';
+import type { FilterValue } from '../../core/conditions/filter.js';
+import { assertKnownKeys, AuthzError } from '../../core/errors.js';
+import { UNKNOWN } from '../column-type.js';
+import { inexact } from '../comparison.js';
+import { aliasAt, type SqlColumn, type SqlRelation, type SqlTable } from '../sql/table.js';
+import type { KyselyRelation, KyselyWhereOptions } from './options.js';
+
+export type Sql = Expression<unknown>;
+
+/** Any field that is not a declared relation is taken for a column, and the database rejects one that is not. */
+export class KyselyTable implements SqlTable<Sql> {
+  readonly name: string;
+  readonly advice = "Describe the relation in the 'relations' option of toKyselyWhere().";
+
+  constructor(
+    private readonly shape: Pick<KyselyWhereOptions, 'table' | 'columns' | 'relations'>,
+    private readonly dialect: KyselyWhereOptions['dialect'],
+    private readonly depth = 0,
+  ) {
+    this.name = shape.table ?? 'table';
+  }
+
+  fields(): string[] {
+    return Object.keys(this.shape.relations ?? {});
+  }
+
+  column(field: string): SqlColumn<Sql> | undefined {
+    if (own(this.shape.relations, field)) return undefined;
+    return { sql: this.reference(field), typeFor: () => UNKNOWN, bind: (value) => this.bind(field, value) };
+  }
+
+  relation(field: string): SqlRelation<Sql> | undefined {
+    const relation = own(this.shape.relations, field);
+    if (!relation) return undefined;
+    this.assertUsable(relation, field);
+    const table = new KyselyTable(relation, this.dialect, this.depth + 1);
+    const links = Object.entries(relation.on).map(
+      ([key, other]) => sql`${table.reference(other)} = ${this.reference(key)}`,
+    );
+    // Unlike raw SQL, a real subquery follows withSchema() to the schema of the query around it.
+    const rows = expressionBuilder<Record<string, object>, never>()
+      .selectFrom(`${relation.table} as ${aliasAt(table.depth)}`)
+      .select(sql.lit(1).as('found'));
+    return {
+      many: relation.kind === 'many',
+      table,
+      exists: (condition) => sql`EXISTS ${rows.where(sql<SqlBool>`${sql.join([...links, condition], sql` AND `)}`)}`,
+    };
+  }
+
+  private assertUsable(relation: KyselyRelation, field: string): void {
+    const where = `The relation '${field}' given to toKyselyWhere()`;
+    assertKnownKeys(relation, ['kind', 'table', 'on', 'columns', 'relations'], 'INVALID_OPTIONS', where);
+    if (!['one', 'many'].includes(relation.kind) || !relation.table || Object.keys(relation.on ?? {}).length === 0) {
+      throw new AuthzError('INVALID_OPTIONS', `${where} needs a kind ('one' or 'many'), a table, and fields in 'on'.`);
+    }
+    if (this.shape.table === undefined) {
+      throw new AuthzError('INVALID_OPTIONS', `${where} has to refer to the table being queried. Pass it as 'table'.`);
+    }
+  }
+
+  private reference(field: string): Sql {
+    const column = sql.id(own(this.shape.columns, field) ?? field);
+    const table = this.depth === 0 ? this.shape.table : aliasAt(this.depth);
+    return table === undefined ? column : sql`${sql.id(...table.split('.'))}.${column}`;
+  }
+
+  private bind(field: string, value: FilterValue): Sql {
+    if (this.dialect !== 'sqlite') return sql.val(value);
+    if (typeof value !== 'object') return sql.val(typeof value === 'boolean' ? Number(value) : value);
+    throw inexact(`${this.name}.${field}`, 'SQLite has no dates. Compare the text or number that the column stores.');
+  }
+}
+
+function own<T>(record: Readonly<Record<string, T>> | undefined, key: string): T | undefined {
+  return record && Object.hasOwn(record, key) ? record[key] : undefined;
+}

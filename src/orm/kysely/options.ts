@@ -1,0 +1,25 @@
+/** What Kysely, which has no schema at run time, can't tell `toKyselyWhere`. */
+export interface KyselyWhereOptions {
+  /** Needed to order strings and, on SQLite, to compare booleans. */
+  dialect?: 'postgres' | 'mysql' | 'sqlite';
+  /** The table's name, or its alias, in the query. Needed with joins and with `relations`. */
+  table?: string;
+  /** The columns of those fields that have other names, as in `{ authorId: 'author_id' }`. */
+  columns?: Readonly<Record<string, string>>;
+  /** The relations that rules read, by field. */
+  relations?: Readonly<Record<string, KyselyRelation>>;
+}
+
+/** How to find the rows of a relation. */
+export interface KyselyRelation {
+  /** `one` serves `is.related()` and `is.null()`; `many` serves `is.some()`. */
+  kind: 'one' | 'many';
+  /** The related table. */
+  table: string;
+  /** The fields that must be equal: this table's as keys and the related table's as values, as in `{ boardId: 'id' }`. */
+  on: Readonly<Record<string, string>>;
+  /** The related table's columns for those of its fields that have other names. */
+  columns?: Readonly<Record<string, string>>;
+  /** The related table's own relations. */
+  relations?: Readonly<Record<string, KyselyRelation>>;
+}

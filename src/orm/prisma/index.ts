@@ -1,0 +1,1 @@
+export { toPrismaWhere } from './to-prisma-where.js';
