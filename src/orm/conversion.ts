@@ -34,6 +34,12 @@ export function assertKeepsValue(conversion: Conversion, value: FilterValue, lab
   }
 }
 
+/** A check would see a value where the database sees NULL, as it does after `from: Number`. */
+export function assertKeepsNull(conversion: Conversion, label: string): void {
+  if (typeOfValue(conversion.read(null)) === undefined) return;
+  throw inexact(label, 'its conversion turns NULL into a value. Let it return null for null.');
+}
+
 function printed(value: unknown): string {
   return typeOfValue(value) === 'date' ? (value as Date).toISOString() : String(value);
 }

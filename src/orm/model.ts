@@ -5,6 +5,8 @@ export interface Model<Column, Relation extends { readonly many: boolean }> {
   readonly name: string;
   /** What to do about a field that is not found. */
   readonly advice?: string;
+  /** True when the adapter has no list of columns, and takes any name for one. */
+  readonly guessed?: boolean;
   fields(): Iterable<string>;
   column(field: string): Column | undefined;
   relation(field: string): Relation | undefined;
@@ -27,7 +29,7 @@ export function relationOf<Relation extends AnyRelation>(
   if (relation?.many === many) return relation;
   const actual = relation
     ? `${relation.many ? 'to-many. Use is.some()' : 'to-one. Use is.related()'}.`
-    : model.column(field) !== undefined && 'a column. Compare it with a value.';
+    : !model.guessed && model.column(field) !== undefined && 'a column. Compare it with a value.';
   throw misused(model, field, many ? 'a to-many relation' : 'a to-one relation', actual);
 }
 
@@ -37,7 +39,7 @@ function misused(model: Model<unknown, AnyRelation>, field: string, use: string,
   }
   return new AuthzError(
     'UNKNOWN_FIELD',
-    `The filter reads '${field}', which is not a column or relation of ${model.name}.` +
+    `The filter reads '${field}', which is not a known column or relation of ${model.name}.` +
       `${didYouMean(field, model.fields())} ${model.advice ?? 'A rule that filters lists can only read stored fields.'}`,
   );
 }

@@ -77,6 +77,9 @@ function wholeNumber(value: number | bigint): number | bigint {
 
 function narrowNumbers(node: Comparison, type: ColumnType, label: string): FilterNode {
   const values = (valuesOf(node) as readonly (number | bigint)[]).map((value) => {
+    // Past 2^53 a number prints as other digits than its own, and an integer column would be compared with those.
+    if (type.kind === 'unknown' && Number.isInteger(value) && Math.abs(Number(value)) < 2 ** 63)
+      return wholeNumber(value);
     if (typeof value === 'number' && Number.isFinite(value)) return value;
     if (typeof value === 'bigint' && (type.kind === 'unknown' || Number.isSafeInteger(Number(value)))) {
       return wholeNumber(value);

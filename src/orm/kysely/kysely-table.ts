@@ -11,6 +11,7 @@ export type Sql = Expression<unknown>;
 /** Any field that is not a declared relation is taken for a column, and the database rejects one that is not. */
 export class KyselyTable implements SqlTable<Sql> {
   readonly name: string;
+  readonly guessed = true;
   readonly advice = "Describe the relation in the 'relations' option of toKyselyWhere().";
 
   constructor(

@@ -15,14 +15,13 @@ export interface PrismaRelation {
 
 export interface PrismaModel extends Model<PrismaColumn, PrismaRelation> {
   readonly provider: string | undefined;
-  /** False when there is no schema. Every field then passes for whatever the filter takes it for, and Prisma judges. */
-  readonly known: boolean;
 }
 
+/** With no schema, each field passes for whatever the filter takes it for, and Prisma judges. Most models have an id. */
 export const UNKNOWN_MODEL: PrismaModel = {
   name: 'model',
   provider: undefined,
-  known: false,
+  guessed: true,
   fields: () => ['id'],
   column: () => ({ type: UNKNOWN, optional: undefined }),
   relation: () => undefined,
@@ -33,7 +32,6 @@ export function modelIn(schema: Schema, name: string): PrismaModel {
   return {
     name,
     provider: schema.provider,
-    known: true,
     fields: () => fields.keys(),
     column(key) {
       const field = fields.get(key);

@@ -21,7 +21,7 @@ export function toPrismaWhere(filter: Filter, model?: { readonly fields: object 
   const described = model === undefined ? UNKNOWN_MODEL : modelIn(...schemaOf(model));
   const where = translate(filter, described, false);
   if (typeof where !== 'boolean') return { AND: [where] };
-  if (where && !described.known) return { AND: [] };
+  if (where && described.guessed) return { AND: [] };
   // Prisma ignores `OR: []` once it stands inside an AND. Only a constant that names a field holds anywhere.
   return { AND: [{ [listableField(described)]: where ? { notIn: [] } : { in: [] } }] };
 }

@@ -43,7 +43,7 @@ export function translate(node: FilterNode, model: PrismaModel, negated: boolean
 }
 
 function relatedModel(model: PrismaModel, field: string, many: boolean): PrismaModel {
-  return model.known ? relationOf(model, field, many).model : model;
+  return model.guessed ? model : relationOf(model, field, many).model;
 }
 
 function comparison(node: Comparison, model: PrismaModel, negated: boolean): Where {
@@ -58,7 +58,7 @@ function comparison(node: Comparison, model: PrismaModel, negated: boolean): Whe
   if (narrowed.kind === 'contains' && model.provider === 'sqlite' && /[%_\\]/.test(narrowed.text)) {
     throw inexact(label, "on SQLite, Prisma can't search for %, _ or \\ literally. Name the action without them.");
   }
-  const test = onColumn(model.known ? narrowed : guardFractions(narrowed), column);
+  const test = onColumn(model.guessed ? guardFractions(narrowed) : narrowed, column);
   if (!negated || typeof test === 'boolean') return negated ? not(test) : test;
   if (column.optional === undefined) {
     throw new AuthzError(
@@ -78,7 +78,12 @@ function onColumn(node: FilterNode, column: PrismaColumn): Where {
   }
   if (node.kind === 'not') return not(onColumn(node.operand, column));
   if (node.kind === 'null') return nullTest(node.field, column);
-  if (node.kind === 'oneOf') return { [node.field]: { in: [...node.values] } };
+  if (node.kind === 'oneOf') {
+    const { field, values } = node;
+    // A Boolean field takes no `in`.
+    if (typeof values[0] === 'boolean') return { OR: values.map((value) => ({ [field]: value })) };
+    return { [field]: { in: [...values] } };
+  }
   // Prisma puts the text into a LIKE pattern as it is.
   if (node.kind === 'contains') return { [node.field]: { contains: node.text.replace(/[%_\\]/g, '\\$&') } };
   return 'value' in node && { [node.field]: { [node.kind === 'eq' ? 'equals' : node.kind]: node.value } };

@@ -1,7 +1,7 @@
 import type { EntityMetadata } from 'typeorm';
 import { typeOfValue } from '../../core/conditions/comparison.js';
 import type { FilterValue } from '../../core/conditions/filter.js';
-import { assertKeepsValue, type Conversion } from '../conversion.js';
+import { assertKeepsNull, assertKeepsValue, type Conversion } from '../conversion.js';
 import type { DialectName } from '../sql/dialects.js';
 import { aliasAt, type SqlColumn, type SqlRelation, type SqlTable } from '../sql/table.js';
 import { type ColumnMetadata, typeOfColumn } from './column-types.js';
@@ -41,10 +41,12 @@ export class EntityTable implements SqlTable<string> {
     const column = this.entity.findColumnWithPropertyPathStrict(this.path + field);
     if (!column || column.isVirtual) return undefined;
     const conversion = conversionOf(column);
+    const label = `${this.name}.${field}`;
+    if (conversion && column.isNullable) assertKeepsNull(conversion, label);
     return {
       sql: column.query ? `(${column.query(this.alias)})` : this.reference(this.alias, column),
       typeFor: (values) => {
-        if (conversion) for (const value of values) assertKeepsValue(conversion, value, `${this.name}.${field}`);
+        if (conversion) for (const value of values) assertKeepsValue(conversion, value, label);
         return typeOfColumn(column, this.statement.dialect, !!conversion && typeOfValue(values[0]) === 'number');
       },
       bind: (value) => this.statement.parameter(this.stored(column, value)),

@@ -1,0 +1,32 @@
+// Generates the Prisma clients that the tests import. It needs neither a database nor the network.
+import { execFileSync } from 'node:child_process';
+import { existsSync, mkdirSync, readFileSync, renameSync, writeFileSync } from 'node:fs';
+import { createRequire } from 'node:module';
+import { join } from 'node:path';
+
+const require = createRequire(import.meta.url);
+const cli = require.resolve('prisma/build/index.js');
+const { version } = require('prisma/package.json');
+const source = readFileSync(join(import.meta.dirname, 'schema.prisma'), 'utf8').replace('"."', '"client"');
+
+const schemas = {
+  postgres: source,
+  mysql: source
+    .replace('"postgresql"', '"mysql"')
+    .replace(/ @db\.Uuid$/m, '')
+    .replace('Timestamptz', 'DateTime'),
+};
+
+for (const [name, text] of Object.entries(schemas)) {
+  const folder = join(import.meta.dirname, 'generated', name);
+  const [draft, done] = [join(folder, 'draft.prisma'), join(folder, 'schema.prisma')];
+  const schema = `// Prisma ${version}\n${text}`;
+  if (existsSync(done) && readFileSync(done, 'utf8') === schema) continue;
+  mkdirSync(folder, { recursive: true });
+  writeFileSync(draft, schema);
+  execFileSync(process.execPath, [cli, 'generate', '--no-hints', '--schema', draft], {
+    stdio: 'inherit',
+    env: { ...process.env, CHECKPOINT_DISABLE: '1' },
+  });
+  renameSync(draft, done);
+}

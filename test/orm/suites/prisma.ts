@@ -1,0 +1,103 @@
+import { type AnyRequirement, anyone, type Condition, is, nobody } from 'nestjs-authz';
+import { toPrismaWhere } from 'nestjs-authz/prisma';
+import type { PrismaClient } from '../prisma/generated/postgres/client/client.js';
+import { connectPrisma } from '../subjects/prisma.js';
+import type { Database, Dialect } from '../support/databases.js';
+import { ACTIONS, BIGS, DATES, DAYS, topics } from '../support/rows.js';
+import {
+  allowedIds,
+  filterFor,
+  filterOf,
+  idsOf,
+  matching,
+  refusal,
+  related,
+  some,
+  TopicAcl,
+} from '../support/rules.js';
+
+export function prismaQueries(dialect: Dialect, database: () => Database): void {
+  describe('Prisma, with and without the model', () => {
+    let prisma: PrismaClient;
+    beforeAll(async () => (prisma = await connectPrisma(database())));
+    afterAll(() => prisma.$disconnect());
+
+    async function agrees(requirement: AnyRequirement, model?: PrismaClient['topic']): Promise<void> {
+      const where = toPrismaWhere(await filterOf(requirement), model);
+      const rows = await prisma.topic.findMany({ where: { AND: [where] }, orderBy: { id: 'asc' } });
+      expect(idsOf(rows)).toEqual(await allowedIds(requirement));
+    }
+
+    it('needs no model for everything, for nothing, or for Acl lists', async () => {
+      for (const requirement of [anyone, nobody, ...ACTIONS.map((action) => TopicAcl.can(action, 'topics'))]) {
+        await agrees(requirement);
+      }
+    });
+
+    it('needs no model unless a comparison is negated', async () => {
+      const conditions: Condition[] = [
+        [{ authorId: 1n }, { title: is.oneOf(['alice', 'a_c']), big: is.gt(BIGS[1]!) }],
+        { board: is.null(), title: is.not(is.null()) },
+        { parent: is.not(related({ board: is.null() })) },
+        { board: related({ members: is.not(some({ userId: 1 })) }) },
+        ...[DATES[0]!, is.lte(DATES[0]!), is.gt(DATES[0]!)].flatMap((test): Condition[] => [
+          { createdAt: test },
+          { dueOn: test },
+        ]),
+      ];
+      for (const condition of conditions) await agrees(matching(condition));
+    });
+
+    it('keeps Prisma from rounding a fraction for an Int field', async () => {
+      for (const value of [1.5, -1.5]) {
+        for (const test of [value, is.oneOf([0, value]), is.lt(value), is.lte(value), is.gt(value), is.gte(value)]) {
+          await agrees(matching({ rank: test }));
+          await agrees(matching({ score: test }));
+        }
+      }
+    });
+
+    it('asks for the model when a comparison is negated', async () => {
+      await expect(agrees(matching({ authorId: is.not(1) }))).rejects.toEqual(
+        refusal('UNSUPPORTED_FILTER', 'the model'),
+      );
+    });
+
+    it('compares a day with a time of that day', async () => {
+      for (const dueOn of [DAYS[0]!, DATES[3]!, is.lt(DATES[3]!), is.gte(DATES[3]!)]) {
+        await agrees(matching({ dueOn }), prisma.topic);
+      }
+    });
+
+    it('reads the schema through extended clients and transactions', async () => {
+      const filter = await filterFor({ authorId: is.not(1), locked: is.not(true) });
+      const where = toPrismaWhere(filter, prisma.topic);
+      expect(toPrismaWhere(filter, prisma.$extends({}).topic)).toEqual(where);
+      expect(await prisma.$transaction(async (tx) => toPrismaWhere(filter, tx.topic))).toEqual(where);
+    });
+
+    it('keeps everything and nothing what they are inside OR and NOT, on a model with no id', async () => {
+      const { looseTopic } = prisma;
+      const [all, none] = [toPrismaWhere({ kind: 'all' }, looseTopic), toPrismaWhere({ kind: 'none' }, looseTopic)];
+      const counts = [];
+      for (const where of [{ OR: [all, { key: 1 }] }, { NOT: all }, { OR: [none, { key: 1 }] }, { NOT: none }]) {
+        counts.push(await looseTopic.count({ where }));
+      }
+      expect(counts).toEqual([100, 0, 1, 100]);
+      await expect(looseTopic.count({ where: toPrismaWhere({ kind: 'none' }) })).rejects.toThrow('`id`');
+    });
+
+    it('refuses a Decimal, which no check can compare either', async () => {
+      const filter = await filterFor({ price: 1 });
+      expect(() => toPrismaWhere(filter, prisma.looseTopic)).toThrow(refusal('UNSUPPORTED_FILTER', 'Decimal'));
+    });
+
+    if (dialect === 'mysql') {
+      it("has the documented limit of comparing strings by the column's collation", async () => {
+        const where = toPrismaWhere(await filterFor({ title: 'alice' }), prisma.looseTopic);
+        const exact = topics.filter((topic) => topic.title === 'alice');
+        expect(await prisma.looseTopic.count({ where })).toBeGreaterThan(exact.length);
+      });
+    }
+  });
+}

@@ -1,0 +1,109 @@
+import { PGlite } from '@electric-sql/pglite';
+import { PGLiteSocketServer } from '@electric-sql/pglite-socket';
+import mysql from 'mysql2/promise';
+import pg from 'pg';
+import initSqlJs, { type Database as SqlJs, type SqlValue } from 'sql.js';
+
+export type Dialect = 'postgres' | 'mysql' | 'sqlite';
+
+/** An empty database that belongs to one test file. */
+export interface Database {
+  readonly dialect: Dialect;
+  /** Empty for SQLite. */
+  readonly url: string;
+  readonly sqlite?: SqlJs;
+  /** Takes double-quoted names and `?` for parameters, whatever the dialect. */
+  query(sql: string, values?: unknown[]): Promise<any[]>;
+  close(): Promise<void>;
+}
+
+export interface Engine {
+  readonly name: string;
+  readonly dialect: Dialect;
+  open(): Promise<Database>;
+}
+
+const OWN_DATABASE = `authz_orm_${process.pid}`;
+
+export const sqlJs: Engine = {
+  name: 'sql.js',
+  dialect: 'sqlite',
+  async open() {
+    const sqlite = new (await initSqlJs()).Database();
+    const query = async (sql: string, values: unknown[] = []) => {
+      const [result] = sqlite.exec(sql, values as SqlValue[]);
+      return result?.values.map((row) => Object.fromEntries(result.columns.map((name, i) => [name, row[i]]))) ?? [];
+    };
+    return { dialect: 'sqlite', url: '', sqlite, query, close: async () => sqlite.close() };
+  },
+};
+
+export const pglite: Engine = {
+  name: 'PGlite',
+  dialect: 'postgres',
+  async open() {
+    const db = await PGlite.create();
+    const server = new PGLiteSocketServer({ db, host: '127.0.0.1', port: 0, maxConnections: 20 });
+    await server.start();
+    return connectToPostgres(`postgres://postgres@${server.getServerConn()}/postgres`, async () => {
+      await server.stop();
+      await db.close();
+    });
+  },
+};
+
+export const postgres: Engine = {
+  name: 'PostgreSQL',
+  dialect: 'postgres',
+  async open() {
+    const url = process.env.AUTHZ_POSTGRES_URL ?? 'postgres://postgres@127.0.0.1:5432/postgres';
+    const admin = await connectToPostgres(url);
+    await admin.query(`CREATE DATABASE ${OWN_DATABASE}`);
+    return connectToPostgres(ownDatabaseAt(url), async () => {
+      await admin.query(`DROP DATABASE ${OWN_DATABASE} WITH (FORCE)`);
+      await admin.close();
+    });
+  },
+};
+
+export const mariadb: Engine = {
+  name: 'MariaDB',
+  dialect: 'mysql',
+  async open() {
+    const url = process.env.AUTHZ_MARIADB_URL ?? 'mysql://root@127.0.0.1:3306';
+    const connection = await mysql.createConnection(url);
+    await connection.query(`CREATE DATABASE ${OWN_DATABASE} CHARACTER SET utf8mb4 COLLATE utf8mb4_general_ci`);
+    await connection.query(`USE ${OWN_DATABASE}`);
+    return {
+      dialect: 'mysql',
+      url: ownDatabaseAt(url),
+      query: async (sql, values) => (await connection.query<any[]>(sql.replaceAll('"', '`'), values))[0],
+      async close() {
+        await connection.query(`DROP DATABASE ${OWN_DATABASE}`);
+        await connection.end();
+      },
+    };
+  },
+};
+
+async function connectToPostgres(url: string, cleanUp?: () => Promise<void>): Promise<Database> {
+  const client = new pg.Client(url);
+  await client.connect();
+  return {
+    dialect: 'postgres',
+    url,
+    async query(sql, values) {
+      let count = 0;
+      const numbered = sql.replaceAll('?', () => `$${++count}`);
+      return (await client.query(numbered, values)).rows;
+    },
+    async close() {
+      await client.end();
+      await cleanUp?.();
+    },
+  };
+}
+
+function ownDatabaseAt(url: string): string {
+  return Object.assign(new URL(url), { pathname: `/${OWN_DATABASE}` }).href;
+}

@@ -1,0 +1,64 @@
+// For the compiler only: `tsc -p test/orm` checks this file, and nothing runs it.
+import { and, eq } from 'drizzle-orm';
+import type { NodePgDatabase } from 'drizzle-orm/node-postgres';
+import type { Kysely } from 'kysely';
+import type { AuthzService, Filter, Requirement } from 'nestjs-authz';
+import { toDrizzleWhere } from 'nestjs-authz/drizzle';
+import { toKyselyWhere } from 'nestjs-authz/kysely';
+import { toPrismaWhere } from 'nestjs-authz/prisma';
+import { applyFilter, toFindWhere } from 'nestjs-authz/typeorm';
+import type { DeleteResult, Repository, UpdateResult } from 'typeorm';
+import type { PrismaClient } from './prisma/generated/postgres/client/client.js';
+import type { schemaFor } from './subjects/drizzle.js';
+import type { Tables } from './subjects/kysely.js';
+import type { Topic } from './support/rows.js';
+
+declare const authz: AuthzService;
+declare const requirement: Requirement<Topic>;
+const pending = authz.where(requirement);
+const filter: Filter<Topic> = await pending;
+
+declare const repository: Repository<Topic>;
+const builder = repository.createQueryBuilder('topic');
+(await applyFilter(builder, filter).take(10).getMany()) satisfies Topic[];
+(await applyFilter(builder.update(), filter).set({ locked: true }).execute()) satisfies UpdateResult;
+(await applyFilter(builder.delete(), filter).execute()) satisfies DeleteResult;
+(await repository.find({ where: toFindWhere(filter, repository) })) satisfies Topic[];
+await repository.countBy(toFindWhere(filter, repository, { where: { locked: false } }));
+// @ts-expect-error The filter was not awaited.
+applyFilter(builder, pending);
+// @ts-expect-error An insert has no rows to filter.
+applyFilter(builder.insert(), filter);
+// @ts-expect-error A repository is not a builder.
+applyFilter(repository, filter);
+// @ts-expect-error Topic has no such field.
+toFindWhere(filter, repository, { where: { loked: false } });
+
+declare const prisma: PrismaClient;
+(await prisma.topic.findMany({ where: toPrismaWhere(filter), select: { id: true } })) satisfies { id: number }[];
+await prisma.topic.findUnique({ where: { id: 1, ...toPrismaWhere(filter, prisma.topic) } });
+await prisma.topic.updateMany({ where: { AND: [{ locked: false }, toPrismaWhere(filter)] }, data: { locked: true } });
+await prisma.board.findMany({ include: { topics: { where: toPrismaWhere(filter, prisma.topic) } } });
+// @ts-expect-error The filter was not awaited.
+toPrismaWhere(pending);
+// @ts-expect-error The client is not a model.
+toPrismaWhere(filter, prisma);
+
+declare const schema: ReturnType<typeof schemaFor>;
+declare const drizzle: NodePgDatabase<typeof schema>;
+const { topics } = schema;
+await drizzle.select().from(topics).where(toDrizzleWhere(filter, topics));
+await drizzle.delete(topics).where(and(eq(topics.id, 1), toDrizzleWhere(filter, topics, { schema })));
+await drizzle.query.topics.findMany({ where: toDrizzleWhere(filter, topics) });
+// @ts-expect-error A missing filter would be no condition at all.
+toDrizzleWhere(undefined, topics);
+// @ts-expect-error The table is needed.
+toDrizzleWhere(filter);
+
+declare const kysely: Kysely<Tables>;
+(await kysely.selectFrom('topics').where(toKyselyWhere(filter)).select('id').execute()) satisfies { id: number }[];
+kysely.deleteFrom('topics').where((eb) => eb.and([eb('id', '=', 1), toKyselyWhere(filter, { dialect: 'mysql' })]));
+// @ts-expect-error A condition is not a filter.
+toKyselyWhere({ authorId: 1 });
+// @ts-expect-error A relation must say whether it is to-one or to-many.
+toKyselyWhere(filter, { table: 'topics', relations: { board: { table: 'boards', on: { boardId: 'id' } } } });
