@@ -1,5 +1,13 @@
 export type { Authorizer, ViewCan } from './core/authorizer.js';
-export { type Condition, is } from './core/conditions/condition.js';
+export {
+  type Condition,
+  is,
+  type NullOperator,
+  type Operators,
+  type RelatedOperator,
+  type SomeOperator,
+  type ValueOperator,
+} from './core/conditions/condition.js';
 export type { Filter, FilterNode, FilterValue } from './core/conditions/filter.js';
 export type { AuthzContext, AuthzTypes } from './core/context.js';
 export { type Denial, type DenialResponse, redirect, respond } from './core/denial.js';
@@ -17,6 +25,7 @@ export {
   Acl,
   type AclFields,
   type AclGroup,
+  type AclId,
   type AclIdentity,
   type AclLists,
   type AclRole,

@@ -9,7 +9,7 @@ import { type Later, then } from './values.js';
 /** The synchronous `can('edit', resource?)` that `forView()` gives to a template. */
 export type ViewCan<M> = <K extends keyof M & string>(name: K, ...resource: ResourceArgument<M[K]>) => boolean;
 
-/** @internal What a question means for the call that asks it. */
+/** What a question means for the call that asks it. */
 export type Weight =
   /** Nothing: it informs a menu, a template or a log. */
   | 'informs'
@@ -90,7 +90,7 @@ export abstract class Authorizer {
   }
 }
 
-/** @internal Asks for a caller who was named outright. */
+/** Asks for a caller who was named outright. */
 export class CallerAuthorizer extends Authorizer {
   constructor(private readonly caller: Caller) {
     super();

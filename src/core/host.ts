@@ -31,7 +31,7 @@ export interface DecisionEvent {
   readonly error?: unknown;
 }
 
-/** @internal What the core needs from the application that it runs in. */
+/** What the core needs from the application that it runs in. */
 export interface Host {
   readonly compiler: Compiler;
   /** Set only while someone listens, so that decisions otherwise cost nothing extra. */

@@ -6,7 +6,7 @@ import { AuthzError, didYouMean, kindOf } from './errors.js';
 import { follow, layOut } from './evaluation/branches.js';
 import type { Caller } from './evaluation/caller.js';
 import { Decision, Scope, Subject } from './evaluation/decision.js';
-import { evaluate } from './evaluation/evaluate.js';
+import { evaluateWhole } from './evaluation/evaluate.js';
 import { Kind, type Node } from './evaluation/node.js';
 import { type Outcome, Refusal, toFormula } from './evaluation/outcome.js';
 import { type Explanation, Tracer } from './evaluation/trace.js';
@@ -14,16 +14,15 @@ import { isList, isObject, isPlainObject, type Later, then } from './values.js';
 
 type Shortcut = (resource: Row) => boolean | undefined;
 
-/** @internal Evaluates a whole requirement, and tells the audit log if there is one. */
+/** Evaluates a whole requirement, and tells the audit log if there is one. */
 export function decide(node: Node, decision: Decision, scope: Scope): Later<Outcome> {
-  decision.depth = node.depth;
   return decision.caller.host.observer === undefined
-    ? evaluate(node, decision, scope)
+    ? evaluateWhole(node, decision, scope)
     : decideObserved(node, decision, scope);
 }
 
 function decideObserved(node: Node, decision: Decision, scope: Scope): Later<Outcome> {
-  return observed(node, decision.caller, () => evaluate(node, decision, scope));
+  return observed(node, decision.caller, () => evaluateWhole(node, decision, scope));
 }
 
 /** Reports the outcome of `work`, or its error, as the decision on `node`. */
@@ -52,12 +51,10 @@ function compile(caller: Caller, requirement: unknown): Node {
   return caller.host.compiler.compile(requirement, caller.context.endpoint ?? 'A check');
 }
 
-/** @internal */
 export function judge(caller: Caller, requirement: unknown, resource: unknown): Later<Outcome> {
   return decide(compile(caller, requirement), new Decision(caller, false), Scope.of(resource));
 }
 
-/** @internal */
 export function checkSync(caller: Caller, requirement: unknown, resource: unknown): boolean {
   const node = compile(caller, requirement);
   const { observer, compiler } = caller.host;
@@ -68,17 +65,17 @@ export function checkSync(caller: Caller, requirement: unknown, resource: unknow
   return decide(node, new Decision(caller, true), Scope.of(resource)) === true;
 }
 
-/** @internal Throws the denial of a refusal. */
+/** Throws the denial of a refusal. */
 export function enforce(caller: Caller, outcome: Outcome): Later<void> {
   return outcome === true ? undefined : refuse(caller, outcome);
 }
 
-/** @internal Throws whatever the outcome: a plain 403 when it is no refusal. */
+/** Throws whatever the outcome: a plain 403 when it is no refusal. */
 export async function refuse(caller: Caller, outcome: Outcome): Promise<never> {
   throw await caller.host.denial(outcome instanceof Refusal ? outcome : undefined, caller);
 }
 
-/** @internal Judges every resource. With none, the roles about the caller must still pass. */
+/** Judges every resource. With none, the roles about the caller must still pass. */
 export async function authorizeAll(caller: Caller, requirement: unknown, resources: readonly unknown[]): Promise<void> {
   const node = remembered(compile(caller, requirement));
   const decision = batch(caller);
@@ -89,7 +86,6 @@ export async function authorizeAll(caller: Caller, requirement: unknown, resourc
   for (const resource of resources) await enforce(caller, await decide(node, decision, Scope.of(resource)));
 }
 
-/** @internal */
 export async function checkEach(caller: Caller, named: unknown, resource: unknown): Promise<Record<string, boolean>> {
   const [decision, scope] = [new Decision(caller, false), Scope.of(resource)];
   const answers: [string, boolean][] = [];
@@ -99,11 +95,11 @@ export async function checkEach(caller: Caller, named: unknown, resource: unknow
   return Object.fromEntries(answers);
 }
 
-/** @internal A run over all resources reaches whatever a run on one can, and the decision remembers it. */
+/** A run over all resources reaches whatever a run on one can, and the decision remembers it. */
 export async function forView(caller: Caller, named: unknown): Promise<(name: string, resource?: unknown) => boolean> {
   const nodes = compileEach(caller, named);
   const [decision, scope] = [batch(caller), new Scope(Subject.Batch)];
-  for (const node of nodes.values()) await evaluate(node, decision, scope);
+  for (const node of nodes.values()) await evaluateWhole(node, decision, scope);
   decision.sync = true;
   return (name, resource) => {
     const node = nodes.get(name);
@@ -113,13 +109,11 @@ export async function forView(caller: Caller, named: unknown): Promise<(name: st
   };
 }
 
-/** @internal */
 export function checkSome(caller: Caller, requirement: unknown): Later<boolean> {
-  const outcome = evaluate(compile(caller, requirement), new Decision(caller, false), new Scope(Subject.Some));
+  const outcome = evaluateWhole(compile(caller, requirement), new Decision(caller, false), new Scope(Subject.Some));
   return then(outcome, (settled) => !(settled instanceof Refusal));
 }
 
-/** @internal */
 export function where(caller: Caller, requirement: unknown): Later<FilterNode> {
   const node = compile(caller, requirement);
   const filterable = (outcome: Outcome): Outcome => {
@@ -127,11 +121,10 @@ export function where(caller: Caller, requirement: unknown): Later<FilterNode> {
     if (obstacle === undefined) return outcome;
     throw new AuthzError('NOT_FILTERABLE', `${node.describe()} can't filter a list: ${obstacle}`);
   };
-  const work = () => then(evaluate(node, new Decision(caller, false), new Scope(Subject.Rows)), filterable);
+  const work = () => then(evaluateWhole(node, new Decision(caller, false), new Scope(Subject.Rows)), filterable);
   return then(observed(node, caller, work), (outcome) => toFormula(outcome) as FilterNode);
 }
 
-/** @internal */
 export async function filter<T>(caller: Caller, requirement: unknown, resources: Iterable<T>): Promise<T[]> {
   if (!isObject(resources) || !(Symbol.iterator in resources)) {
     throw new AuthzError('INVALID_RESOURCE', `filter() was given ${kindOf(resources)}. Give it an array, awaited.`);
@@ -152,7 +145,7 @@ export async function filter<T>(caller: Caller, requirement: unknown, resources:
 /** Settles the roles about the caller, and gives a test of what remains, unless that needs a function of theirs. */
 async function shortcutFor(node: Node, decision: Decision): Promise<Shortcut | undefined> {
   const scope = new Scope(Subject.Batch);
-  const formula = toFormula(await evaluate(node, decision, scope));
+  const formula = toFormula(await evaluateWhole(node, decision, scope));
   if (obstacleIn(formula) !== undefined) return undefined;
   const [test, { premise }] = [matcher(formula as FilterNode, node.label), scope];
   return premise ? (resource) => (premise(resource) ? test(resource) : undefined) : test;
@@ -176,11 +169,10 @@ function sift<T>(test: Shortcut, list: readonly T[], index: number, passed: T[])
   return index;
 }
 
-/** @internal */
 export function explain(caller: Caller, requirement: unknown, resource: unknown): Later<Explanation> {
   const decision = new Decision(caller, false);
   const tracer = (decision.tracer = new Tracer());
-  return then(evaluate(compile(caller, requirement), decision, Scope.of(resource)), (outcome) =>
+  return then(evaluateWhole(compile(caller, requirement), decision, Scope.of(resource)), (outcome) =>
     tracer.explain(outcome instanceof Refusal ? outcome : undefined),
   );
 }

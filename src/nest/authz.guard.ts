@@ -48,7 +48,7 @@ export class AuthzGuard implements CanActivate {
 }
 
 /**
- * @internal Stands on each class with handlers, since Nest 11 gives gateways no global guard and a hybrid application's
+ * Stands on each class with handlers, since Nest 11 gives gateways no global guard and a hybrid application's
  * microservices have none by default. Decorators name it too, so Nest builds it with no `AuthzModule`, and in a lazy
  * module, which is how both are noticed.
  */
@@ -78,7 +78,7 @@ export class ClassGuard implements CanActivate, OnModuleInit {
   }
 }
 
-/** @internal Subclasses and other applications share a method, so its guard holds no state. */
+/** Subclasses and other applications share a method, so its guard holds no state. */
 export const lastGuard: CanActivate = {
   canActivate(execution: Marked): boolean | Promise<boolean> {
     const endpoint = execution[ENDPOINT];

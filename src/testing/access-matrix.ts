@@ -4,7 +4,7 @@ import { opaque } from '../core/conditions/filter.js';
 import { type AuthzUser, contextOf } from '../core/context.js';
 import { Caller } from '../core/evaluation/caller.js';
 import { Decision, Scope, Subject } from '../core/evaluation/decision.js';
-import { evaluate } from '../core/evaluation/evaluate.js';
+import { evaluateWhole } from '../core/evaluation/evaluate.js';
 import type { Node } from '../core/evaluation/node.js';
 import { type Outcome, Refusal, toFormula } from '../core/evaluation/outcome.js';
 import type { Endpoint } from '../nest/endpoint.js';
@@ -83,7 +83,7 @@ async function judge(runtime: Runtime, endpoint: Endpoint, user: unknown): Promi
   const context = contextOf(user, params, endpoint.name, execution);
   const decision = new Decision(new Caller(runtime, context, undefined), false);
   decision.scopeOf = (permission) => new RowsOf(loaders.length > 1 ? permission : undefined);
-  return evaluate(node, decision, new Scope(Subject.Missing));
+  return evaluateWhole(node, decision, new Scope(Subject.Missing));
 }
 
 function tripwire(known: object, describe: (key: string) => string): object {

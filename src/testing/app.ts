@@ -7,7 +7,6 @@ export interface AuthzApp {
   get(token: symbol, options: { strict: false }): unknown;
 }
 
-/** @internal */
 export function runtimeOf(app: AuthzApp): Runtime {
   try {
     return app.get(RUNTIME, { strict: false }) as Runtime;

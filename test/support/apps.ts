@@ -54,6 +54,8 @@ export async function serve(
   const adapter = platform === 'express' ? new ExpressAdapter() : new FastifyAdapter();
   const options = { logger, abortOnError: false, forceCloseConnections: true };
   const app = closing(await NestFactory.create(rootModule(setup), adapter, options));
+  // On a busy machine an idle connection could time out just as the client reuses it.
+  app.getHttpServer().keepAliveTimeout = 0;
   await before?.(app);
   await app.listen(0, '127.0.0.1');
   const url = await app.getUrl();

@@ -3,7 +3,7 @@ import type { Host } from '../host.js';
 import type { Later } from '../values.js';
 import { type Memo, withEntry } from './memo.js';
 
-/** @internal Someone who asks, with what policies have derived from them and their request-scoped providers. */
+/** Someone who asks, with what policies have derived from them and their request-scoped providers. */
 export class Caller {
   memo: Memo | undefined = undefined;
 

@@ -6,7 +6,7 @@ import type { Caller } from './caller.js';
 import { Decision } from './decision.js';
 import type { Refusal } from './outcome.js';
 
-/** @internal The first denial that a `deny` yields, from the outermost requirement in, and then the module's. */
+/** The first denial that a `deny` yields, from the outermost requirement in, and then the module's. */
 export async function chooseDenial(
   refusal: Refusal,
   caller: Caller,

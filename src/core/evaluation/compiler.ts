@@ -21,7 +21,7 @@ interface Trail {
 
 type Place = Pick<Trail, 'origin'> & Partial<Trail>;
 
-/** @internal Turns one application's requirements into nodes, each once, and finds the mistakes in them. */
+/** Turns one application's requirements into nodes, each once, and finds the mistakes in them. */
 export class Compiler {
   /** Once a node has been forced, branches that were laid out from it would be out of date. */
   forced = false;

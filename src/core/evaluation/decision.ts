@@ -58,7 +58,7 @@ export class Scope {
   claim?(outcome: Outcome): Outcome;
 }
 
-/** @internal One requirement being judged for one caller. It remembers the outcomes that depend on no resource. */
+/** One requirement being judged for one caller. It remembers the outcomes that depend on no resource. */
 export class Decision {
   memo: Memo | undefined = undefined;
   tracer: Tracer | undefined = undefined;

@@ -20,7 +20,12 @@ function later<T>(pending: Promise<T>, step: Step<T>, node: Node, decision: Deci
   return pending.then((value) => step(value, node, decision, scope));
 }
 
-export function evaluate(node: Node, decision: Decision, scope: Scope): Later<Outcome> {
+export function evaluateWhole(root: Node, decision: Decision, scope: Scope): Later<Outcome> {
+  decision.depth = root.depth;
+  return evaluate(root, decision, scope);
+}
+
+function evaluate(node: Node, decision: Decision, scope: Scope): Later<Outcome> {
   if (!node.shared && decision.tracer === undefined) return run(node, decision, scope);
   const known = (node.usesResource ? scope.memo : decision.memo)?.get(node) as Outcome | undefined;
   decision.tracer?.enter(node, known !== undefined);

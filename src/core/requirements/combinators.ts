@@ -33,26 +33,31 @@ export class Combination extends Expression {
   }
 }
 
-/** The requirement that combines the union `R`. */
-export type Combined<R> = Expression<ResourceOf<R>, UnloadedOf<R>>;
+// The return types are spelled out: under `declaration`, an application could not name an alias for them.
 
 /** Passes when every operand does. Stops at the first that fails, and blames it. */
-export function and<R extends AnyRequirement[]>(...operands: R): Combined<R[number]> {
+export function and<R extends AnyRequirement[]>(
+  ...operands: R
+): Expression<ResourceOf<R[number]>, UnloadedOf<R[number]>> {
   return new Combination('and', operands);
 }
 
 /** Passes when any operand does. Stops at the first that passes; when none does, blames the last. */
-export function or<R extends AnyRequirement[]>(...operands: R): Combined<R[number]> {
+export function or<R extends AnyRequirement[]>(
+  ...operands: R
+): Expression<ResourceOf<R[number]>, UnloadedOf<R[number]>> {
   return new Combination('or', operands);
 }
 
 /** Passes when an odd number of operands do: of two, exactly one. Blames no role. */
-export function xor<R extends AnyRequirement[]>(...operands: R): Combined<R[number]> {
+export function xor<R extends AnyRequirement[]>(
+  ...operands: R
+): Expression<ResourceOf<R[number]>, UnloadedOf<R[number]>> {
   return new Combination('xor', operands);
 }
 
 /** Passes when the operand fails, as a role with a base does for guests: write `and(signedIn, not(X))`. */
-export function not<R extends AnyRequirement>(...operand: [operand: R]): Combined<R> {
+export function not<R extends AnyRequirement>(...operand: [operand: R]): Expression<ResourceOf<R>, UnloadedOf<R>> {
   if (operand.length > 1) {
     throw new AuthzError('INVALID_REQUIREMENT', 'not() takes one operand. For "none of these" write not(or(A, B)).');
   }
@@ -60,7 +65,10 @@ export function not<R extends AnyRequirement>(...operand: [operand: R]): Combine
 }
 
 /** Folds the operands' results with your own function, left to right. Blames no role. */
-export function combine<R extends AnyRequirement[]>(fold: Fold, ...operands: R): Combined<R[number]> {
+export function combine<R extends AnyRequirement[]>(
+  fold: Fold,
+  ...operands: R
+): Expression<ResourceOf<R[number]>, UnloadedOf<R[number]>> {
   const isFlag = (value: unknown): boolean => value === undefined || typeof value === 'boolean';
   if (!isObject(fold) || typeof fold.op !== 'function' || !isFlag(fold.until) || !isFlag(fold.negated)) {
     throw new AuthzError(
@@ -73,7 +81,10 @@ export function combine<R extends AnyRequirement[]>(fold: Fold, ...operands: R):
 }
 
 /** The same requirement with another denial, which comes before those inside it. */
-export function withDenial<R extends AnyRequirement>(requirement: R, deny: DenyFunction): Combined<R> {
+export function withDenial<R extends AnyRequirement>(
+  requirement: R,
+  deny: DenyFunction,
+): Expression<ResourceOf<R>, UnloadedOf<R>> {
   if (typeof deny !== 'function') {
     throw new AuthzError('INVALID_DENIAL', "withDenial() takes a function: withDenial(X, () => redirect('/signin')).");
   }

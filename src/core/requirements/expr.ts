@@ -1,8 +1,8 @@
 import { AuthzError } from '../errors.js';
 import { MAX_DEPTH } from '../limits.js';
 import { isList } from '../values.js';
-import { Combination, type Combined } from './combinators.js';
-import type { AnyRequirement } from './requirement.js';
+import { Combination } from './combinators.js';
+import type { AnyRequirement, Expression, ResourceOf, UnloadedOf } from './requirement.js';
 
 const OPERAND = '${…}';
 const END = 'the end';
@@ -27,7 +27,10 @@ interface Token {
  * expr`${UserRole} & (${AdminRole} | ~${BannedRole})`
  * ```
  */
-export function expr<R extends AnyRequirement[]>(strings: TemplateStringsArray, ...operands: R): Combined<R[number]> {
+export function expr<R extends AnyRequirement[]>(
+  strings: TemplateStringsArray,
+  ...operands: R
+): Expression<ResourceOf<R[number]>, UnloadedOf<R[number]>> {
   if (!isList(strings) || strings.length !== operands.length + 1) {
     throw new AuthzError('INVALID_EXPRESSION', 'expr is a template tag. Write expr`${A} | ${B}`, without brackets.');
   }

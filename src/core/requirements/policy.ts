@@ -7,11 +7,8 @@ import type { Class, Later } from '../values.js';
 import { Expression } from './requirement.js';
 
 // Symbols keep these members clear of whatever names an application's subclass uses.
-/** @internal */
 export const HOST = Symbol('nestjs-authz:host');
-/** @internal */
 export const START = Symbol('nestjs-authz:start');
-/** @internal */
 export const STOP = Symbol('nestjs-authz:stop');
 
 /** The common base of `Abilities`, `Rbac` and `Acl`. */
@@ -29,7 +26,7 @@ export abstract class Policy {
   [STOP]?(): void;
 }
 
-/** @internal A policy's `can(...)` and the like. It names rules; the core's evaluator judges them. */
+/** A policy's `can(...)` and the like. It names rules; the core's evaluator judges them. */
 export abstract class PolicyQuestion<P extends Policy = Policy> extends Expression {
   #used = false;
 
@@ -55,7 +52,7 @@ export abstract class PolicyQuestion<P extends Policy = Policy> extends Expressi
   abstract override toString(): string;
 }
 
-/** @internal What a policy derives from a caller, kept with that caller. A failure is not kept. */
+/** What a policy derives from a caller, kept with that caller. A failure is not kept. */
 export function derived<P extends Policy, T extends object>(
   policy: P,
   decision: Decision,

@@ -11,7 +11,6 @@ import { defineRules, type Rule, type RuleList, rulesUpTo } from './rules.js';
 
 const NO_RULES: readonly Rule[] = [];
 
-/** @internal */
 export class AbilityQuestion extends PolicyQuestion<Abilities> {
   constructor(
     policy: Class<Abilities>,

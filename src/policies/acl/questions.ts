@@ -21,7 +21,6 @@ import { type Identity, identityOf, isId, lists } from './identity.js';
 import { assertAction, store } from './lists.js';
 import { type RowLayout, type Types, typesOf } from './types.js';
 
-/** @internal */
 export class CanQuestion extends PolicyQuestion<Acl> {
   constructor(
     policy: Class<Acl>,
@@ -93,7 +92,6 @@ export class CanQuestion extends PolicyQuestion<Acl> {
   }
 }
 
-/** @internal */
 export class MembershipQuestion extends PolicyQuestion<Acl> {
   constructor(
     policy: Class<Acl>,

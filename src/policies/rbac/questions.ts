@@ -33,7 +33,6 @@ abstract class RbacQuestion extends PolicyQuestion<Rbac> {
   }
 }
 
-/** @internal */
 export class CanQuestion extends RbacQuestion {
   constructor(
     policy: Class<Rbac>,
@@ -59,7 +58,6 @@ export class CanQuestion extends RbacQuestion {
   }
 }
 
-/** @internal */
 export class HasRoleQuestion extends RbacQuestion {
   constructor(
     policy: Class<Rbac>,
