@@ -14,6 +14,7 @@ import {
   UNKNOWN,
   UUID,
 } from '../column-type.js';
+import { memoize } from '../memoize.js';
 
 /** By Drizzle's `columnType`. MySQL's FLOAT is missing since MySQL prints it with fewer digits than it compares. */
 const TYPES: readonly (readonly [RegExp, ColumnType])[] = [
@@ -35,9 +36,9 @@ const TYPES: readonly (readonly [RegExp, ColumnType])[] = [
 ];
 
 /** The type of the values that Drizzle reads from a column. */
-export function typeOfColumn(column: Column & { mode?: unknown }): ColumnType {
+export const typeOfColumn = memoize((column: Column & { mode?: unknown }): ColumnType => {
   const { columnType, enumValues } = column;
   if (enumValues && columnType.includes('Enum')) return { kind: 'enum', values: enumValues };
   if (columnType === 'SQLiteTimestamp' && column.mode === 'timestamp') return { kind: 'date', step: 1000 };
   return TYPES.find(([pattern]) => pattern.test(columnType))?.[1] ?? { kind: 'unsupported', name: column.getSQLType() };
-}
+});

@@ -1,6 +1,7 @@
 import { aliasedTable, type Column, getTableColumns, getTableName, type SQL, sql, type Table } from 'drizzle-orm';
 import type { FilterValue } from '../../core/conditions/filter.js';
 import { assertKeepsValue } from '../conversion.js';
+import { memoize } from '../memoize.js';
 import { aliasAt, type SqlColumn, type SqlRelation, type SqlTable } from '../sql/table.js';
 import { typeOfColumn } from './column-types.js';
 import { findRelation } from './relations.js';
@@ -16,7 +17,7 @@ export class DrizzleTable implements SqlTable<SQL> {
     private readonly depth = 0,
   ) {
     this.name = getTableName(table);
-    this.columns = getTableColumns(depth === 0 ? table : aliasedTable(table, aliasAt(depth)));
+    this.columns = depth === 0 ? getTableColumns(table) : aliasedColumns(table, depth);
   }
 
   fields(): string[] {
@@ -60,6 +61,13 @@ export class DrizzleTable implements SqlTable<SQL> {
     // db.query points every column that it can see in a condition at its own table. It does not look into wrappers.
     return this.depth === 0 ? reference : sql`${{ getSQL: () => reference }}`;
   }
+}
+
+const columnsByDepth = memoize<Table, Record<string, Column>[]>(() => []);
+
+/** An alias makes a proxy of every column, each time that it is asked for them. */
+function aliasedColumns(table: Table, depth: number): Record<string, Column> {
+  return (columnsByDepth(table)[depth] ??= getTableColumns(aliasedTable(table, aliasAt(depth))));
 }
 
 function bind(column: Column, value: FilterValue): SQL {

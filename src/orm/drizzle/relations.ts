@@ -7,6 +7,7 @@ import {
   Many,
   normalizeRelation,
 } from 'drizzle-orm';
+import { memoize } from '../memoize.js';
 
 /** One of the relations that `relations()` declares. */
 export interface DeclaredRelation {
@@ -16,18 +17,17 @@ export interface DeclaredRelation {
   readonly links: readonly (readonly [string, string])[];
 }
 
-type Config = ReturnType<typeof extractTablesRelationalConfig>;
-
 /** Reading a schema runs the callbacks of all its tables, which is too slow to do for each query. */
-const configs = new WeakMap<object, Config>();
+const configOf = memoize((schema: Record<string, unknown>) =>
+  extractTablesRelationalConfig(schema, createTableRelationsHelpers),
+);
 
 export function findRelation(
   schema: Record<string, unknown>,
   table: Table,
   field: string,
 ): DeclaredRelation | undefined {
-  const config = configs.get(schema) ?? extractTablesRelationalConfig(schema, createTableRelationsHelpers);
-  configs.set(schema, config);
+  const config = configOf(schema);
   const relations = config.tables[config.tableNamesMap[originalName(table)] ?? '']?.relations ?? {};
   if (!Object.hasOwn(relations, field)) return undefined;
   const relation = relations[field]!;

@@ -1,4 +1,4 @@
-import { getTableColumns, isTable, type SQL, sql, type Table } from 'drizzle-orm';
+import { type Column, getTableColumns, isTable, type SQL, sql, type Table } from 'drizzle-orm';
 import type { Filter } from '../../core/conditions/filter.js';
 import { assertKnownKeys, AuthzError } from '../../core/errors.js';
 import { assertFilter } from '../assert-filter.js';
@@ -24,15 +24,14 @@ export function toDrizzleWhere(
 ): SQL {
   assertFilter(filter, 'toDrizzleWhere()');
   assertKnownKeys(options, ['schema'], 'INVALID_OPTIONS', 'The third argument of toDrizzleWhere()');
-  const writer = new SqlWriter<SQL>(dialectOf(table), (pieces) =>
-    sql.join(pieces.map((piece) => (typeof piece === 'string' ? sql.raw(piece) : piece))),
-  );
+  const writer = new SqlWriter<SQL>(dialectOf(table), sql);
   return writer.write(filter, new DrizzleTable(table, options.schema));
 }
 
 /** Read from a column's type, which spares loading the modules of all three dialects. */
 function dialectOf(table: Table): Dialect {
-  const type = (isTable(table) && Object.values(getTableColumns(table))[0]?.columnType) || '';
+  const columns: Record<string, Column> = isTable(table) ? getTableColumns(table) : {};
+  const type = Object.values(columns)[0]?.columnType ?? '';
   if (type.startsWith('Pg')) return DIALECTS.postgres;
   if (type.startsWith('MySql')) return DIALECTS.mysql;
   if (type.startsWith('SQLite')) return DIALECTS.sqlite;

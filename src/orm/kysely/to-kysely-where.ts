@@ -23,11 +23,6 @@ export function toKyselyWhere(filter: Filter, options: KyselyWhereOptions = {}):
   if (dialect !== undefined && !Object.hasOwn(DIALECTS, dialect)) {
     throw new AuthzError('INVALID_OPTIONS', `${where} has an unknown dialect. Give postgres, mysql or sqlite.`);
   }
-  const writer = new SqlWriter<Sql>(dialect ? DIALECTS[dialect] : PORTABLE, (pieces) =>
-    sql.join(
-      pieces.map((piece) => (typeof piece === 'string' ? sql.raw(piece) : piece)),
-      sql``,
-    ),
-  );
-  return sql<SqlBool>`${writer.write(filter, new KyselyTable(options, dialect))}`;
+  const writer = new SqlWriter<Sql>(dialect ? DIALECTS[dialect] : PORTABLE, sql);
+  return writer.write(filter, new KyselyTable(options, dialect)) as Expression<SqlBool>;
 }

@@ -1,6 +1,7 @@
 // A generated client describes its fields at run time without saying which are optional, but it does carry its schema.
 import { AuthzError } from '../../core/errors.js';
 import { isObject } from '../../core/values.js';
+import { memoize } from '../memoize.js';
 
 export interface SchemaField {
   readonly type: string;
@@ -16,15 +17,14 @@ export interface Schema {
   readonly enums: ReadonlyMap<string, readonly string[]>;
 }
 
-const schemas = new WeakMap<object, Schema>();
+const schemaIn = memoize((config: Record<string, unknown>) => parse(config.inlineSchema as string));
 
 /** The schema behind a delegate such as `prisma.topic`, and the name of its model. */
 export function schemaOf(delegate: unknown): [schema: Schema, model: string] {
   const { $parent: client, $name: name } = isObject(delegate) ? delegate : ({} as Record<string, unknown>);
   const config = isObject(client) ? client._engineConfig : undefined;
   if (isObject(config) && typeof config.inlineSchema === 'string' && typeof name === 'string') {
-    const schema = schemas.get(config) ?? parse(config.inlineSchema);
-    schemas.set(config, schema);
+    const schema = schemaIn(config);
     if (schema.models.has(name)) return [schema, name];
   }
   throw new AuthzError(

@@ -1,35 +1,37 @@
-/** How one database compares exactly. Each string is SQL in which `{0}` and `{1}` stand for operands. */
+import { type Template, template } from './fragment.js';
+
+/** How one database compares exactly. */
 export interface Dialect {
   /** Whether `=` on an ordinary text column is exact already. */
   readonly exactEquality: boolean;
   /** Whether `text` and `printed` also sort by code point. */
   readonly ordersText: boolean;
   /** A text column, freed of its collation. */
-  readonly text: string;
+  readonly text: Template;
   /** Any column, as the string that the driver reads. It need not keep NULL. */
-  readonly printed: string;
+  readonly printed: Template;
   /** A string parameter, to compare with `text` or `printed`. */
-  readonly string: string;
-  readonly contains: string;
+  readonly string: Template;
+  readonly contains: Template;
   /** An integer past 2^53, from a parameter that holds its digits. */
-  readonly wideInteger: string;
+  readonly wideInteger: Template;
 }
 
 export type DialectName = 'postgres' | 'mysql' | 'sqlite';
 
 // A binary collation would not do: MySQL's ignore trailing spaces, and have other names in MariaDB.
-const UTF8_BYTES = 'CAST(CONVERT({0} USING utf8mb4) AS BINARY)';
+const UTF8_BYTES = template('CAST(CONVERT({0} USING utf8mb4) AS BINARY)');
 
 export const DIALECTS: Readonly<Record<DialectName, Dialect>> = {
   postgres: {
     exactEquality: true,
     ordersText: true,
-    text: '{0} COLLATE "C"',
+    text: template('{0} COLLATE "C"'),
     // A cast to text would drop the padding of char(n), which drivers keep.
-    printed: 'concat({0}) COLLATE "C"',
-    string: '{0}',
-    contains: 'strpos({0}, {1}) > 0',
-    wideInteger: '{0}',
+    printed: template('concat({0}) COLLATE "C"'),
+    string: template('{0}'),
+    contains: template('strpos({0}, {1}) > 0'),
+    wideInteger: template('{0}'),
   },
   mysql: {
     exactEquality: false,
@@ -37,17 +39,17 @@ export const DIALECTS: Readonly<Record<DialectName, Dialect>> = {
     text: UTF8_BYTES,
     printed: UTF8_BYTES,
     string: UTF8_BYTES,
-    contains: 'instr({0}, {1}) > 0',
-    wideInteger: 'CAST({0} AS DECIMAL(65))',
+    contains: template('instr({0}, {1}) > 0'),
+    wideInteger: template('CAST({0} AS DECIMAL(65))'),
   },
   sqlite: {
     exactEquality: false,
     ordersText: true,
-    text: '{0} COLLATE BINARY',
-    printed: 'CAST({0} AS TEXT) COLLATE BINARY',
-    string: '{0}',
-    contains: 'instr({0}, {1}) > 0',
-    wideInteger: 'CAST({0} AS INTEGER)',
+    text: template('{0} COLLATE BINARY'),
+    printed: template('CAST({0} AS TEXT) COLLATE BINARY'),
+    string: template('{0}'),
+    contains: template('instr({0}, {1}) > 0'),
+    wideInteger: template('CAST({0} AS INTEGER)'),
   },
 };
 
@@ -58,9 +60,9 @@ const bytesInMysql = (sql: string): string => `/*! CAST(CONVERT( */ ${sql} /*! U
 export const PORTABLE: Dialect = {
   exactEquality: false,
   ordersText: false,
-  text: bytesInMysql("concat({0}, '')"),
-  printed: bytesInMysql("concat({0}, '')"),
-  string: bytesInMysql('{0}'),
-  contains: "replace({0}, {1}, '') <> {0}",
-  wideInteger: '{0}',
+  text: template(bytesInMysql("concat({0}, '')")),
+  printed: template(bytesInMysql("concat({0}, '')")),
+  string: template(bytesInMysql('{0}')),
+  contains: template("replace({0}, {1}, '') <> {0}"),
+  wideInteger: template('{0}'),
 };

@@ -20,9 +20,6 @@ export interface SqlRelation<S> {
   exists(condition: S): S;
 }
 
-/** Joins SQL text and pieces of SQL, in order. */
-export type Concat<S> = (pieces: readonly (string | S)[]) => S;
-
 /** Subqueries side by side may share an alias, so the depth is enough to tell them apart. */
 export function aliasAt(depth: number): string {
   return `authz_${depth}`;

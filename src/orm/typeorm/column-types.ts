@@ -13,12 +13,19 @@ import {
   TIMESTAMP,
   UUID,
 } from '../column-type.js';
+import { memoize } from '../memoize.js';
 import type { DialectName } from '../sql/dialects.js';
 
 export type ColumnMetadata = EntityMetadata['columns'][number];
 
 /** The type of the values that TypeORM reads from a column. `numeric` says that a transformer makes numbers of them. */
 export function typeOfColumn(column: ColumnMetadata, dialect: DialectName, numeric: boolean): ColumnType {
+  return (knownTypes(column)[Number(numeric)] ??= classify(column, dialect, numeric));
+}
+
+const knownTypes = memoize<ColumnMetadata, ColumnType[]>(() => []);
+
+function classify(column: ColumnMetadata, dialect: DialectName, numeric: boolean): ColumnType {
   const { driver, options } = column.entityMetadata.dataSource;
   const declared = typeof column.type === 'string' ? column.type : undefined;
   const name = driver.normalizeType(column);

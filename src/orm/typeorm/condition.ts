@@ -44,6 +44,6 @@ export function entityCondition(filter: FilterNode, entity: EntityMetadata, with
     return `:${name}`;
   };
   const table = new EntityTable({ dialect, withDeleted, parameter }, entity, ALIAS);
-  const sql = new SqlWriter<string>(DIALECTS[dialect], (pieces) => pieces.join('')).write(filter, table);
+  const sql = new SqlWriter<string>(DIALECTS[dialect], (texts) => texts.join('')).write(filter, table);
   return { parameters, sql: (alias) => sql.split(ALIAS).join(driver.escape(alias ?? entity.tableName)) };
 }

@@ -168,7 +168,8 @@ export function knownTraps(subject: Subject, dialect: Dialect, queries: () => Qu
 
   it('serves 1,200 alternatives that no IN can hold', async () => {
     const pairs = Array.from({ length: 1200 }, (_, index) => ({ id: index, authorId: 1 + (index % 3) }));
-    expect(await agreed(matching(pairs))).not.toEqual([]);
+    const ids = await queries().ids(await filterFor(pairs));
+    expect(ids).toEqual(idsOf(topics.filter(({ id, authorId }) => authorId === 1 + (id % 3))));
   });
 
   it('fails on an unknown field, also under not', async () => {

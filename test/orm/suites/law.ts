@@ -21,11 +21,12 @@ async function caseAt(index: number) {
 }
 
 /** A requirement that the subject refuses with one of `refusals` does not count towards the runs. */
-export function theLaw(queries: () => Queries, refusals: RegExp | undefined): void {
-  it(`selects the rows that check allows, for ${RUNS} random requirements`, async () => {
+export function theLaw(queries: () => Pick<Queries, 'ids'>, refusals: RegExp | undefined, share = 1): void {
+  const runs = Math.ceil(RUNS * share);
+  it(`selects the rows that check allows, for ${runs} random requirements`, async () => {
     let answered = 0;
     let partial = 0;
-    for (let index = 0; answered < RUNS && index < RUNS * 3; index++) {
+    for (let index = 0; answered < runs && index < RUNS * 3; index++) {
       const { filter, ids } = await caseAt(index);
       const selected: unknown = await queries().ids(filter).catch(String);
       if (typeof selected === 'string' && refusals?.test(selected)) continue;
@@ -33,7 +34,7 @@ export function theLaw(queries: () => Queries, refusals: RegExp | undefined): vo
       answered++;
       if (ids.length > 0 && ids.length < topics.length) partial++;
     }
-    expect(answered).toBe(RUNS);
-    expect(partial).toBeGreaterThan(RUNS / 2);
+    expect(answered).toBe(runs);
+    expect(partial).toBeGreaterThan(runs / 2);
   }, 300_000);
 }

@@ -1,4 +1,4 @@
-import { type AnyRequirement, anyone, type Condition, is, nobody } from 'nestjs-authz';
+import { type AnyRequirement, anyone, type Condition, type Filter, is, nobody } from 'nestjs-authz';
 import { toPrismaWhere } from 'nestjs-authz/prisma';
 import type { PrismaClient } from '../prisma/generated/postgres/client/client.js';
 import { connectPrisma } from '../subjects/prisma.js';
@@ -15,6 +15,7 @@ import {
   some,
   TopicAcl,
 } from '../support/rules.js';
+import { theLaw } from './law.js';
 
 export function prismaQueries(dialect: Dialect, database: () => Database): void {
   describe('Prisma, with and without the model', () => {
@@ -27,6 +28,18 @@ export function prismaQueries(dialect: Dialect, database: () => Database): void 
       const rows = await prisma.topic.findMany({ where: { AND: [where] }, orderBy: { id: 'asc' } });
       expect(idsOf(rows)).toEqual(await allowedIds(requirement));
     }
+
+    describe('with no model, where it answers', () => {
+      const ids = async (filter: Filter) =>
+        idsOf(
+          await prisma.topic.findMany({ select: { id: true }, where: toPrismaWhere(filter), orderBy: { id: 'asc' } }),
+        );
+      theLaw(
+        () => ({ ids }),
+        /Pass the model|Argument|Unknown argument|Invalid (input )?value|out of range|Unable to fit/,
+        0.2,
+      );
+    });
 
     it('needs no model for everything, for nothing, or for Acl lists', async () => {
       for (const requirement of [anyone, nobody, ...ACTIONS.map((action) => TopicAcl.can(action, 'topics'))]) {

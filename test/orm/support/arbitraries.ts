@@ -1,7 +1,7 @@
 import fc from 'fast-check';
 import { and, type AnyRequirement, anyone, type Condition, is, nobody, not, or, signedIn, xor } from 'nestjs-authz';
 import { ACTIONS, BIGS, DATES, GROUPS, SCORES, STATES, STRINGS, Topic, UUIDS } from './rows.js';
-import { type Caller, matching, TopicAbilities, TopicAcl, TopicRbac } from './rules.js';
+import { type Caller, matching, related, some, TopicAbilities, TopicAcl, TopicRbac } from './rules.js';
 
 type Tests = Record<string, fc.Arbitrary<unknown>>;
 
@@ -34,8 +34,8 @@ function conditionOf(tests: Tests): fc.Arbitrary<Condition> {
 }
 
 const toOne = (tests: Tests) =>
-  sometimesNegated(weighted<unknown>([4, conditionOf(tests).map(is.related)], [1, fc.constant(is.null())]));
-const toMany = (tests: Tests) => sometimesNegated(conditionOf(tests).map(is.some));
+  sometimesNegated(weighted<unknown>([4, conditionOf(tests).map(related)], [1, fc.constant(is.null())]));
+const toMany = (tests: Tests) => sometimesNegated(conditionOf(tests).map(some));
 
 const userId = testsOf([1, 2, 3, 2n], [1.5, 2 ** 40]);
 const flag = testsOf([true, false]);
