@@ -1,6 +1,7 @@
 import type { FilterNode } from '../../core/conditions/filter.js';
 import { AuthzError } from '../../core/errors.js';
-import { type Comparison, inexact, isEquality } from '../comparison.js';
+import { UUID } from '../column-type.js';
+import { type Comparison, inexact, isEquality, valuesOf } from '../comparison.js';
 import { columnOf, relationOf } from '../model.js';
 import { narrow } from '../narrow.js';
 import { guardFractions } from './fractions.js';
@@ -58,16 +59,27 @@ function comparison(node: Comparison, model: PrismaModel, negated: boolean): Whe
   if (narrowed.kind === 'contains' && model.provider === 'sqlite' && /[%_\\]/.test(narrowed.text)) {
     throw inexact(label, "on SQLite, Prisma can't search for %, _ or \\ literally. Name the action without them.");
   }
+  if (model.guessed && valuesOf(node).some(isOddUuid)) {
+    throw needsModel(`compares '${field}' with a string that a UUID column would read as another`);
+  }
   const test = onColumn(model.guessed ? guardFractions(narrowed) : narrowed, column);
   if (!negated || typeof test === 'boolean') return negated ? not(test) : test;
   if (column.optional === undefined) {
-    throw new AuthzError(
-      'UNSUPPORTED_FILTER',
-      `The filter negates a comparison of '${field}', which Prisma needs written in one way for an optional field and in ` +
-        'another for a required one. Pass the model, as in toPrismaWhere(filter, prisma.topic).',
-    );
+    throw needsModel(`negates a comparison of '${field}', which depends on whether that field is optional`);
   }
   return join('OR', [not(test), nullTest(field, column)]);
+}
+
+/** PostgreSQL takes a UUID in capitals, in braces or without its hyphens for the one that it prints. */
+function isOddUuid(value: unknown): boolean {
+  return typeof value === 'string' && /^(urn:uuid:)?\{?([\da-f]{4}-?){8}\}?$/i.test(value) && !UUID.holds!(value);
+}
+
+function needsModel(problem: string): AuthzError {
+  return new AuthzError(
+    'UNSUPPORTED_FILTER',
+    `The filter ${problem}. Pass the model, as in toPrismaWhere(filter, prisma.topic).`,
+  );
 }
 
 /** Translates what `narrow` makes of a comparison. */

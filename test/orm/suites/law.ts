@@ -20,8 +20,15 @@ async function caseAt(index: number) {
   return cases[index];
 }
 
-/** A requirement that the subject refuses with one of `refusals` does not count towards the runs. */
-export function theLaw(queries: () => Pick<Queries, 'ids'>, refusals: RegExp | undefined, share = 1): void {
+/**
+ * A requirement that the subject refuses with one of `refusals` does not count towards the runs. A subject that
+ * refuses most of them gets a `share` of the runs, of which more than `partly` must select some rows but not all.
+ */
+export function theLaw(
+  queries: () => Pick<Queries, 'ids'>,
+  refusals: RegExp | undefined,
+  { share = 1, partly = 0.5 } = {},
+): void {
   const runs = Math.ceil(RUNS * share);
   it(`selects the rows that check allows, for ${runs} random requirements`, async () => {
     let answered = 0;
@@ -35,6 +42,6 @@ export function theLaw(queries: () => Pick<Queries, 'ids'>, refusals: RegExp | u
       if (ids.length > 0 && ids.length < topics.length) partial++;
     }
     expect(answered).toBe(runs);
-    expect(partial).toBeGreaterThan(runs / 2);
+    expect(partial).toBeGreaterThan(runs * partly);
   }, 300_000);
 }

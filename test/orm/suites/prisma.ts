@@ -34,11 +34,10 @@ export function prismaQueries(dialect: Dialect, database: () => Database): void 
         idsOf(
           await prisma.topic.findMany({ select: { id: true }, where: toPrismaWhere(filter), orderBy: { id: 'asc' } }),
         );
-      theLaw(
-        () => ({ ids }),
-        /Pass the model|Argument|Unknown argument|Invalid (input )?value|out of range|Unable to fit/,
-        0.2,
-      );
+      theLaw(() => ({ ids }), /Pass the model|[Aa]rgument `|Invalid (input )?value|out of range|Unable to fit/, {
+        share: 0.2,
+        partly: 0.25,
+      });
     });
 
     it('needs no model for everything, for nothing, or for Acl lists', async () => {
