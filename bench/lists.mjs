@@ -1,0 +1,274 @@
+// Times a filtered page against the same query written by hand, on PostgreSQL. Run `npm run build` first.
+// Usage: node bench/lists.mjs [rows...]
+import 'reflect-metadata';
+import { execFileSync } from 'node:child_process';
+import { mkdirSync, mkdtempSync, rmSync, writeFileSync } from 'node:fs';
+import { createRequire } from 'node:module';
+import { cpus } from 'node:os';
+import { join } from 'node:path';
+import { Module } from '@nestjs/common';
+import { NestFactory } from '@nestjs/core';
+import { PrismaPg } from '@prisma/adapter-pg';
+import * as d from 'drizzle-orm';
+import { drizzle } from 'drizzle-orm/node-postgres';
+import { boolean, integer, pgTable, text } from 'drizzle-orm/pg-core';
+import { Kysely, PostgresDialect } from 'kysely';
+import { AuthzModule, AuthzService, is, ResourceRole } from 'nestjs-authz';
+import { toDrizzleWhere } from 'nestjs-authz/drizzle';
+import { toKyselyWhere } from 'nestjs-authz/kysely';
+import { toPrismaWhere } from 'nestjs-authz/prisma';
+import { applyFilter } from 'nestjs-authz/typeorm';
+import pg from 'pg';
+import { DataSource, EntitySchema } from 'typeorm';
+
+const SERVER = process.env.AUTHZ_POSTGRES_URL ?? 'postgres://postgres@127.0.0.1:5432/postgres';
+const DATABASE = `authz_orm_bench_${process.pid}`;
+const SIZES = process.argv.length > 2 ? process.argv.slice(2).map(Number) : [100_000, 1_000_000];
+const PAGE = 20;
+const WARM_UP = 600;
+const ROUNDS = 1500;
+const ORDERS = ['012', '120', '201', '021', '210', '102'];
+const TIME_LIMIT = 5000;
+
+if (!SIZES.every((size) => Number.isInteger(size) && size >= 100_000 && size <= 10_000_000)) {
+  throw new Error('Give numbers of rows from 100000 to 10000000.');
+}
+
+const require = createRequire(import.meta.url);
+const url = Object.assign(new URL(SERVER), { pathname: `/${DATABASE}` }).href;
+const user = { id: 7, tenant: 42, team: 'team-42' };
+
+const roleFor = (where) => Object.assign(new (class TopicReader extends ResourceRole {})(), { where });
+const RULES = {
+  tenant: roleFor(({ user }) => ({ tenant: user.tenant, locked: false })),
+  team: roleFor(({ user }) => ({ team: user.team })),
+  'author or board': roleFor(({ user }) => [{ author: user.id }, { board: is.related({ open: true }) }]),
+};
+
+// Each ORM gives `filtered(filter)` and, for each rule, what its user would write instead.
+
+async function withTypeOrm() {
+  const id = { type: Number, primary: true };
+  const number = { type: Number };
+  const entities = [
+    new EntitySchema({ name: 'boards', columns: { id, open: { type: Boolean } } }),
+    new EntitySchema({
+      name: 'topics',
+      columns: { id, tenant: number, author: number, team: { type: 'text' }, locked: { type: Boolean } },
+      relations: { board: { type: 'many-to-one', target: 'boards' } },
+    }),
+  ];
+  const source = await new DataSource({ type: 'postgres', url, entities, poolSize: 1 }).initialize();
+  const page = () => source.getRepository('topics').createQueryBuilder('t').orderBy('t.id', 'DESC').take(PAGE);
+  const onOpenBoard = 'EXISTS (SELECT 1 FROM boards b WHERE b.id = t.boardId AND b.open = :open)';
+  return {
+    filtered: (filter) => applyFilter(page(), filter).getMany(),
+    tenant: () =>
+      page().where('t.tenant = :tenant AND t.locked = :locked', { tenant: user.tenant, locked: false }).getMany(),
+    team: () => page().where('t.team = :team', { team: user.team }).getMany(),
+    'author or board': () => page().where(`t.author = :id OR ${onOpenBoard}`, { id: user.id, open: true }).getMany(),
+    close: () => source.destroy(),
+  };
+}
+
+const PRISMA_SCHEMA = `
+generator client {
+  provider = "prisma-client-js"
+  output = "client"
+}
+datasource db {
+  provider = "postgresql"
+}
+model boards {
+  id Int @id
+  open Boolean
+  topics topics[]
+}
+model topics {
+  id Int @id
+  tenant Int
+  author Int
+  team String
+  locked Boolean
+  boardId Int
+  board boards @relation(fields: [boardId], references: [id])
+}`;
+
+function withPrisma(folder) {
+  writeFileSync(join(folder, 'schema.prisma'), PRISMA_SCHEMA);
+  const generate = [require.resolve('prisma/build/index.js'), 'generate', '--schema', join(folder, 'schema.prisma')];
+  execFileSync(process.execPath, generate, { stdio: 'pipe', env: { ...process.env, CHECKPOINT_DISABLE: '1' } });
+  const { PrismaClient } = require(join(folder, 'client'));
+  const prisma = new PrismaClient({ adapter: new PrismaPg({ connectionString: url, max: 1 }) });
+  const page = (where) => prisma.topics.findMany({ where, orderBy: { id: 'desc' }, take: PAGE });
+  return {
+    filtered: (filter) => page(toPrismaWhere(filter, prisma.topics)),
+    tenant: () => page({ tenant: user.tenant, locked: false }),
+    team: () => page({ team: user.team }),
+    'author or board': () => page({ OR: [{ author: user.id }, { board: { open: true } }] }),
+    close: () => prisma.$disconnect(),
+  };
+}
+
+function withDrizzle() {
+  const boards = pgTable('boards', { id: integer(), open: boolean() });
+  const columns = { id: integer(), tenant: integer(), author: integer(), boardId: integer() };
+  const topics = pgTable('topics', { ...columns, team: text(), locked: boolean() });
+  const board = { fields: [topics.boardId], references: [boards.id] };
+  const schema = { boards, topics, ofTopics: d.relations(topics, ({ one }) => ({ board: one(boards, board) })) };
+  const db = drizzle({ connection: { connectionString: url, max: 1 } });
+  const page = (where) => db.select().from(topics).where(where).orderBy(d.desc(topics.id)).limit(PAGE);
+  const openBoard = () =>
+    db
+      .select({ id: boards.id })
+      .from(boards)
+      .where(d.and(d.eq(boards.id, topics.boardId), d.eq(boards.open, true)));
+  return {
+    filtered: (filter) => page(toDrizzleWhere(filter, topics, { schema })),
+    tenant: () => page(d.and(d.eq(topics.tenant, user.tenant), d.eq(topics.locked, false))),
+    team: () => page(d.eq(topics.team, user.team)),
+    'author or board': () => page(d.or(d.eq(topics.author, user.id), d.exists(openBoard()))),
+    close: () => db.$client.end(),
+  };
+}
+
+function withKysely() {
+  const db = new Kysely({ dialect: new PostgresDialect({ pool: new pg.Pool({ connectionString: url, max: 1 }) }) });
+  const options = { table: 'topics', relations: { board: { kind: 'one', table: 'boards', on: { boardId: 'id' } } } };
+  const page = () => db.selectFrom('topics').selectAll().orderBy('id', 'desc').limit(PAGE);
+  const openBoard = (eb) =>
+    eb.selectFrom('boards').select('id').whereRef('boards.id', '=', 'topics.boardId').where('open', '=', true);
+  return {
+    filtered: (filter) => page().where(toKyselyWhere(filter, options)).execute(),
+    tenant: () => page().where('tenant', '=', user.tenant).where('locked', '=', false).execute(),
+    team: () => page().where('team', '=', user.team).execute(),
+    'author or board': () =>
+      page()
+        .where((eb) => eb.or([eb('author', '=', user.id), eb.exists(openBoard(eb))]))
+        .execute(),
+    close: () => db.destroy(),
+  };
+}
+
+async function fill(client, size) {
+  await client.query(`
+    DROP TABLE IF EXISTS topics, boards;
+    CREATE TABLE boards AS SELECT id, id % 20 = 0 AS open FROM generate_series(0, 199) id;
+    CREATE TABLE topics AS
+      SELECT id, id % 499 AS tenant, id % 4999 AS author, 'team-' || id % 503 AS team, id % 10 = 0 AS locked,
+        id % 200 AS "boardId"
+      FROM generate_series(1, ${size}) id;
+    ALTER TABLE boards ADD PRIMARY KEY (id);
+    ALTER TABLE topics ADD PRIMARY KEY (id);
+    CREATE INDEX topics_tenant ON topics (tenant, id);
+    CREATE INDEX topics_team ON topics (team, id);
+    CREATE INDEX topics_author ON topics (author, id)`);
+  await client.query('VACUUM ANALYZE');
+}
+
+/** Runs a query once, and gives its ids and the indexes in its plan. All four ORMs send their SQL through `pg`. */
+async function inspect(client, run) {
+  const { query } = pg.Client.prototype;
+  let sent, rows;
+  pg.Client.prototype.query = function (config, values, ...rest) {
+    sent = { text: config.text ?? config, values: Array.isArray(values) ? values : config.values };
+    return query.call(this, config, values, ...rest);
+  };
+  try {
+    rows = await run();
+  } finally {
+    pg.Client.prototype.query = query;
+  }
+  const plan = await client.query(`EXPLAIN (FORMAT JSON) ${sent.text}`, sent.values);
+  const indexes = JSON.stringify(plan.rows).match(/(?<="Index Name":")\w+/g) ?? ['none'];
+  return { ids: rows.map((row) => row.id).join(), indexes: [...new Set(indexes)].join(' + ') };
+}
+
+/** The median time of each query. They take turns, in changing order, so that a busy moment costs all alike. */
+async function race(queries, rounds) {
+  const times = queries.map(() => []);
+  const deadline = performance.now() + TIME_LIMIT;
+  for (let round = 0; round < rounds && performance.now() < deadline; round++) {
+    for (const index of ORDERS[round % ORDERS.length]) {
+      const start = performance.now();
+      await queries[index]();
+      times[index].push(performance.now() - start);
+    }
+  }
+  return times.map((each) => each.sort((a, b) => a - b)[each.length >> 1]);
+}
+
+async function compare(client, byHand, filtered, where) {
+  const filter = await where();
+  const queries = [async () => byHand(), async () => filtered(filter), async () => filtered(await where())];
+  const [hand, own] = [await inspect(client, queries[0]), await inspect(client, queries[1])];
+  if (hand.ids !== own.ids) throw new Error('The filtered and hand-written queries give different rows.');
+  await race(queries, WARM_UP);
+  const [base, ready, whole] = await race(queries, ROUNDS);
+  return {
+    'by hand, ms': Number(base.toFixed(2)),
+    filtered: Number((ready / base).toFixed(2)),
+    'with where()': Number((whole / base).toFixed(2)),
+    'index by hand': hand.indexes,
+    'index filtered': own.indexes,
+  };
+}
+
+const cleanUps = [];
+let interrupted = false;
+process.once('SIGINT', () => (interrupted = true));
+
+async function connect(connectionString) {
+  const client = new pg.Client(connectionString);
+  await client.connect();
+  cleanUps.push(() => client.end());
+  return client;
+}
+
+try {
+  const admin = await connect(SERVER);
+  await admin.query(`CREATE DATABASE ${DATABASE}`);
+  cleanUps.push(() => admin.query(`DROP DATABASE ${DATABASE} WITH (FORCE)`));
+  const client = await connect(url);
+
+  // The generated client has to lie inside the project to find its runtime.
+  const temp = join(import.meta.dirname, '..', 'temp');
+  mkdirSync(temp, { recursive: true });
+  const folder = mkdtempSync(join(temp, 'bench-'));
+  cleanUps.push(() => rmSync(folder, { recursive: true }));
+
+  class AppModule {}
+  Module({ imports: [AuthzModule.forRoot()] })(AppModule);
+  const app = await NestFactory.createApplicationContext(AppModule, { logger: false });
+  cleanUps.push(() => app.close());
+  const authz = app.get(AuthzService);
+
+  const orms = {};
+  for (const [name, open] of Object.entries({
+    TypeORM: withTypeOrm,
+    Prisma: withPrisma,
+    Drizzle: withDrizzle,
+    Kysely: withKysely,
+  })) {
+    orms[name] = await open(folder);
+    cleanUps.push(orms[name].close);
+  }
+
+  const { server_version: version } = (await client.query('SHOW server_version')).rows[0];
+  console.log(`${cpus().length} x ${cpus()[0].model}, Node ${process.version}, PostgreSQL ${version}`);
+  for (const size of SIZES) {
+    await fill(client, size);
+    const results = {};
+    for (const [name, orm] of Object.entries(orms)) {
+      for (const [rule, requirement] of Object.entries(RULES)) {
+        if (interrupted) throw new Error('Interrupted.');
+        const where = () => authz.for(user).where(requirement);
+        results[`${name}: ${rule}`] = await compare(client, orm[rule], orm.filtered, where);
+      }
+    }
+    console.log(`\n${size.toLocaleString('en')} rows, pages of ${PAGE}: ratios of medians`);
+    console.table(results);
+  }
+} finally {
+  for (const cleanUp of cleanUps.reverse()) await cleanUp();
+}
