@@ -185,10 +185,11 @@ async function inspect(client, run) {
 }
 
 /** The median time of each query. They take turns, in changing order, so that a busy moment costs all alike. */
-async function race(queries, rounds) {
+async function race(queries, rounds, nextUser) {
   const times = queries.map(() => []);
   const deadline = performance.now() + TIME_LIMIT;
   for (let round = 0; round < rounds && performance.now() < deadline; round++) {
+    await nextUser(round % 400);
     for (const index of ORDERS[round % ORDERS.length]) {
       const start = performance.now();
       await queries[index]();
@@ -199,12 +200,16 @@ async function race(queries, rounds) {
 }
 
 async function compare(client, byHand, filtered, where) {
-  const filter = await where();
+  let filter = await where();
+  const nextUser = async (id) => {
+    Object.assign(user, { id, tenant: id, team: `team-${id}` });
+    filter = await where();
+  };
   const queries = [async () => byHand(), async () => filtered(filter), async () => filtered(await where())];
   const [hand, own] = [await inspect(client, queries[0]), await inspect(client, queries[1])];
   if (hand.ids !== own.ids) throw new Error('The filtered and hand-written queries give different rows.');
-  await race(queries, WARM_UP);
-  const [base, ready, whole] = await race(queries, ROUNDS);
+  await race(queries, WARM_UP, nextUser);
+  const [base, ready, whole] = await race(queries, ROUNDS, nextUser);
   return {
     'by hand, ms': Number(base.toFixed(2)),
     filtered: Number((ready / base).toFixed(2)),

@@ -22,11 +22,11 @@ export function applyFilter<Builder extends QueryBuilder<ObjectLiteral> & WhereE
   if (problem) throw new AuthzError('UNSUPPORTED_FILTER', `applyFilter() ${problem}`);
   const query = builder.expressionMap;
   const { metadata, name } = query.mainAlias!;
-  const condition = entityCondition(filter, metadata, query.withDeleted);
+  const earlier = query.extraAppendedAndWhereCondition;
+  const condition = entityCondition(filter, metadata, query.withDeleted, earlier);
   const sql = condition.sql(query.queryType === 'select' ? name : undefined);
   // TypeORM brackets this apart from the list that where() resets and orWhere() extends, and clone() copies it. Paging
   // with joins replaces it only in a second query, with the ids that the first, filtered one found.
-  const earlier = query.extraAppendedAndWhereCondition;
   query.extraAppendedAndWhereCondition = earlier ? `(${earlier}) AND ${sql}` : sql;
   return builder.setParameters(condition.parameters);
 }

@@ -1,4 +1,4 @@
-import { randomUUID } from 'node:crypto';
+import { hash } from 'node:crypto';
 import type { EntityMetadata } from 'typeorm';
 import type { FilterNode } from '../../core/conditions/filter.js';
 import { AuthzError } from '../../core/errors.js';
@@ -14,8 +14,9 @@ const DIALECT_OF: Readonly<Record<string, DialectName>> = {
   sqljs: 'sqlite',
 };
 
-/** Stands for the entity's alias until that is known. No identifier can contain it. */
-const ALIAS = '\0';
+/** These stand for the entity's alias and the parameters' prefix until they are known. No identifier has a NUL. */
+const ALIAS = '\0alias';
+const PREFIX = '\0prefix';
 
 /** A filter as SQL for TypeORM. */
 export interface EntityCondition {
@@ -24,7 +25,13 @@ export interface EntityCondition {
   sql(alias: string | undefined): string;
 }
 
-export function entityCondition(filter: FilterNode, entity: EntityMetadata, withDeleted: boolean): EntityCondition {
+/** `earlier` is the SQL of the filters that the same builder has already. */
+export function entityCondition(
+  filter: FilterNode,
+  entity: EntityMetadata,
+  withDeleted: boolean,
+  earlier = '',
+): EntityCondition {
   const { driver, options } = entity.dataSource;
   const dialect = DIALECT_OF[options.type];
   if (!dialect) {
@@ -34,16 +41,22 @@ export function entityCondition(filter: FilterNode, entity: EntityMetadata, with
         'Load the rows and pass them to authz.filter().',
     );
   }
-  // Numbering by builder would not do: the parameters of separate builders meet when one becomes a subquery.
-  const prefix = `authz_${randomUUID().slice(-12)}_`;
-  const parameters: Record<string, unknown> = {};
-  let count = 0;
-  const parameter = (value: unknown): string => {
-    const name = prefix + count++;
-    parameters[name] = value;
-    return `:${name}`;
-  };
+  const values: unknown[] = [];
+  const parameter = (value: unknown): string => `:${PREFIX}${values.push(value)}`;
   const table = new EntityTable({ dialect, withDeleted, parameter }, entity, ALIAS);
   const sql = new SqlWriter<string>(DIALECTS[dialect], (texts) => texts.join('')).write(filter, table);
-  return { parameters, sql: (alias) => sql.split(ALIAS).join(driver.escape(alias ?? entity.tableName)) };
+  const prefix = prefixFor(values, earlier + entity.name + sql);
+  return {
+    parameters: Object.fromEntries(values.map((value, index) => [prefix + (index + 1), value])),
+    sql: (alias) => sql.replaceAll(PREFIX, prefix).replaceAll(ALIAS, () => driver.escape(alias ?? entity.tableName)),
+  };
+}
+
+/**
+ * Names come from the values, so two that are equal stand for the same value. Numbering by builder would not do, since
+ * the parameters of separate builders meet when one becomes a subquery; and random names would defeat the query cache.
+ */
+function prefixFor(values: readonly unknown[], context: string): string {
+  const typed = values.map((value) => [typeof value, typeof value === 'object' ? value : String(value)]);
+  return `authz_${hash('sha256', JSON.stringify(typed) + context).slice(0, 24)}_`;
 }

@@ -82,6 +82,12 @@ export function typeOrmQueries(database: () => Database): void {
       expect(await found(builder)).toEqual(own(({ rank }) => rank === 2));
     });
 
+    it('writes the same query for the same filter, so that the query cache can find it', async () => {
+      const queryFor = async (rank: number) => applyFilter(select(), await filterFor({ rank })).getQuery();
+      expect(await queryFor(2)).toBe(await queryFor(2));
+      expect(await queryFor(2)).not.toBe(await queryFor(3));
+    });
+
     it('refuses builders on which it would have no effect', () => {
       const brackets = new Brackets((inner) => void applyFilter(inner as never, filter));
       expect(() => select().where(brackets)).toThrow(refusal('UNSUPPORTED_FILTER', 'outer builder'));
