@@ -1,8 +1,10 @@
 import { spawnSync } from 'node:child_process';
 
-it('compiles correct use, and rejects each misuse that the cases mark', () => {
-  const tsc = spawnSync(process.execPath, ['node_modules/typescript/bin/tsc', '-p', 'test/types/cases'], {
-    encoding: 'utf8',
-  });
-  expect([tsc.stdout, tsc.status]).toEqual(['', 0]);
-}, 180_000);
+it.each(['test/types/cases', 'test/orm'])(
+  'compiles correct use in %s, and rejects each misuse that is marked there',
+  (project) => {
+    const tsc = spawnSync(process.execPath, ['node_modules/typescript/bin/tsc', '-p', project], { encoding: 'utf8' });
+    expect([tsc.stdout, tsc.status]).toEqual(['', 0]);
+  },
+  300_000,
+);
