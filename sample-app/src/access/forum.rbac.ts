@@ -1,0 +1,50 @@
+import { Injectable } from '@nestjs/common';
+import { type AuthzContext, type HeldRole, Rbac, type RbacRules } from 'nestjs-authz';
+import { EntityManager } from 'typeorm';
+import type { User } from '../accounts/user.entity.js';
+import { Config } from '../config.js';
+import { notifications } from '../database/notifications.js';
+import { Board } from '../forum/board.entity.js';
+import { Topic } from '../forum/topic.entity.js';
+import { PublicBoardRole, PublicTopicRole } from './roles.js';
+import { type Action, StoredRole } from './stored-role.entity.js';
+
+export const RULES_CHANNEL = 'forum_rules';
+
+/** The roles and rules that administrators edit. Each instance keeps a copy in memory. */
+@Injectable()
+export class ForumRbac extends Rbac<Action, typeof Board | typeof Topic, string> {
+  override guestRoles = ['guest'];
+
+  constructor(
+    private readonly db: EntityManager,
+    config: Config,
+  ) {
+    super();
+    if (config.databaseUrl) this.changes = notifications(config.databaseUrl, RULES_CHANNEL);
+    this.refreshEvery = config.refreshEvery;
+    this.maxAge = config.maxAge;
+  }
+
+  async define(rules: RbacRules<Action, typeof Board | typeof Topic, string>) {
+    rules.resource(Board);
+    rules.resource(Topic);
+    // One query, so that roles and rules come from the same moment.
+    for (const role of await this.db.find(StoredRole, { relations: { rules: true }, order: { rules: { id: 1 } } })) {
+      rules.role(role.name, role.parents);
+      for (const { effect, action, boards } of role.rules) {
+        if (boards === 'public') {
+          rules[effect](role.name, action, Board, PublicBoardRole);
+          rules[effect](role.name, action, Topic, PublicTopicRole);
+        } else {
+          rules[effect](role.name, action, '*');
+        }
+      }
+    }
+  }
+
+  roles({ user }: AuthzContext<User>): HeldRole[] {
+    const granted = user.grants.map(({ role, boardId }) => (boardId === null ? role : { role, where: { boardId } }));
+    return ['member', ...granted];
+  }
+}

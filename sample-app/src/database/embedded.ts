@@ -1,0 +1,37 @@
+import { renameSync, writeFileSync } from 'node:fs';
+import { lock } from 'proper-lockfile';
+import type { Database } from 'sql.js';
+import { DataSource } from 'typeorm';
+import type { SqljsDriver } from 'typeorm/driver/sqljs/SqljsDriver.js';
+import { type OpenDatabase, schema } from './schema.js';
+
+/** SQLite in WebAssembly. It works in memory, and writes the whole file after each change. */
+export async function openEmbedded(file: string): Promise<OpenDatabase> {
+  const unlock = await claim(file);
+  const dataSource: DataSource = new DataSource({
+    ...schema,
+    type: 'sqljs',
+    location: file,
+    migrationsRun: true,
+    autoSave: true,
+    autoSaveCallback(bytes: Uint8Array) {
+      // To export, sql.js reopens the database, which forgets this setting.
+      ((dataSource.driver as SqljsDriver).databaseConnection as Database).run('PRAGMA foreign_keys = ON');
+      // Written aside and renamed, so that a crash leaves the old file or the new one, never half of one.
+      writeFileSync(`${file}.tmp`, bytes, { mode: 0o600, flush: true });
+      renameSync(`${file}.tmp`, file);
+    },
+  });
+  await dataSource.initialize();
+  return { dataSource, onApplicationShutdown: () => dataSource.destroy().then(() => unlock()) };
+}
+
+/** Two processes would overwrite each other's changes. The retries outlast the lock that a crashed one leaves. */
+async function claim(file: string): Promise<() => Promise<void>> {
+  try {
+    return await lock(file, { realpath: false, stale: 5000, retries: { retries: 7, factor: 1, minTimeout: 1000 } });
+  } catch (cause) {
+    if ((cause as NodeJS.ErrnoException).code !== 'ELOCKED') throw cause;
+    throw new Error(`Another forum is using ${file}. To run several instances, set DATABASE_URL.`, { cause });
+  }
+}

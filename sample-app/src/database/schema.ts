@@ -1,0 +1,20 @@
+import type { DataSource } from 'typeorm';
+import { StoredRole, StoredRule } from '../access/stored-role.entity.js';
+import { Grant, User } from '../accounts/user.entity.js';
+import { Board } from '../forum/board.entity.js';
+import { Reply } from '../forum/reply.entity.js';
+import { Topic } from '../forum/topic.entity.js';
+import { CreateForum1797724800000 } from './migrations/1797724800000-create-forum.js';
+import { Setting } from './setting.entity.js';
+
+export const schema = {
+  entities: [Board, Grant, Reply, Setting, StoredRole, StoredRule, Topic, User],
+  // A stored database must open in every later release: add a migration, and never change one.
+  migrations: [CreateForum1797724800000],
+};
+
+/** A database that has been migrated to that schema. Nest closes it after the last request has ended. */
+export interface OpenDatabase {
+  dataSource: DataSource;
+  onApplicationShutdown(): Promise<void>;
+}

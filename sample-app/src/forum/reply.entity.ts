@@ -1,0 +1,12 @@
+import { Column, Entity, ManyToOne, PrimaryGeneratedColumn } from 'typeorm';
+import { User } from '../accounts/user.entity.js';
+
+@Entity('replies')
+export class Reply {
+  @PrimaryGeneratedColumn() id!: number;
+  @Column('integer') topicId!: number;
+  @Column('integer') authorId!: number;
+  @Column('text') body!: string;
+  @Column() createdAt!: Date;
+  @ManyToOne(() => User) author!: User;
+}

@@ -1,0 +1,5 @@
+import { describeForum } from './suites/index.js';
+import { useForum } from './support/forum.js';
+import { embeddedStore } from './support/stores.js';
+
+describeForum(useForum(embeddedStore));

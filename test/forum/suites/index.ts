@@ -1,0 +1,15 @@
+import type { Forum } from '../support/forum.js';
+import { admin } from './admin.js';
+import { badInput } from './bad-input.js';
+import { privacy } from './privacy.js';
+import { signIn } from './sign-in.js';
+import { topics } from './topics.js';
+
+/** What must hold on either database. */
+export function describeForum(forum: Forum): void {
+  describe('signing in', () => signIn(forum));
+  describe('topics', () => topics(forum));
+  describe('private boards and drafts', () => privacy(forum));
+  describe('/admin', () => admin(forum));
+  describe('bad input', () => badInput(forum));
+}
