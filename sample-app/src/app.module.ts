@@ -6,6 +6,7 @@ import { AdminModule } from './admin/admin.module.js';
 import { Config } from './config.js';
 import { DatabaseModule } from './database/database.module.js';
 import { ForumModule } from './forum/forum.module.js';
+import { ShutdownDeadline } from './web/shutdown-deadline.js';
 
 @Module({
   imports: [
@@ -17,6 +18,7 @@ import { ForumModule } from './forum/forum.module.js';
     DatabaseModule,
     ForumModule,
   ],
+  providers: [ShutdownDeadline],
 })
 export class AppModule {
   static with(config: Config): DynamicModule {

@@ -1,4 +1,6 @@
+import { once } from 'node:events';
 import { readdir } from 'node:fs/promises';
+import { connect } from 'node:net';
 import { dirname } from 'node:path';
 import { Client } from './support/client.js';
 import { Instance } from './support/instance.js';
@@ -47,6 +49,16 @@ it('lets only one of two processes have an embedded database, and leaves only th
   expect(refusals).toEqual([expect.stringContaining('Another forum is using')]);
   await Promise.all(started.map((each) => each.stop('SIGINT')));
   expect(await readdir(dirname(store.env.DATABASE_FILE))).toEqual(['forum.sqlite']);
+});
+
+it('shuts down though a browser holds a connection that it never used', async () => {
+  store = await embeddedStore();
+  const forum = await start();
+  const spare = connect(Number(new URL(forum.origin).port), '127.0.0.1');
+  await once(spare, 'connect');
+  expect(await new Client(forum.origin).status('/')).toBe(200);
+  expect(await forum.stop()).toBe(0);
+  spare.destroy();
 });
 
 it('refuses to start with a bad setting, and names it', async () => {

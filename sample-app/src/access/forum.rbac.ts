@@ -1,8 +1,9 @@
-import { Injectable } from '@nestjs/common';
+import { Inject, Injectable } from '@nestjs/common';
 import { type AuthzContext, type HeldRole, Rbac, type RbacRules } from 'nestjs-authz';
 import { EntityManager } from 'typeorm';
 import type { User } from '../accounts/user.entity.js';
 import { Config } from '../config.js';
+import { PRIORITY } from '../database/database.module.js';
 import { notifications } from '../database/notifications.js';
 import { Board } from '../forum/board.entity.js';
 import { Topic } from '../forum/topic.entity.js';
@@ -17,7 +18,7 @@ export class ForumRbac extends Rbac<Action, typeof Board | typeof Topic, string>
   override guestRoles = ['guest'];
 
   constructor(
-    private readonly db: EntityManager,
+    @Inject(PRIORITY) private readonly db: EntityManager,
     config: Config,
   ) {
     super();

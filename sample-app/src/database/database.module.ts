@@ -8,6 +8,9 @@ import { seed } from './seed.js';
 
 const DATABASE = Symbol('database');
 
+/** Injects the `EntityManager` of `OpenDatabase.priority`. */
+export const PRIORITY = Symbol('priority');
+
 async function open({ databaseUrl, databaseFile }: Config): Promise<OpenDatabase> {
   const database = await (databaseUrl ? openPostgres(databaseUrl) : openEmbedded(databaseFile));
   await seed(database.dataSource.manager);
@@ -20,7 +23,8 @@ async function open({ databaseUrl, databaseFile }: Config): Promise<OpenDatabase
     { provide: DATABASE, inject: [Config], useFactory: open },
     { provide: DataSource, inject: [DATABASE], useFactory: ({ dataSource }: OpenDatabase) => dataSource },
     { provide: EntityManager, inject: [DataSource], useFactory: ({ manager }: DataSource) => manager },
+    { provide: PRIORITY, inject: [DATABASE], useFactory: ({ priority }: OpenDatabase) => priority.manager },
   ],
-  exports: [DataSource, EntityManager],
+  exports: [DataSource, EntityManager, PRIORITY],
 })
 export class DatabaseModule {}

@@ -23,7 +23,7 @@ export async function openEmbedded(file: string): Promise<OpenDatabase> {
     },
   });
   await dataSource.initialize();
-  return { dataSource, onApplicationShutdown: () => dataSource.destroy().then(() => unlock()) };
+  return { dataSource, priority: dataSource, onApplicationShutdown: () => dataSource.destroy().then(() => unlock()) };
 }
 
 /** Two processes would overwrite each other's changes. The retries outlast the lock that a crashed one leaves. */

@@ -16,5 +16,7 @@ export const schema = {
 /** A database that has been migrated to that schema. Nest closes it after the last request has ended. */
 export interface OpenDatabase {
   dataSource: DataSource;
-  onApplicationShutdown(): Promise<void>;
+  /** Has connections of its own, so that a reload of the rules does not queue behind the requests it should stop. */
+  priority: DataSource;
+  onApplicationShutdown(): Promise<unknown>;
 }

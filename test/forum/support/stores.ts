@@ -29,11 +29,11 @@ export async function postgresStore(): Promise<Store> {
   };
 }
 
-export async function query(url: string, sql: string, values?: unknown[]): Promise<any[]> {
+export async function query(url: string, sql: string): Promise<any[]> {
   const client = new pg.Client(url);
   await client.connect();
   try {
-    return (await client.query(sql, values)).rows;
+    return (await client.query(sql)).rows;
   } finally {
     await client.end();
   }
