@@ -20,12 +20,20 @@ async function caseAt(index: number) {
   return cases[index];
 }
 
-/** A requirement that the subject refuses with one of `refusals` does not count towards the runs. */
-export function theLaw(queries: () => Queries, refusals: RegExp | undefined): void {
-  it(`selects the rows that check allows, for ${RUNS} random requirements`, async () => {
+/**
+ * A requirement that the subject refuses with one of `refusals` does not count towards the runs. A subject that
+ * refuses most of them gets a `share` of the runs, of which more than `partly` must select some rows but not all.
+ */
+export function theLaw(
+  queries: () => Pick<Queries, 'ids'>,
+  refusals: RegExp | undefined,
+  { share = 1, partly = 0.5 } = {},
+): void {
+  const runs = Math.ceil(RUNS * share);
+  it(`selects the rows that check allows, for ${runs} random requirements`, async () => {
     let answered = 0;
     let partial = 0;
-    for (let index = 0; answered < RUNS && index < RUNS * 3; index++) {
+    for (let index = 0; answered < runs && index < RUNS * 3; index++) {
       const { filter, ids } = await caseAt(index);
       const selected: unknown = await queries().ids(filter).catch(String);
       if (typeof selected === 'string' && refusals?.test(selected)) continue;
@@ -33,7 +41,7 @@ export function theLaw(queries: () => Queries, refusals: RegExp | undefined): vo
       answered++;
       if (ids.length > 0 && ids.length < topics.length) partial++;
     }
-    expect(answered).toBe(RUNS);
-    expect(partial).toBeGreaterThan(RUNS / 2);
+    expect(answered).toBe(runs);
+    expect(partial).toBeGreaterThan(runs * partly);
   }, 300_000);
 }
