@@ -18,7 +18,7 @@ const { values: options } = parseArgs({
   },
 });
 const [REQUESTS, CONNECTIONS] = [Number(options.requests), Number(options.connections)];
-const SERVER = process.env.POSTGRES_URL ?? 'postgres://postgres@127.0.0.1:5432/postgres';
+const SERVER = process.env.AUTHZ_POSTGRES_URL ?? 'postgres://postgres@127.0.0.1:5432/postgres';
 const [USERS, TOPICS, WARM_UP, PRIVATE_BOARD] = [200, 600, Math.ceil(REQUESTS / 20), 3];
 const EDIT_PAUSE = 500;
 const DEADLINE = 30 * 60_000;
