@@ -46,8 +46,11 @@ export interface AuthzContext<U = AuthzUser | null, P = Readonly<Record<string, 
 /** The context as the base classes declare it, so that a subclass may narrow both its user and its params. */
 export type AnyContext = AuthzContext<AuthzUser | null, unknown>;
 
-/** The context of a hook that is never called for a guest. */
-export type UserContext = AuthzContext<AuthzUser, unknown>;
+/**
+ * The context of a hook that is never called for a guest. A subclass's must be wholly wider or wholly narrower: it
+ * narrows an unnamed user type, and may widen a named one to a plain `AuthzContext`.
+ */
+export type UserContext = AuthzContext<AuthzUser, unknown extends AuthzUser ? unknown : never>;
 
 export function isSignedIn(context: AnyContext): context is UserContext {
   return context.user !== null;

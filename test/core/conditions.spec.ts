@@ -155,6 +155,7 @@ describe('a filter', () => {
       { kind: 'related', field: 'forum', filter: tenantIn },
     ],
     ['no list of mixed types', where([{ id: 1 }, { id: '1' }]), { kind: 'or', operands: [eq('id', 1), eq('id', '1')] }],
+    ['no part that another implies', and(where([{ a: 1 }, { b: 2 }]), where({ b: 2 })), eq('b', 2)],
     ['each test once', and(where({ id: 1 }), where({ id: 1n })), eq('id', 1n)],
   ])('has %s', async (_, requirement: any, expected) => {
     expect(await (await asUser()).where(requirement)).toEqual(expected);

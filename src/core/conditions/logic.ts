@@ -7,7 +7,8 @@ export function allOf(parts: readonly Formula[]): Formula;
 export function allOf(parts: readonly Formula[]): Formula {
   if (parts.length === 1) return parts[0]!;
   if (parts.includes(NONE)) return NONE;
-  return join('and', distinct(parts.filter((part) => part !== ALL).flatMap(conjuncts)), ALL);
+  const required = distinct(parts.filter((part) => part !== ALL).flatMap(conjuncts));
+  return join('and', required.some((part) => part.kind === 'or') ? withoutImplied(required) : required, ALL);
 }
 
 export function anyOf(parts: readonly FilterNode[]): FilterNode;
@@ -18,6 +19,8 @@ export function anyOf(parts: readonly Formula[]): Formula {
   const options = distinct(
     parts.filter((part) => part !== NONE).flatMap((part) => (part.kind === 'or' ? part.operands : part)),
   );
+  const fields = options.flatMap(conjuncts).map(subject);
+  if (new Set(fields).size === fields.length) return join('or', options, NONE);
   return factor(options) ?? join('or', groupAlike(options).flatMap(merge), NONE);
 }
 
@@ -51,8 +54,15 @@ function conjuncts(formula: Formula): readonly Formula[] {
   return formula.kind === 'and' ? formula.operands : [formula];
 }
 
-function distinct(formulas: readonly Formula[]): Formula[] {
+function distinct(formulas: readonly Formula[]): readonly Formula[] {
+  if (new Set(formulas.map(subject)).size === formulas.length) return formulas;
   return [...new Map(formulas.map((formula) => [identity(formula), formula])).values()];
+}
+
+/** Tests of different fields can't be the same test, which is far cheaper to see than their identity. */
+function subject(formula: Formula): string | Formula {
+  if (formula.kind === 'not') return subject(formula.operand);
+  return 'field' in formula ? formula.field : formula;
 }
 
 /** Equal for equal tests of one field. Anything larger is only equal to itself, which is cheap to tell. */
@@ -65,6 +75,12 @@ function identity(formula: Formula): string | Formula {
   const values = 'value' in formula ? [formula.value] : 'values' in formula && formula.values;
   if (!values || values.length > 32) return formula;
   return JSON.stringify([formula.kind, shape(formula), values.map((value) => String(canonical(value)))]);
+}
+
+/** `(a | b) & b` is `b`, as when a permission to edit builds on one to read. */
+function withoutImplied(required: readonly Formula[]): Formula[] {
+  const known = new Set(required.map(identity));
+  return required.filter((part) => part.kind !== 'or' || !part.operands.some((option) => known.has(identity(option))));
 }
 
 /** `(a & b) | (a & c)` is `a & (b | c)`. Roles that share a base would otherwise repeat it, level upon level. */

@@ -77,6 +77,13 @@ export class Content extends Acl<Action, 'articles'> {
   }
 }
 
+export class Wide extends Rbac {
+  define() {}
+  roles({ user, params }: AuthzContext) {
+    return user?.scopes ?? Object.keys(params);
+  }
+}
+
 export class Plain extends Acl {
   define(types: AclTypes) {
     types.add('notes');
