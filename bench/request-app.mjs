@@ -15,7 +15,7 @@ import { FastifyAdapter } from '@nestjs/platform-fastify';
 import { AllowAnyone, AuthorizedResource, AuthzModule, RequirePermission } from 'nestjs-authz';
 import { byHand, EditTopic, moduleOf, range, roles } from './support.mjs';
 
-const BATCH = 1000;
+const BATCH = 4000;
 const variant = process.argv[2];
 const ours = !variant.startsWith('hand');
 const users = range(100).map((id) => ({ id, admin: id % 10 === 9 }));

@@ -1,44 +1,74 @@
-// The CPU that a whole guarded request takes on Fastify, against the same application with a hand-written guard.
+// What a whole guarded request costs on Fastify, against the same application with a hand-written guard.
 // Each application has a process of its own, because before Node 24 one AsyncLocalStorage slows every promise in a
 // process. Requests go through Node's real HTTP server over an in-memory socket, which leaves out the kernel's noise.
+// With --instructions it counts those under Valgrind, which is slow but repeats; otherwise it measures CPU time.
 import assert from 'node:assert/strict';
-import { fork } from 'node:child_process';
+import { execFileSync, fork } from 'node:child_process';
 import { once } from 'node:events';
+import { mkdtempSync, readFileSync, rmSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
 import { interleave, report } from './support.mjs';
 
-const [ROUNDS, COPIES] = [60, 3];
-const variants = {
+const WARM_UPS = 6;
+const VARIANTS = Object.entries({
   'hand-written guard': 'hand',
   'nestjs-authz, currentCaller: false': 'lean',
   'nestjs-authz': 'default',
   'hand-written guard and current-user interceptor': 'hand+context',
+});
+const PATHS = {
+  '/topics': { title: 'A request that loads a topic and needs the permission', statuses: { 200: 3600, 403: 400 } },
+  '/open': { title: 'A request that needs no permission', statuses: { 200: 4000 } },
 };
 
-async function ask(child, path) {
-  child.send(path);
-  return (await once(child, 'message'))[0];
+/** Gives a function that runs one batch of requests, and makes sure of its answers. */
+async function launch(variant, options) {
+  const child = fork(new URL('request-app.mjs', import.meta.url), [variant], options);
+  await once(child, 'message');
+  async function batch(path) {
+    child.send(path);
+    const [{ statuses, microseconds }] = await once(child, 'message');
+    assert.deepEqual(statuses, PATHS[path].statuses);
+    return microseconds;
+  }
+  return { batch, pid: String(child.pid), stop: () => (child.disconnect(), once(child, 'exit')) };
 }
 
-// V8 does not optimise two runs of one program alike, so each variant is run in several processes.
-const samples = { '/topics': {}, '/open': {} };
-for (let copy = 0; copy < COPIES; copy++) {
-  const children = Object.entries(variants).map(([name, variant]) => [
-    name,
-    fork(new URL('request-app.mjs', import.meta.url), [variant]),
-  ]);
-  try {
-    await Promise.all(children.map(([, child]) => once(child, 'message')));
-    for (const [path, byName] of Object.entries(samples)) {
-      const answers = await Promise.all(children.map(async ([, child]) => (await ask(child, path)).statuses));
-      for (const each of answers) assert.deepEqual(each, answers[0]);
-      const timed = children.map(([name, child]) => [name, async () => (await ask(child, path)).microseconds]);
-      for (const [name, own] of Object.entries(await interleave(Object.fromEntries(timed), ROUNDS / COPIES, 25))) {
-        (byName[name] ??= []).push(...own);
-      }
-    }
-  } finally {
-    for (const [, child] of children) child.kill();
+/** V8 does not optimise two runs of one program alike, so each variant is run in several processes. */
+async function cpuTime(path) {
+  const samples = {};
+  for (let copy = 0; copy < 5; copy++) {
+    const apps = await Promise.all(
+      VARIANTS.map(([, variant]) => launch(variant, { execArgv: ['--single-threaded-gc'] })),
+    );
+    const timed = Object.fromEntries(VARIANTS.map(([name], index) => [name, () => apps[index].batch(path)]));
+    for (const [name, own] of Object.entries(await interleave(timed, 10, WARM_UPS)))
+      (samples[name] ??= []).push(...own);
+    await Promise.all(apps.map(({ stop }) => stop()));
   }
+  report(`${PATHS[path].title}, CPU`, 'µs', samples);
 }
-report('A request that loads a topic and needs the permission (90% allowed), CPU', 'µs', samples['/topics']);
-report('A request that needs no permission, CPU', 'µs', samples['/open']);
+
+async function instructions(path) {
+  const folder = mkdtempSync(join(tmpdir(), 'nestjs-authz-'));
+  async function count([name, variant]) {
+    const file = join(folder, variant);
+    const valgrind = ['-q', '--tool=callgrind', '--instr-atstart=no', `--callgrind-out-file=${file}`];
+    const app = await launch(variant, {
+      execPath: 'valgrind',
+      execArgv: [...valgrind, process.execPath, '--single-threaded'],
+    });
+    for (let round = 0; round < WARM_UPS + 5; round++) {
+      if (round === WARM_UPS) execFileSync('callgrind_control', ['-i', 'on', app.pid], { stdio: 'ignore' });
+      await app.batch(path);
+    }
+    execFileSync('callgrind_control', ['-i', 'off', app.pid], { stdio: 'ignore' });
+    await app.stop();
+    return [name, [Number(/totals: (\d+)/.exec(readFileSync(file, 'utf8'))[1]) / (5 * 4000)]];
+  }
+  const counts = await Promise.all(VARIANTS.map(count)).finally(() => rmSync(folder, { recursive: true }));
+  report(PATHS[path].title, 'instructions', Object.fromEntries(counts));
+}
+
+for (const path of Object.keys(PATHS)) await (process.argv.includes('--instructions') ? instructions : cpuTime)(path);

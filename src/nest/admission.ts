@@ -3,10 +3,12 @@ import { type ExecutionContext, NotFoundException } from '@nestjs/common';
 import { AuthzError } from '../core/errors.js';
 import type { Caller } from '../core/evaluation/caller.js';
 import { Decision, Scope, Subject } from '../core/evaluation/decision.js';
+import { withEntry } from '../core/evaluation/memo.js';
 import type { Node } from '../core/evaluation/node.js';
-import { decide, refuse } from '../core/questions.js';
+import type { Outcome, Refusal } from '../core/evaluation/outcome.js';
+import { decide } from '../core/questions.js';
 import type { Permission } from '../core/requirements/classes.js';
-import { type Later, then } from '../core/values.js';
+import { isThenable, type Later, then } from '../core/values.js';
 import { Call, callOf } from './call.js';
 import type { Endpoint } from './endpoint.js';
 import { inTransport, isAnswer } from './transports.js';
@@ -31,8 +33,9 @@ function unwatchable({ name }: Endpoint): AuthzError {
 }
 
 class Admission {
-  /** What `load` or `user` threw. Unlike a role's error, it may be meant for the client. */
-  private aside: unknown = undefined;
+  private decision: Decision | undefined = undefined;
+  /** What a `load` threw. Unlike a role's error, it may be meant for the client. */
+  aside: unknown = undefined;
 
   constructor(
     private readonly call: Call,
@@ -40,87 +43,97 @@ class Admission {
   ) {}
 
   run(): Later<true> {
+    let outcome: Later<Outcome>;
     try {
-      const admitted = then(
-        this.apart(() => this.call.caller()),
-        (caller) => this.judge(caller),
-      );
-      return admitted instanceof Promise ? admitted.catch((error) => this.fail(error)) : admitted;
+      outcome = then(this.call.caller(), (caller) => this.judge(caller));
     } catch (error) {
       return this.fail(error);
     }
+    const loaded = outcome === true && this.endpoint.compiled().loaders.length === 0;
+    return loaded ? this.pass() : this.settle(outcome);
   }
 
-  private judge(caller: Caller): Later<true> {
-    const { node, loaders } = this.endpoint.compiled();
-    const decision = new Decision(caller, false);
-    decision.scopeOf = (permission) => this.scopeOf(permission, decision);
-    return then(decide(node, decision, new Scope(Subject.Missing)), (outcome) =>
-      outcome === true ? this.loadRest(loaders, 0, decision) : refuse(caller, outcome),
-    );
+  private judge(caller: Caller): Later<Outcome> {
+    const decision = (this.decision = new Decision(caller, false));
+    decision.loader = this;
+    return decide(this.endpoint.compiled().node, decision, new Scope(Subject.Missing));
   }
 
-  /** A missing record is a 404 also for a caller who passed without it. */
-  private loadRest(loaders: readonly Node[], index: number, decision: Decision): Later<true> {
-    const permission = loaders[index];
-    if (permission) {
-      const scope = this.scopeOf(permission, decision);
-      return then(scope.subject === Subject.Known || scope.load!(), () => this.loadRest(loaders, index + 1, decision));
+  private async settle(pending: Later<Outcome>): Promise<true> {
+    let denial: unknown;
+    try {
+      const outcome = pending instanceof Promise ? await pending : pending;
+      if (outcome === true) {
+        // A missing record is a 404 also for a caller who passed without it.
+        for (const permission of this.endpoint.compiled().loaders) {
+          const scope = this.scopeOf(permission);
+          if (scope.subject !== Subject.Known) await scope.load!();
+        }
+        return this.pass();
+      }
+      denial = await this.call.runtime.denial(outcome as Refusal, this.decision!.caller);
+    } catch (error) {
+      return this.fail(error);
     }
+    this.call.ended = true;
+    throw denial;
+  }
+
+  private pass(): true {
     // What roles and loaders asked the service is not the handler's doing.
     if (this.endpoint.checksInHandler) this.call.duties.answered = false;
     return true;
   }
 
-  private scopeOf(permission: Node, decision: Decision): Scope {
-    const scopes = (this.call.scopes ??= new Map<Node, Scope>());
-    let scope = scopes.get(permission);
-    if (!scope)
-      scopes.set(permission, (scope = new LazyScope(() => this.apart(() => this.load(permission, decision)))));
-    return scope;
-  }
-
-  private load(permission: Node, decision: Decision): Later<unknown> {
-    const found = then(decision.targetOf(permission), (target) =>
-      (target as Permission).load!(decision.caller.context),
-    );
-    return then(found, (resource) => {
-      if (resource === undefined || resource === null || resource === false) throw new NotFoundException();
-      return resource;
-    });
-  }
-
-  private apart<T>(work: () => Later<T>): Later<T> {
-    const note = (error: unknown): never => {
-      this.aside = error;
-      throw error;
-    };
-    try {
-      const result = work();
-      return result instanceof Promise ? result.catch(note) : result;
-    } catch (error) {
-      return note(error);
-    }
-  }
-
   private async fail(error: unknown): Promise<never> {
     const { call } = this;
     call.ended = true;
-    if (call.duties.isDenial(error)) throw error;
-    const meant = this.aside === error && isAnswer(error);
+    if (call.dutiesIfAny?.isDenial(error) && this.aside === error) throw error;
+    // Before there is a decision, only the module's `user` has run.
+    const meant = (this.decision === undefined || this.aside === error) && isAnswer(error);
     throw meant ? await inTransport(error, call.execution) : call.runtime.conceal(error, call);
+  }
+
+  scopeOf(permission: Node): Scope {
+    const { call } = this;
+    let scope = call.scopes?.get(permission) as Scope | undefined;
+    if (!scope)
+      call.scopes = withEntry(call.scopes, permission, (scope = new LazyScope(permission, this.decision!, this)));
+    return scope;
   }
 }
 
 class LazyScope extends Scope {
-  constructor(private readonly find: () => Later<unknown>) {
+  constructor(
+    private readonly permission: Node,
+    private readonly decision: Decision,
+    private readonly admission: Admission,
+  ) {
     super(Subject.Unloaded);
   }
 
   override load(): Later<unknown> {
-    return then(this.find(), (resource) => {
-      this.resource = resource;
-      this.subject = Subject.Known;
-    });
+    const { decision } = this;
+    let found: unknown;
+    try {
+      found = then(decision.targetOf(this.permission), (target) =>
+        (target as Permission).load!(decision.caller.context),
+      );
+    } catch (error) {
+      this.fail(error);
+    }
+    return isThenable(found)
+      ? Promise.resolve(found).then(this.take.bind(this), this.fail.bind(this))
+      : this.take(found);
+  }
+
+  private take(resource: unknown): void {
+    if (resource === undefined || resource === null || resource === false) this.fail(new NotFoundException());
+    this.resource = resource;
+    this.subject = Subject.Known;
+  }
+
+  private fail(error: unknown): never {
+    throw (this.admission.aside = error);
   }
 }

@@ -1,6 +1,6 @@
 import { createParamDecorator, type ExecutionContext } from '@nestjs/common';
 import { AuthzError } from '../core/errors.js';
-import { Subject } from '../core/evaluation/decision.js';
+import { type Scope, Subject } from '../core/evaluation/decision.js';
 import type { AnyRequirement } from '../core/requirements/requirement.js';
 import { activeCall, callOf } from './call.js';
 
@@ -12,8 +12,8 @@ export interface ResourceParameter {
 export function loadedResource(parameter: ResourceParameter, execution: ExecutionContext): unknown {
   // Sockets and microservices hand a parameter decorator a copy of the arguments, which carries no call.
   const call = callOf(execution) ?? activeCall();
-  const loader = call?.endpoint?.compiled().resources.get(parameter);
-  const scope = loader && call?.scopes?.get(loader);
+  const loader = call?.endpoint?.compiled().resources[call.endpoint.parameters.indexOf(parameter)];
+  const scope = loader && (call?.scopes?.get(loader) as Scope | undefined);
   if (scope?.subject === Subject.Known) return scope.resource;
   throw new AuthzError(
     'MISSING_LOADER',

@@ -89,9 +89,9 @@ export class BootChecks {
     if (handlers.size === 0 && !isController && !isGateway(type)) {
       for (const declaration of declarations.onClass) misplaced(declaration, type.name);
     }
-    const endpoints = new Map([...handlers.values()].map((endpoint) => [endpoint.method, endpoint]));
-    for (const name of new Set([...methods, ...declarations.names])) {
-      const endpoint = endpoints.get(name as string);
+    const prototype = type.prototype as Record<string | symbol, object>;
+    for (const name of [...methods, ...[...declarations.names].filter((each) => !methods.includes(each as string))]) {
+      const endpoint = handlers.get(prototype[name]!);
       if (endpoint && !endpoint.authorizes) continue;
       const place = `${type.name}.${String(name)}`;
       for (const declaration of declarations.of(name).own) {
@@ -123,6 +123,7 @@ export class BootChecks {
 
   private warnOfGuests(handlers: readonly Endpoint[]): void {
     const exposed = new Set([...this.roots.keys()].filter(opensToGuestsByAccident));
+    if (exposed.size === 0) return;
     const names = handlers.filter((each) => each.requirements.length > 0 && exposed.has(each.compiled().node));
     if (names.length === 0) return;
     this.runtime.logger.warn(

@@ -13,6 +13,7 @@ interface Ledger {
   readonly methods: Map<string | symbol, Declaration[]>;
 }
 
+const NONE: readonly never[] = [];
 const LEDGER = Symbol('nestjs-authz:ledger');
 /** They are kept on the function as well, which outlasts a mixin that copies it to another class. */
 const ON_METHOD = Symbol('nestjs-authz:declarations');
@@ -22,7 +23,7 @@ function ledgerOf(type: object): Ledger | undefined {
 }
 
 function onMethod(method: unknown): readonly Declaration[] {
-  return (typeof method === 'function' && (Reflect.getOwnMetadata(ON_METHOD, method) as Declaration[])) || [];
+  return (typeof method === 'function' && (Reflect.getOwnMetadata(ON_METHOD, method) as Declaration[])) || NONE;
 }
 
 /** Decorators run from the bottom up, so each goes in front. */
@@ -34,6 +35,13 @@ export function declare(declaration: Declaration, type: Class, name?: string | s
   if (method && Object.hasOwn(type.prototype as object, name)) {
     Reflect.defineMetadata(ON_METHOD, [declaration, ...onMethod(method)], method);
   }
+}
+
+/** What applies to one method. `isOpen` sums up the `@AllowAnyone()`s in the two lists. */
+interface Applying {
+  readonly onClass: readonly Declaration[];
+  readonly own: readonly Declaration[];
+  readonly isOpen: boolean;
 }
 
 /** One class in a chain of inheritance. */
@@ -63,29 +71,34 @@ export class Declarations {
   }
 
   /** Those that apply to a method: its class's and its own, each after its parent's, less what `@AllowAnyone()` lifts. */
-  of(
-    name: string | symbol,
-    open: readonly Class[] = [],
-  ): { onClass: Declaration[]; own: Declaration[]; isOpen: boolean } {
-    let onClass: Declaration[] = [];
+  of(name: string | symbol, open: readonly Class[] = NONE): Applying {
+    let onClass: readonly Declaration[] = NONE;
+    let own: readonly Declaration[] = NONE;
     let lifted = 0;
     let isOpen = false;
-    const own = new Set<Declaration>();
-    for (const { type, ledger } of this.levels) {
+    for (let index = 0; index < this.levels.length; index++) {
+      const { type, ledger } = this.levels[index]!;
       const method: unknown = Object.getOwnPropertyDescriptor(type.prototype, name)?.value;
-      if (method) [lifted, isOpen] = [0, false];
-      for (const each of ledger?.own ?? []) {
-        if (each.kind === 'AllowAnyone') isOpen = true;
-        else onClass = [...onClass, each];
-      }
-      for (const each of [...(ledger?.methods.get(name) ?? []), ...onMethod(method)]) {
-        if (each.kind === 'AllowAnyone') [lifted, isOpen] = [onClass.length, true];
-        else own.add(each);
-      }
-      isOpen ||= open.includes(type);
+      const added = union(ledger?.methods.get(name) ?? NONE, onMethod(method));
+      onClass = union(onClass, ledger?.own ?? NONE);
+      own = union(own, added);
+      if (added.some(opens)) lifted = onClass.length;
+      else if (method) lifted = 0;
+      isOpen = (isOpen && !method) || added.some(opens) || ledger?.own.some(opens) || open.includes(type);
     }
-    return { onClass: onClass.slice(lifted), own: [...own], isOpen };
+    return { onClass: lifted === 0 ? onClass : onClass.slice(lifted), own, isOpen };
   }
+}
+
+function opens({ kind }: Declaration): boolean {
+  return kind === 'AllowAnyone';
+}
+
+/** It runs for every method at boot, so it makes no new array where one of the two will do. */
+function union(first: readonly Declaration[], second: readonly Declaration[]): readonly Declaration[] {
+  if (first.length === 0) return second;
+  const added = second.filter((each) => !first.includes(each));
+  return added.length === 0 ? first : first.concat(added);
 }
 
 /** Whether only the guard can honour this. */

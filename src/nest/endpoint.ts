@@ -11,8 +11,8 @@ interface Compiled {
   readonly node: Node;
   /** The permissions in it that load. */
   readonly loaders: readonly Node[];
-  /** Which of them each `@AuthorizedResource()` means. */
-  readonly resources: ReadonlyMap<ResourceParameter, Node>;
+  /** Which of them each of the endpoint's `parameters` means. */
+  readonly resources: readonly Node[];
 }
 
 /** A handler, with all that applies to it in one application. */
@@ -44,14 +44,18 @@ export class Endpoint {
     this.name = `${type.name}.${method}`;
     this.isOpen = isOpen;
     if ('require' in options && !isOpen) this.requirements.push(options.require);
-    for (const each of [...onClass, ...own]) {
+    for (const each of onClass.length === 0 ? own : onClass.concat(own)) {
       if (each.kind === 'RequirePermission') this.requirements.push(...each.requirements);
       else if (each.kind === 'Authorize') this.authorizes = true;
-      else this.checksInHandler = true;
+      else if (each.kind === 'ChecksInHandler') this.checksInHandler = true;
     }
     this.parameters = parameterData(type, method, loadedResource) as ResourceParameter[];
     const findsCallByContext = this.parameters.length > 0 && (kind === 'ws' || kind === 'rpc');
     this.tracked = options.currentCaller !== false || this.checksInHandler || this.authorizes || findsCallByContext;
+  }
+
+  get handler(): object {
+    return (this.type.prototype as Record<string, object | undefined>)[this.method] ?? {};
   }
 
   get declaresNothing(): boolean {
@@ -68,11 +72,14 @@ export class Endpoint {
     if (requirements.length === 0) throw this.noLoader();
     const whole = requirements.length === 1 ? requirements[0] : new Combination('and', requirements);
     const node = this.runtime.compiler.compile(whole, name);
-    const loaders = node.usesResource ? this.loadersIn(node) : [];
-    return { node, loaders, resources: new Map(parameters.map((each) => [each, this.loaderFor(each, loaders)])) };
+    const known = this.runtime.endpoints.loaders;
+    const loaders = known.get(node) ?? this.loadersIn(node);
+    known.set(node, loaders);
+    return { node, loaders, resources: parameters.map((each) => this.loaderFor(each, loaders)) };
   }
 
   private loadersIn(root: Node): Node[] {
+    if (!root.usesResource) return [];
     const unloaded = unloadedRole(root, (node) => node.loads);
     if (!unloaded) return [...root.reachable()].filter((node) => node.loads);
     const { role, permission } = unloaded;

@@ -1,5 +1,6 @@
 import { MetadataScanner, type ModulesContainer } from '@nestjs/core';
 import { AuthzError } from '../core/errors.js';
+import type { Node } from '../core/evaluation/node.js';
 import type { Class } from '../core/values.js';
 import { ClassGuard, lastGuard } from './authz.guard.js';
 import { callInterceptor, promiseInterceptor } from './call.interceptor.js';
@@ -8,6 +9,7 @@ import { Endpoint } from './endpoint.js';
 import {
   addEnhancer,
   classOf,
+  enhancersOf,
   handlerKind,
   type Method,
   type NestModule,
@@ -16,9 +18,6 @@ import {
 } from './nest-internals.js';
 import { responseFilter } from './response.filter.js';
 import type { Runtime } from './runtime.js';
-
-/** The function that was given the last guard. A wrapper that copies its metadata has that guard too, and this. */
-const ORIGINAL = Symbol('nestjs-authz:original');
 
 /** A class that Nest instantiates. */
 export interface Surveyed {
@@ -32,6 +31,8 @@ export interface Surveyed {
 
 /** Finds an application's handlers, gives each its enhancers, and tells the guard which one a call is for. */
 export class Endpoints {
+  /** The permissions that load in each requirement, which many handlers share. */
+  readonly loaders = new WeakMap<Node, readonly Node[]>();
   private readonly classes = new Map<Class, Surveyed>();
   private readonly strays = new WeakMap<Class, WeakMap<object, Endpoint>>();
   private readonly scanner = new MetadataScanner();
@@ -69,8 +70,10 @@ export class Endpoints {
     const handlers = this.classes.get(type)?.handlers;
     const found = handlers?.get(handler) ?? this.strays.get(type)?.get(handler);
     if (found) return found;
-    const endpoint =
-      handlers?.get(Reflect.getMetadata(ORIGINAL, handler) as object) ?? this.stray(type, handler as Method);
+    // A wrapper that copied a handler's metadata has the very same list of guards, the last one included.
+    const guards = enhancersOf('guard', handler);
+    const copied = [...(handlers ?? [])].filter(([method]) => guards && enhancersOf('guard', method) === guards);
+    const endpoint = copied.length === 1 ? copied[0]![1] : this.stray(type, handler as Method);
     this.strays.set(type, (this.strays.get(type) ?? new WeakMap()).set(handler, endpoint));
     return endpoint;
   }
@@ -98,16 +101,16 @@ export class Endpoints {
       handlers.set(method, endpoint);
     }
     if (equip && handlers.size > 0) addEnhancer('guard', type, ClassGuard, 'last');
+    if (equip && listedAsController) addEnhancer('filter', type, responseFilter, 'last');
     this.classes.set(type, { type, wrapper, isController: listedAsController, declarations, methods, handlers });
   }
 
   /** Subclasses and other applications share the method, so nothing that is added here belongs to this one. */
   private equipHandler(endpoint: Endpoint, method: Method): void {
     addEnhancer('guard', method, lastGuard, 'last');
-    Reflect.defineMetadata(ORIGINAL, method, method);
     if (endpoint.tracked) addEnhancer('interceptor', method, callInterceptor, 'last');
     if (endpoint.checksInHandler) addEnhancer('interceptor', endpoint.type, promiseInterceptor, 'first');
-    if (endpoint.kind === 'http' || endpoint.kind === 'sse') addEnhancer('filter', method, responseFilter, 'last');
+    if (enhancersOf('filter', method)) addEnhancer('filter', method, responseFilter, 'last');
   }
 
   /** A handler that is not the function that boot saw, such as one that its constructor bound. */

@@ -9,20 +9,23 @@ export type Wrapper = NestModule['providers'] extends Map<InjectionToken, infer 
 export type Method = (...args: unknown[]) => unknown;
 
 /** How Nest reaches a handler. A `field` is a GraphQL resolver for which Nest runs only the enhancers it is told to. */
-export type HandlerKind = 'http' | 'sse' | 'ws' | 'rpc' | 'graphql' | 'field';
+export type HandlerKind = 'http' | 'ws' | 'rpc' | 'graphql' | 'field';
 
 const ENHANCER_KEYS = { guard: '__guards__', interceptor: '__interceptors__', filter: '__exceptionFilters__' };
 const ROOT_TYPES: readonly unknown[] = ['Query', 'Mutation', 'Subscription'];
 /** `@Res()` and `@Next()`. */
 const RAW_RESPONSE_PARAM = /^[12]:/;
 
+/** Most reads find nothing, and at boot it adds up to search the prototypes of every plain function for them. */
 function read(key: string, target: object): unknown {
-  return Reflect.getMetadata(key, target);
+  const parent: unknown = Object.getPrototypeOf(target);
+  const isPlain = parent === Function.prototype || typeof parent !== 'function';
+  return isPlain ? Reflect.getOwnMetadata(key, target) : Reflect.getMetadata(key, target);
 }
 
 export function handlerKind(type: Class, name: string, method: Method, isController: boolean): HandlerKind | undefined {
   if (isController) {
-    if (read('path', method) !== undefined) return read('__sse__', method) ? 'sse' : 'http';
+    if (read('path', method) !== undefined) return 'http';
     return read('microservices:handler_type', method) === undefined ? undefined : 'rpc';
   }
   if (read('websockets:message_mapping', method) && isGateway(type)) return 'ws';
@@ -33,8 +36,16 @@ export function handlerKind(type: Class, name: string, method: Method, isControl
   return isField || !read('graphql:resolver_type_reference', holder) ? 'graphql' : undefined;
 }
 
+export function isEventStream(method: object): boolean {
+  return Boolean(read('__sse__', method));
+}
+
 export function isGateway(type: Class): boolean {
   return read('websockets:is_gateway', type) !== undefined;
+}
+
+export function enhancersOf(kind: keyof typeof ENHANCER_KEYS, target: object): readonly object[] | undefined {
+  return read(ENHANCER_KEYS[kind], target) as object[] | undefined;
 }
 
 /** Adds an enhancer to a class or method, once. Nest runs guards and interceptors in order, and tries filters in reverse. */
@@ -44,7 +55,8 @@ export function addEnhancer(
   enhancer: object,
   at: 'first' | 'last',
 ): void {
-  const present = (read(ENHANCER_KEYS[kind], target) ?? []) as readonly object[];
+  const present = enhancersOf(kind, target);
+  if (present === undefined) return Reflect.defineMetadata(ENHANCER_KEYS[kind], [enhancer], target);
   if (present.at(at === 'first' ? 0 : -1) === enhancer) return;
   const others = present.filter((each) => each !== enhancer);
   Reflect.defineMetadata(ENHANCER_KEYS[kind], at === 'first' ? [enhancer, ...others] : [...others, enhancer], target);
@@ -65,7 +77,9 @@ function parameters(type: Class, name: string): Record<string, { factory?: unkno
 
 /** What each use of a custom parameter decorator on this handler was given. */
 export function parameterData(type: Class, name: string, factory: unknown): unknown[] {
-  return Object.values(parameters(type, name)).flatMap((each) => (each.factory === factory ? [each.data] : []));
+  return Object.values(parameters(type, name))
+    .filter((each) => each.factory === factory)
+    .map((each) => each.data);
 }
 
 /** Whether an HTTP handler sends its own response, so that no interceptor can replace it. */

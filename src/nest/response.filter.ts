@@ -31,5 +31,5 @@ class ResponseFilter implements ExceptionFilter {
   }
 }
 
-/** Each HTTP handler's own first filter, so that an application's catch-all one never sees a redirect. */
+/** Each handler's first filter, so that an application's catch-all one never sees a redirect. */
 export const responseFilter: ExceptionFilter = new ResponseFilter();

@@ -21,6 +21,7 @@ import { Audit } from './audit.js';
 import type { AuthzOptions } from './authz.options.js';
 import { activeCall, Call } from './call.js';
 import { Endpoints } from './endpoints.js';
+import { isEventStream } from './nest-internals.js';
 import { Providers } from './providers.js';
 import { ResponseException } from './response.filter.js';
 import { defaultUser, internalError, inTransport, wouldShow } from './transports.js';
@@ -98,13 +99,13 @@ export class Runtime implements Host {
     }
     denial ??= caller.context.user === null ? new UnauthorizedException() : new ForbiddenException();
     const error = await inTransport(denial, call?.execution);
-    for (const each of [call, current]) each?.duties.noteDenial(error);
+    for (const each of [call, current]) each?.dutiesIfAny?.noteDenial(error);
     return error;
   }
 
   /** What to throw for a decision that failed: the error itself where only the server will see it, or else a 500. */
   conceal(error: unknown, { execution, endpoint }: Call): unknown {
-    if (!wouldShow(error, execution!, endpoint?.kind === 'sse')) return error;
+    if (!wouldShow(error, execution!, endpoint !== undefined && isEventStream(endpoint.handler))) return error;
     this.logError(`A decision for ${endpoint?.name} failed.`, error);
     return internalError(error);
   }

@@ -76,13 +76,13 @@ async function judge(runtime: Runtime, endpoint: Endpoint, user: unknown): Promi
   const { node, loaders } = endpoint.compiled();
   const known = {
     getClass: () => endpoint.type,
-    getHandler: () => Reflect.get(endpoint.type.prototype as object, endpoint.method) as unknown,
+    getHandler: () => endpoint.handler,
   };
   const params = tripwire({}, (key) => `depends on params.${key}`);
   const execution = tripwire(known, () => 'depends on the request') as ExecutionContext;
   const context = contextOf(user, params, endpoint.name, execution);
   const decision = new Decision(new Caller(runtime, context, undefined), false);
-  decision.scopeOf = (permission) => new RowsOf(loaders.length > 1 ? permission : undefined);
+  decision.loader = { scopeOf: (permission) => new RowsOf(loaders.length > 1 ? permission : undefined) };
   return evaluateWhole(node, decision, new Scope(Subject.Missing));
 }
 

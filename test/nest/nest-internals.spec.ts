@@ -43,7 +43,7 @@ function decorated(onClass: ClassDecorator, onMethod?: MethodDecorator, onParame
 describe("Nest's metadata", () => {
   it.each<[string, ClassDecorator, MethodDecorator | undefined, boolean, string | undefined]>([
     ['@Get', Controller(), Get(), true, 'http'],
-    ['@Sse', Controller(), Sse(), true, 'sse'],
+    ['@Sse', Controller(), Sse(), true, 'http'],
     ['@MessagePattern', Controller(), MessagePattern('a'), true, 'rpc'],
     ['@EventPattern', Controller(), EventPattern('a'), true, 'rpc'],
     ['@GrpcMethod', Controller(), GrpcMethod('A', 'B'), true, 'rpc'],
@@ -75,6 +75,13 @@ describe("Nest's metadata", () => {
     nest.addEnhancer(kind, ours, second, 'last');
     const all = (target) => Reflect.getMetadataKeys(target).map((key) => [key, Reflect.getMetadata(key, target)]);
     expect(all(ours)).toEqual(all(theirs));
+  });
+
+  it('still shows which route is a stream of events', () => {
+    expect([Sse(), Get()].map((each) => nest.isEventStream(decorated(Controller(), each).method))).toEqual([
+      true,
+      false,
+    ]);
   });
 
   it('still shows who sends their own response, and what a custom parameter was given', () => {

@@ -22,10 +22,13 @@ export function matchesPlainly(condition: unknown, resource: Row): boolean | und
 /** `undefined` unless both are primitives of one type. Each type has its own `===`, which V8 can then specialise. */
 function plainlyEqual(expected: unknown, actual: unknown): boolean | undefined {
   if (typeof expected === 'number') {
-    return typeof actual === 'number' && !Number.isNaN(expected - actual) ? actual === expected : undefined;
+    if (typeof actual !== 'number') return undefined;
+    // NaN is neither equal, below nor above.
+    return actual === expected || (actual < expected || actual > expected ? false : undefined);
   }
   if (typeof expected === 'string') return typeof actual === 'string' ? actual === expected : undefined;
-  return typeof expected === 'boolean' && typeof actual === 'boolean' ? +actual === +expected : undefined;
+  if (expected === true) return actual === true || (actual === false ? false : undefined);
+  return expected === false ? actual === false || (actual === true ? false : undefined) : undefined;
 }
 
 /**

@@ -63,7 +63,7 @@ export class Decision {
   memo: Memo | undefined = undefined;
   tracer: Tracer | undefined = undefined;
   /** Only the guard has this: it gives the scope of a permission that loads. */
-  scopeOf: ((permission: Node) => Scope) | undefined = undefined;
+  loader: { scopeOf(permission: Node): Scope } | undefined = undefined;
   /** Only a batch has this: each `where(ctx)` as it was given, so that it runs once for all resources. */
   conditions: Map<Node, unknown> | undefined = undefined;
   /** How deep the rules of policies have led. */

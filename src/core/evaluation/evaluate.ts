@@ -58,8 +58,9 @@ function run(node: Node, decision: Decision, scope: Scope): Later<Outcome> {
     case Kind.And:
       return and(node, decision, scope, 0, undefined);
     case Kind.Named: {
-      const own = node.loads && decision.scopeOf !== undefined ? decision.scopeOf(node) : scope;
+      const own = node.loads && decision.loader !== undefined ? decision.loader.scopeOf(node) : scope;
       const inner = evaluate(node.operands[0]!, decision, own);
+      if (!node.denies && own.claim === undefined) return inner;
       return inner instanceof Promise ? later(inner, named, node, decision, own) : named(inner, node, decision, own);
     }
     case Kind.Policy:

@@ -1,0 +1,42 @@
+// One boot for boot.mjs: 25 modules of 4 controllers of 20 routes, behind an authentication guard. The variant
+// "without" does not even import the package.
+import 'reflect-metadata';
+import { Controller, Get, Module, Param } from '@nestjs/common';
+import { NestFactory } from '@nestjs/core';
+import '@nestjs/platform-express';
+
+const authz = process.argv[2] === 'with' && (await import('nestjs-authz'));
+const forum = authz && (await import('./support.mjs'));
+const LoadTopic =
+  authz &&
+  class extends forum.EditTopic {
+    load() {}
+  };
+const requirements = authz && [authz.signedIn, forum.AdminRole, LoadTopic];
+const times = (length, make) => Array.from({ length }, (_, index) => make(index));
+
+function moduleOf(metadata) {
+  return Reflect.decorate([Module(metadata)], class FeatureModule {});
+}
+
+function controller(index) {
+  const type = { [`Controller${index}`]: class {} }[`Controller${index}`];
+  times(20, (route) => {
+    const name = `route${route}`;
+    type.prototype[name] = { [name]() {} }[name];
+    Param('id')(type.prototype, name, 0);
+    const decorators = [Get(`${name}/:id`), ...(authz ? [authz.RequirePermission(requirements[route % 3])] : [])];
+    Reflect.decorate(decorators, type.prototype, name, Object.getOwnPropertyDescriptor(type.prototype, name));
+  });
+  return Reflect.decorate([Controller(`c${index}`)], type);
+}
+
+const imports = times(25, (feature) => moduleOf({ controllers: times(4, (index) => controller(feature * 4 + index)) }));
+if (authz) imports.push(authz.AuthzModule.forRoot({ roles: forum.roles, permissions: [LoadTopic], strict: true }));
+
+const began = performance.now();
+const app = await NestFactory.create(moduleOf({ imports }), { logger: false });
+app.useGlobalGuards({ canActivate: () => true });
+await app.listen(0, '127.0.0.1');
+console.log(JSON.stringify({ whole: performance.now(), nest: performance.now() - began }));
+await app.close();
