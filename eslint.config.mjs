@@ -27,7 +27,12 @@ export default defineConfig(
     extends: [tseslint.configs.recommendedTypeChecked],
     languageOptions: {
       parserOptions: {
-        project: ['./tsconfig.build.json', './tsconfig.json', './test/types/cases/tsconfig.json'],
+        project: [
+          './tsconfig.build.json',
+          './test/forum/tsconfig.json',
+          './tsconfig.json',
+          './test/types/cases/tsconfig.json',
+        ],
         tsconfigRootDir: import.meta.dirname,
       },
     },

@@ -85,7 +85,7 @@ export function report(title, unit, samples) {
   for (const [name, own] of Object.entries(samples)) {
     const ratios = own.map((sample, round) => sample / baseline[round]);
     const [low, middle, high] = [0.25, 0.5, 0.75].map((share) => figure(quantile(ratios, share)));
-    const ratio = name === first ? '' : `${middle.padStart(9)}x  (${low} to ${high})`;
+    const ratio = name === first ? '' : `${middle.padStart(9)}x${own.length > 1 ? `  (${low} to ${high})` : ''}`;
     console.log(`  ${name.padEnd(52)}${figure(median(own)).padStart(12)} ${unit}${ratio}`);
   }
 }

@@ -3,7 +3,7 @@ import { type ExecutionContext, NotFoundException } from '@nestjs/common';
 import { AuthzError } from '../core/errors.js';
 import type { Caller } from '../core/evaluation/caller.js';
 import { Decision, Scope, Subject } from '../core/evaluation/decision.js';
-import { withEntry } from '../core/evaluation/memo.js';
+import { type Memo, withEntry } from '../core/evaluation/memo.js';
 import type { Node } from '../core/evaluation/node.js';
 import type { Outcome, Refusal } from '../core/evaluation/outcome.js';
 import { decide } from '../core/questions.js';
@@ -34,6 +34,7 @@ function unwatchable({ name }: Endpoint): AuthzError {
 
 class Admission {
   private decision: Decision | undefined = undefined;
+  private scopes: Memo | undefined = undefined;
   /** What a `load` threw. Unlike a role's error, it may be meant for the client. */
   aside: unknown = undefined;
 
@@ -80,6 +81,7 @@ class Admission {
   }
 
   private pass(): true {
+    this.call.resources = this.endpoint.compiled().resources.map((permission) => this.scopeOf(permission).resource);
     // What roles and loaders asked the service is not the handler's doing.
     if (this.endpoint.checksInHandler) this.call.duties.answered = false;
     return true;
@@ -95,10 +97,9 @@ class Admission {
   }
 
   scopeOf(permission: Node): Scope {
-    const { call } = this;
-    let scope = call.scopes?.get(permission) as Scope | undefined;
+    let scope = this.scopes?.get(permission) as Scope | undefined;
     if (!scope)
-      call.scopes = withEntry(call.scopes, permission, (scope = new LazyScope(permission, this.decision!, this)));
+      this.scopes = withEntry(this.scopes, permission, (scope = new LazyScope(permission, this.decision!, this)));
     return scope;
   }
 }

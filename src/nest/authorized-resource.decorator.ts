@@ -1,6 +1,5 @@
 import { createParamDecorator, type ExecutionContext } from '@nestjs/common';
 import { AuthzError } from '../core/errors.js';
-import { type Scope, Subject } from '../core/evaluation/decision.js';
 import type { AnyRequirement } from '../core/requirements/requirement.js';
 import { activeCall, callOf } from './call.js';
 
@@ -12,9 +11,8 @@ export interface ResourceParameter {
 export function loadedResource(parameter: ResourceParameter, execution: ExecutionContext): unknown {
   // Sockets and microservices hand a parameter decorator a copy of the arguments, which carries no call.
   const call = callOf(execution) ?? activeCall();
-  const loader = call?.endpoint?.compiled().resources[call.endpoint.parameters.indexOf(parameter)];
-  const scope = loader && (call?.scopes?.get(loader) as Scope | undefined);
-  if (scope?.subject === Subject.Known) return scope.resource;
+  const resource = call?.resources?.[call.endpoint!.parameters.indexOf(parameter)];
+  if (resource !== undefined) return resource;
   throw new AuthzError(
     'MISSING_LOADER',
     `${execution.getClass().name}.${execution.getHandler().name} takes @AuthorizedResource(), but the guard loaded ` +

@@ -2,7 +2,6 @@ import { AsyncLocalStorage } from 'node:async_hooks';
 import { type ArgumentsHost, type ExecutionContext, ForbiddenException } from '@nestjs/common';
 import { contextOf } from '../core/context.js';
 import { Caller } from '../core/evaluation/caller.js';
-import type { Memo } from '../core/evaluation/memo.js';
 import { ignore, isThenable, type Later } from '../core/values.js';
 import { Duties } from './duties.js';
 import type { Endpoint } from './endpoint.js';
@@ -32,8 +31,8 @@ export class Call {
   enforced = false;
   /** Another application's call, inside which this one runs. */
   outer: Call | undefined = undefined;
-  /** The scope of each permission that the guard has loaded for. */
-  scopes: Memo | undefined = undefined;
+  /** What the guard has loaded for each of the endpoint's `parameters`. */
+  resources: readonly unknown[] | undefined = undefined;
   private known: Later<Caller> | undefined = undefined;
   private owed: Duties | undefined = undefined;
 
