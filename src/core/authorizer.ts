@@ -2,6 +2,7 @@ import type { Filter } from './conditions/filter.js';
 import type { AuthzExtra } from './context.js';
 import type { Caller } from './evaluation/caller.js';
 import type { Explanation } from './evaluation/trace.js';
+import { filterResources } from './filter-resources.js';
 import * as questions from './questions.js';
 import type { AnyRequirement, ResourceArgument, ResourceOf } from './requirements/requirement.js';
 import { type Later, then } from './values.js';
@@ -76,7 +77,7 @@ export abstract class Authorizer {
 
   /** The resources that pass, in order. Roles about the caller, and each `where(ctx)`, run once. */
   filter<R extends AnyRequirement, T extends ResourceOf<R>>(requirement: R, resources: Iterable<T>): Promise<T[]> {
-    return this.ask('checks', (caller) => questions.filter(caller, requirement, resources));
+    return this.ask('checks', (caller) => filterResources(caller, requirement, resources));
   }
 
   /** A filter for an ORM adapter, which selects exactly the rows that `check` allows. */

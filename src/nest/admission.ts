@@ -1,12 +1,12 @@
 // What the guard does with one call.
 import { type ExecutionContext, NotFoundException } from '@nestjs/common';
+import { decide } from '../core/decide.js';
 import { AuthzError } from '../core/errors.js';
 import type { Caller } from '../core/evaluation/caller.js';
 import { Decision, Scope, Subject } from '../core/evaluation/decision.js';
 import { type Memo, withEntry } from '../core/evaluation/memo.js';
 import type { Node } from '../core/evaluation/node.js';
 import type { Outcome, Refusal } from '../core/evaluation/outcome.js';
-import { decide } from '../core/questions.js';
 import type { Permission } from '../core/requirements/classes.js';
 import { isThenable, type Later, then } from '../core/values.js';
 import { Call, callOf } from './call.js';

@@ -128,14 +128,15 @@ describe('explain', () => {
       { a: is.gte(2n), b: is.not(is.null()), c: is.oneOf(['x', 'y']) },
       { d: is.related({ at: is.lt(new Date(0)) }) },
       { e: is.some([]) },
+      { f: is.some({ id: is.not(is.oneOf([])) }) },
     ];
     const { trace } = await (
       await service()
     )
       .for(author)
-      .explain(where(condition), { a: 1, b: 1, c: 'x', d: null, e: [] });
+      .explain(where(condition), { a: 1, b: 1, c: 'x', d: null, e: [], f: [] });
     expect(trace.condition).toBe(
-      '(a >= 2 and not (b is null) and c in ("x", "y")) or d has (at < 1970-01-01T00:00:00.000Z) or some of e has (false)',
+      '(a >= 2 and not (b is null) and c in ("x", "y")) or d has (at < 1970-01-01T00:00:00.000Z) or some of e has (false) or some of f has (true)',
     );
   });
 });

@@ -54,11 +54,12 @@ describe('building a requirement', () => {
     expect([caller.checkSync(Yes), caller.checkSync(No)]).toEqual([true, false]);
   });
 
-  it('counts a class and its provided instance as one role', async () => {
+  it('counts a class, its alias and its provided instance as one role', async () => {
     let runs = 0;
     const Counted = subclass(Role, 'Counted', { check: () => ++runs > 0 });
-    const { app, authz } = await start({ roles: [Counted] });
-    expect([authz.for(author).checkSync(and(app.get(Counted), Counted)), runs]).toEqual([true, 1]);
+    const Alias = subclass(Counted, 'Alias', {});
+    const { app, authz } = await start({ roles: [Counted] }, { providers: [{ provide: Alias, useExisting: Counted }] });
+    expect([authz.for(author).checkSync(and(app.get(Counted), Counted, Alias)), runs]).toEqual([true, 1]);
   });
 
   it('injects providers into a function role', async () => {

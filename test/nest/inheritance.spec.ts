@@ -177,6 +177,19 @@ describe('a handler that something wraps', () => {
     expect([await statuses('/', null, author, admin), ran.splice(0).length]).toEqual([[401, 403, 200], 3]);
   });
 
+  it("is refused when nothing tells which of its class's requirements apply", async () => {
+    @Controller()
+    class Guarded {
+      @Get()
+      @RequirePermission(AdminRole)
+      show() {}
+    }
+    const { app } = await start({}, { controllers: [Guarded], providers: forumRoles });
+    const anonymous = wrap(() => 'ran');
+    const bound = app.get(ExternalContextCreator).create(app.get(Guarded), anonymous, 'show');
+    expect((await failure(bound({ user: admin }))).code).toBe('UNGUARDED_HANDLER');
+  });
+
   it('is an error if it promised to check, since nothing can watch it', async () => {
     @Controller()
     class Rebound {

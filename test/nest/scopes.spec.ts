@@ -1,5 +1,5 @@
 import { Controller, Get, HttpException, Inject, Injectable, Scope } from '@nestjs/common';
-import { APP_GUARD, ModulesContainer, REQUEST } from '@nestjs/core';
+import { APP_GUARD, ContextIdFactory, ModulesContainer, REQUEST } from '@nestjs/core';
 import {
   Acl,
   type AuthzContext,
@@ -14,7 +14,7 @@ import {
   signedIn,
 } from 'nestjs-authz';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { platforms, serve, start } from '../support/apps.js';
+import { closing, platforms, serve, start } from '../support/apps.js';
 import { author, EditTopic, forum, forumRoles, SignIn } from '../support/forum.js';
 import { failure, misuse } from '../support/roles.js';
 
@@ -162,6 +162,41 @@ describe('request scope', () => {
       ...module.injectables.values(),
     ]);
     expect(wrappers.filter((wrapper) => !wrapper.isDependencyTreeStatic())).toEqual([]);
+  });
+
+  it("keeps a durable role for each tenant, and gives it the strategy's payload", async () => {
+    const built: unknown[] = [];
+    @Injectable({ scope: Scope.REQUEST, durable: true })
+    class DurableRole extends Role {
+      constructor(@Inject(REQUEST) private readonly payload) {
+        super();
+        built.push(payload);
+      }
+      check({ user }: AuthzContext<any>) {
+        return user.tenant === this.payload.tenant;
+      }
+    }
+    @Controller()
+    class RowsController {
+      @Get(':tenant')
+      @RequirePermission(DurableRole, MemberRole)
+      show() {}
+    }
+    const contexts = { a: ContextIdFactory.create(), b: ContextIdFactory.create() };
+    ContextIdFactory.apply({
+      attach: (own, { params: { tenant } }: any) => ({
+        resolve: (info) => (info.isTreeDurable ? contexts[tenant] : own),
+        payload: { tenant },
+      }),
+    });
+    closing({ close: () => ContextIdFactory.apply(undefined as any) });
+    const { request } = await serve({ controllers: [RowsController], providers: [...providers, DurableRole] });
+    const statuses: number[] = [];
+    for (const path of ['/a', '/b', '/a', '/b']) statuses.push((await request(path, { tenant: 'a' })).status);
+    expect([statuses, built]).toEqual([
+      [200, 403, 200, 403],
+      [{ tenant: 'a' }, { tenant: 'b' }],
+    ]);
   });
 
   it('makes a synchronous check an error until the instance is there', async () => {

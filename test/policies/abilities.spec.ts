@@ -147,6 +147,9 @@ describe('Abilities', () => {
       misuse('INVALID_POLICY', 'Ask with the class'),
     );
     expect(() => authz.for(user).checkSync(can('read', 'Post'), new NewsArticle())).toThrow(misuse('INVALID_POLICY'));
+    expect(await failure(authz.for(user).filter(can('read', 'Post'), [{}, new Article()]))).toEqual(
+      misuse('INVALID_POLICY'),
+    );
     expect(authz.for(user).checkSync(can('read', 'Photo'))).toBe(true);
   });
 

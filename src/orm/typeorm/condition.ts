@@ -57,6 +57,9 @@ export function entityCondition(
  * the parameters of separate builders meet when one becomes a subquery; and random names would defeat the query cache.
  */
 function prefixFor(values: readonly unknown[], context: string): string {
-  const typed = values.map((value) => [typeof value, typeof value === 'object' ? value : String(value)]);
+  const typed = values.map((value) => [
+    typeof value,
+    typeof value === 'bigint' || typeof value === 'number' ? String(value) : value,
+  ]);
   return `authz_${hash('sha256', JSON.stringify(typed) + context).slice(0, 24)}_`;
 }

@@ -83,7 +83,7 @@ export class RuleList implements AbilityRules {
       (isAbilityType(types) || (isList(types) && types.every(isAbilityType))) &&
       count === (condition === undefined ? 2 : 3);
     if (!valid) throw this.mistake(actions, types);
-    this.last = new Rule(allows, actions as string, types as AbilityType, condition, this.last);
+    this.last = new Rule(allows, actions as string, types, condition, this.last);
   }
 
   private mistake(actions: unknown, types: unknown): AuthzError {

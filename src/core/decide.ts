@@ -1,0 +1,57 @@
+// What every question starts with: a compiled requirement, and a decision that the audit log hears of.
+import type { Caller } from './evaluation/caller.js';
+import { Decision, type Scope } from './evaluation/decision.js';
+import { evaluateWhole } from './evaluation/evaluate.js';
+import type { Node } from './evaluation/node.js';
+import { type Outcome, Refusal } from './evaluation/outcome.js';
+import type { Later } from './values.js';
+
+/** Evaluates a whole requirement, and tells the audit log if there is one. */
+export function decide(node: Node, decision: Decision, scope: Scope): Later<Outcome> {
+  return decision.caller.host.observer === undefined
+    ? evaluateWhole(node, decision, scope)
+    : decideObserved(node, decision, scope);
+}
+
+function decideObserved(node: Node, decision: Decision, scope: Scope): Later<Outcome> {
+  return observed(node, decision.caller, () => evaluateWhole(node, decision, scope));
+}
+
+/** Reports the outcome of `work`, or its error, as the decision on `node`. */
+export function observed(node: Node, caller: Caller, work: () => Later<Outcome>): Later<Outcome> {
+  const { host, context } = caller;
+  const about = () => ({ requirement: node.describe(), endpoint: context.endpoint, user: context.user });
+  const decided = (outcome: Outcome): Outcome => {
+    const refusal = outcome instanceof Refusal ? outcome : undefined;
+    host.observer?.({ ...about(), outcome: refusal ? 'denied' : 'allowed', deniedBy: refusal?.deniedBy ?? null });
+    return outcome;
+  };
+  const failed = (error: unknown): never => {
+    host.observer?.({ ...about(), outcome: 'error', deniedBy: null, error });
+    throw error;
+  };
+  let outcome: Later<Outcome>;
+  try {
+    outcome = work();
+  } catch (error) {
+    return failed(error);
+  }
+  return outcome instanceof Promise ? outcome.then(decided, failed) : decided(outcome);
+}
+
+export function compile(caller: Caller, requirement: unknown): Node {
+  return caller.host.compiler.compile(requirement, caller.context.endpoint ?? 'A check');
+}
+
+/** A decision that judges many resources. */
+export function batch(caller: Caller): Decision {
+  const decision = new Decision(caller, false);
+  decision.conditions = new Map();
+  return decision;
+}
+
+/** For a requirement that one decision runs more than once. */
+export function remembered(node: Node): Node {
+  node.shared = true;
+  return node;
+}
