@@ -72,7 +72,9 @@ class Admission {
         }
         return this.pass();
       }
-      denial = await this.call.runtime.denial(outcome as Refusal, this.decision!.caller);
+      const refusal = outcome as Refusal;
+      if (refusal.guessedBy) this.endpoint.warnOfGuess(refusal.guessedBy);
+      denial = await this.call.runtime.denial(refusal, this.decision!.caller);
     } catch (error) {
       return this.fail(error);
     }

@@ -4,7 +4,7 @@ import type { DenyFunction } from '../core/denial.js';
 import { assertKnownKeys, AuthzError, kindOf } from '../core/errors.js';
 import { isRoleOrPermission } from '../core/evaluation/compiler.js';
 import { Policy } from '../core/requirements/policy.js';
-import type { Accepts, AnyRequirement } from '../core/requirements/requirement.js';
+import { type Accepts, type AnyRequirement, Expression } from '../core/requirements/requirement.js';
 import { type Awaitable, type Class, isList, isObject, isSubclass } from '../core/values.js';
 
 declare module '../core/context.js' {
@@ -112,6 +112,8 @@ function checkedList(
   if (!isList(list)) throw invalidOption(`was given ${kindOf(list)} as '${key}'. Give an array of ${wanted}.`);
   const index = list.findIndex((each) => !isValid(each));
   if (index < 0) return list;
-  const hint = list[index] === undefined ? ' A class is undefined when two files import each other.' : '';
+  let hint = list[index] === undefined ? ' A class is undefined when two files import each other.' : '';
+  if (list[index] instanceof Expression)
+    hint = ' What role(), and() or can() gives needs no registering: leave it out.';
   throw invalidOption(`was given ${kindOf(list[index])} as ${key}[${index}]. List ${wanted} there.${hint}`);
 }

@@ -55,14 +55,14 @@ function decorator(declaration: Declaration): ClassDecorator & MethodDecorator {
 export function decoratedMethod(
   kind: string,
   target: object,
-  name: string | symbol,
+  name: string | symbol | undefined,
   descriptor?: PropertyDescriptor,
 ): Method {
   if (typeof target !== 'function' && typeof descriptor?.value === 'function') return descriptor.value as Method;
+  const member = name === undefined ? '' : `.${String(name)}`;
   const owner = typeof target === 'function' ? target.name : target.constructor.name;
   throw new AuthzError(
     'UNGUARDED_HANDLER',
-    `@${kind}() on ${owner}.${String(name)} would guard nothing. Put it on an instance method, not on a property, ` +
-      'an accessor or a static method.',
+    `@${kind}() on ${owner}${member} would guard nothing. Put it on an instance method.`,
   );
 }

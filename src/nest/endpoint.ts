@@ -28,6 +28,7 @@ export class Endpoint {
   /** Whether its calls are made current for `AuthzService`. */
   readonly tracked: boolean;
   readonly parameters: readonly ResourceParameter[];
+  private warned = false;
   private result: Compiled | undefined = undefined;
 
   constructor(
@@ -60,6 +61,16 @@ export class Endpoint {
 
   get declaresNothing(): boolean {
     return this.requirements.length === 0 && !this.isOpen && !this.checksInHandler && !this.authorizes;
+  }
+
+  /** Which rules are conditional is known only for each caller, so boot can't say this. */
+  warnOfGuess(question: Node): void {
+    if (this.warned) return;
+    this.warned = true;
+    this.runtime.logger.warn(
+      `${this.name} refused a caller because ${question.describe()} depends on the record, and nothing loads one. ` +
+        'To judge the record, return the question from a Permission that has load().',
+    );
   }
 
   /** Boot asks for this, but a hybrid application's microservice may get a message first. */

@@ -113,6 +113,12 @@ export function isPlaceholder(wrapper: Wrapper): boolean {
   return Boolean(wrapper.metatype) && wrapper.initTime === undefined && isSingleton(wrapper);
 }
 
+/** With no decorator on a class, TypeScript records no types, and Nest calls its constructor with no arguments. */
+export function lacksInjectable({ metatype, inject }: Wrapper): boolean {
+  if (!metatype || inject || metatype.length === 0) return false;
+  return !['design:paramtypes', 'self:paramtypes'].some((key) => Reflect.hasOwnMetadata(key, metatype));
+}
+
 export function isSingleton(wrapper: Wrapper): boolean {
   return wrapper.isDependencyTreeStatic() && !wrapper.isTransient;
 }

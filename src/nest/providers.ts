@@ -9,7 +9,15 @@ import type { Token } from '../core/requirements/function-role.js';
 import { HOST, Policy, STOP } from '../core/requirements/policy.js';
 import { type Class, isSubclass } from '../core/values.js';
 import type { Call } from './call.js';
-import { classOf, isDurable, isPlaceholder, isSingleton, moduleRefOf, type Wrapper } from './nest-internals.js';
+import {
+  classOf,
+  isDurable,
+  isPlaceholder,
+  isSingleton,
+  lacksInjectable,
+  moduleRefOf,
+  type Wrapper,
+} from './nest-internals.js';
 import { RUNTIME } from './tokens.js';
 import { requestOf } from './transports.js';
 
@@ -45,7 +53,12 @@ export class Providers {
         `${name} is not built yet. Check from onModuleInit() on, not while Nest builds.`,
       );
     }
-    if (isRoleOrPermission(token) || isSubclass(token, Policy)) assertUnambiguous(name, wrappers);
+    if (isRoleOrPermission(token) || isSubclass(token, Policy)) {
+      assertUnambiguous(name, wrappers);
+      if (lacksInjectable(wrapper)) {
+        throw new AuthzError('INVALID_REQUIREMENT', `Nest injects nothing into ${name}. Mark the class @Injectable().`);
+      }
+    }
     const provider = isSingleton(wrapper) ? { instance: wrapper.instance as object } : this.scoped(token, wrapper);
     this.found.set(token, provider);
     return provider;

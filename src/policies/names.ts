@@ -15,7 +15,8 @@ export function quote(key: unknown): string {
 
 export function invalidName(where: string, what: string, value: unknown, wanted: string): AuthzError {
   const given = typeof value === 'string' ? quote(value) : kindOf(value);
-  const hint = value === undefined ? ' A class is undefined when two files import each other.' : '';
+  const hint =
+    value === undefined && /type|resource/.test(what) ? ' A class is undefined when two files import each other.' : '';
   return new AuthzError('INVALID_POLICY', `${where} was given ${given} as ${what}. Give ${wanted}.${hint}`);
 }
 

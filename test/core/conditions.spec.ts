@@ -116,6 +116,12 @@ describe('a condition', () => {
     }
   });
 
+  it('refuses a list as one resource', async () => {
+    expect(await failure((await asUser()).check(where({ id: 5 }), [row]))).toEqual(
+      misuse('INVALID_RESOURCE', 'use filter()'),
+    );
+  });
+
   it('refuses a lazy relation, which is a promise', async () => {
     const check = (await asUser()).check(where({ forum: is.not(is.related({ id: 1 })) }), {
       forum: Promise.resolve({}),

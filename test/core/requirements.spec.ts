@@ -98,6 +98,7 @@ describe('something that is no usable requirement', () => {
     [instance(Role, { check, base: () => undefined }), 'INVALID_REQUIREMENT', 'through Faulty, requires undefined'],
     [instance(Role, { check, base: UserRole }), 'INVALID_REQUIREMENT', 'has a base that is not a method'],
     [instance(Role, { check, base: anyone }), 'INVALID_REQUIREMENT', 'has a base that is not a method'],
+    [instance(Role, { check, bases: () => nobody }), 'INVALID_REQUIREMENT', 'Name it base()'],
     [instance(Role, { check, where: check }), 'INVALID_REQUIREMENT', 'Extend ResourceRole'],
     [instance(Role, { check: (_, topic) => !topic?.locked }), 'INVALID_REQUIREMENT', 'Extend ResourceRole'],
     [instance(ResourceRole, {}), 'INVALID_REQUIREMENT', 'either where() or check()'],

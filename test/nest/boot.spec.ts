@@ -142,6 +142,17 @@ describe('a wiring mistake stops the boot, naming the handler and the fix', () =
     expect(await failure(attempt)).toEqual(misuse('MODULE_MISSING', 'TopicsController declares requirements'));
   });
 
+  it('a role that injects, but is not marked @Injectable()', async () => {
+    class Bare extends UserRole {
+      constructor(readonly topics: Topics) {
+        super();
+      }
+    }
+    expect(await failure(start({ roles: [Bare] }))).toEqual(
+      misuse('INVALID_REQUIREMENT', 'Mark the class @Injectable()'),
+    );
+  });
+
   it('two different providers of one role', async () => {
     const attempt = start({ roles: [UserRole] }, { providers: [{ provide: UserRole, useClass: Stray }] });
     expect(await failure(attempt)).toEqual(misuse('PROVIDER_REPEATED', 'Provide it in one module'));
@@ -330,6 +341,7 @@ describe('the options', () => {
     [{ require: undefined }, 'requires undefined'],
     [{ strict: 'false' }, "a string as 'strict'"],
     [{ roles: [UserRole, undefined] }, 'undefined as roles[1]'],
+    [{ roles: [signedIn] }, 'needs no registering'],
     [{ policies: [UserRole] }, 'as policies[0]'],
     [{ open: Topics }, 'Give an array'],
   ])('refuse %p', async (options, message) => {

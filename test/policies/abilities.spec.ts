@@ -93,6 +93,21 @@ describe('Abilities', () => {
     ).toEqual([false, false, true]);
   });
 
+  it('takes manage and all in a question as plain names, which only a rule with that name decides', async () => {
+    const { authz, can } = await abilities((they) => (they.can('manage', 'all'), they.cannot('delete', Article)));
+    const questions = [can('manage', Article), can('delete', 'all'), can('delete', Article)];
+    expect(questions.map((each) => authz.for(user).checkSync(each))).toEqual([true, true, false]);
+  });
+
+  it('does not lift a cannot whose function finds no field to read', async () => {
+    const { authz, can } = await abilities(
+      (they) => (they.can('edit', 'Row'), they.cannot('edit', 'Row', async (row: any) => row.locked)),
+    );
+    const edit = (row) => authz.for(user).check(can('edit', 'Row'), row);
+    expect(await Promise.all([true, false, null].map((locked) => edit({ locked })))).toEqual([false, true, true]);
+    expect(await failure(edit({}))).toEqual(misuse('INVALID_RESULT', 'returned undefined'));
+  });
+
   it('keeps two classes of one name distinct', async () => {
     const [One, Other] = [subclass(Object, 'Twin', {}), subclass(Object, 'Twin', {})];
     const { authz, can } = await abilities((they) => they.can('read', One));

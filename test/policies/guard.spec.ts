@@ -151,6 +151,12 @@ describe('policies in the guard', () => {
     expect([await statuses('/topics/999', { id: 1 }), await statuses('/unloaded', { id: 1 })]).toEqual([[404], [403]]);
   });
 
+  it('say once why an owner was refused where nothing loads the record', async () => {
+    const { statuses, logs } = await school();
+    await statuses('/unloaded', { id: 1 }, { id: 2 });
+    expect(logs.warnings).toEqual([expect.stringMatching(/^SchoolController.unloaded refused .* has load\(\)/)]);
+  });
+
   it('can grant by endpoint, where two methods of one name do not collide', async () => {
     const { statuses } = await school();
     expect([

@@ -129,6 +129,12 @@ function relationMatcher(kind: 'related' | 'some', field: string, inner: Matcher
 function read(resource: Row, field: string, source: Source): unknown {
   const actual = resource[field];
   if (actual !== undefined) return actual;
+  if (isList(resource)) {
+    throw new AuthzError(
+      'INVALID_RESOURCE',
+      `${String(source)} was given an array as one resource. For a list, use filter().`,
+    );
+  }
   const present = Object.keys(resource).filter((key) => key !== field);
   throw new AuthzError(
     'MISSING_FIELD',

@@ -153,7 +153,7 @@ function place({ origin, open }: Place): string {
 function notARequirement(value: unknown, trail: Trail): AuthzError {
   let fix = "Give a role, a permission, a combination of them, or a policy's can(...).";
   if (value === undefined) {
-    fix += ' A class is undefined when two files import each other: move it to a file of its own.';
+    fix += ' Is a return missing? A class is also undefined when two files import each other: move it to its own.';
   } else if (isSubclass(value, Policy)) {
     fix = `Ask the policy something, as in ${value.name}.can('read', ...).`;
   } else if (typeof value === 'function') {

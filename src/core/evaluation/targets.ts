@@ -11,6 +11,9 @@ import { Kind } from './node.js';
 export const MEMBERS = ['check', 'where', 'base', 'role', 'load', 'deny'] as const;
 export type Members = { readonly [K in (typeof MEMBERS)[number]]?: unknown };
 
+/** A base under one of these names would silently not apply. */
+const BASE_SLIPS = ['bases', 'baseRole', 'baseRoles'];
+
 interface Shape {
   readonly kind: Kind;
   readonly members: Members;
@@ -23,7 +26,11 @@ export function membersOf(type: Class, provider: Provider): Shape {
   const kind = kindOfClass(type, members);
   const reader = kind === Kind.Named ? 'role' : 'base';
   const method = members[reader];
-  if (method === undefined) return { kind, members, inner: [] };
+  if (method === undefined) {
+    const slip = BASE_SLIPS.find((name) => typeof Reflect.get(members, name) === 'function');
+    if (slip) throw invalid(type, `has ${slip}(), which nothing reads. Name it base(), and join several with and().`);
+    return { kind, members, inner: [] };
+  }
   if (typeof method !== 'function' || /^class\b/.test(String(method))) {
     throw invalid(type, `has a ${reader} that is not a method. Write ${reader}() { return SomeRole; }.`);
   }

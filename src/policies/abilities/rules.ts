@@ -1,7 +1,7 @@
 import { isSignedIn } from '../../core/context.js';
 import { AuthzError } from '../../core/errors.js';
 import type { Caller } from '../../core/evaluation/caller.js';
-import { isList, isThenable, type Later } from '../../core/values.js';
+import { isList, isThenable, type Later, then } from '../../core/values.js';
 import { addedLate, invalidName, quote } from '../names.js';
 import type { Abilities, AbilityRules, AbilityType } from './abilities.js';
 
@@ -42,7 +42,14 @@ export class Rule {
 
   /** Lets a rule whose condition is a function stand as a role. */
   check(_: unknown, resource: unknown): unknown {
-    return (this.condition as (resource: unknown) => unknown)(resource);
+    const result = (this.condition as (resource: unknown) => unknown)(resource);
+    return this.allows ? result : then(result, (settled) => this.assertAnswered(settled));
+  }
+
+  /** A field that was not selected, or a forgotten `return`, must not lift a refusal. */
+  private assertAnswered(result: unknown): unknown {
+    if (result !== undefined) return result;
+    throw new AuthzError('INVALID_RESULT', `The function of ${this.toString()} returned undefined. Return a boolean.`);
   }
 
   toString(): string {

@@ -70,13 +70,11 @@ function assertActions(actions: unknown, where: string): void {
   if (actions === undefined || actions === '*') return;
   const isValid = (list: unknown): boolean =>
     list === '*' || (isList(list) && list.every((each) => typeof each === 'string'));
-  if (isPlainObject(actions) && Object.values(actions).every(isValid)) return;
-  throw invalidName(
-    where,
-    'allowances or restrictions',
-    actions,
-    "'*', or actions by type, as in { articles: ['read'] }",
-  );
+  if (!isPlainObject(actions))
+    throw invalidName(where, 'allowances or restrictions', actions, "'*', or actions by type");
+  const type = Object.keys(actions).find((key) => !isValid(actions[key]));
+  if (type !== undefined)
+    throw invalidName(where, `the actions on ${quote(type)}`, actions[type], "an array of names, or '*'");
 }
 
 /** Whether allowances or restrictions name this action on this type. */
