@@ -134,7 +134,11 @@ function withDrizzle() {
 
 function withKysely() {
   const db = new Kysely({ dialect: new PostgresDialect({ pool: new pg.Pool({ connectionString: url, max: 1 }) }) });
-  const options = { table: 'topics', relations: { board: { kind: 'one', table: 'boards', on: { boardId: 'id' } } } };
+  const options = {
+    dialect: 'postgres',
+    table: 'topics',
+    relations: { board: { kind: 'one', table: 'boards', on: { boardId: 'id' } } },
+  };
   const page = () => db.selectFrom('topics').selectAll().orderBy('id', 'desc').limit(PAGE);
   const openBoard = (eb) =>
     eb.selectFrom('boards').select('id').whereRef('boards.id', '=', 'topics.boardId').where('open', '=', true);

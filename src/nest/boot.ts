@@ -66,6 +66,7 @@ export class Boot implements OnModuleInit, OnApplicationBootstrap, OnModuleDestr
       throw error;
     }
     runtime.onLatePolicy = (policy) => {
+      if (this.started.has(policy)) return;
       this.start(policy).catch((error) => runtime.logError(`${policy.constructor.name} could not load.`, error));
     };
   }
@@ -79,7 +80,6 @@ export class Boot implements OnModuleInit, OnApplicationBootstrap, OnModuleDestr
   }
 
   private async start(policy: Policy): Promise<void> {
-    if (this.started.has(policy)) return;
     this.started.add(policy);
     await policy[START]?.();
   }
