@@ -25,12 +25,19 @@ type Place = Pick<Trail, 'origin'> & Partial<Trail>;
 export class Compiler {
   /** Once a node has been forced, branches that were laid out from it would be out of date. */
   forced = false;
+  /** A loop or a template asks one thing again and again, and a lookup is a tenth of a short check. */
+  private lastAsked: unknown = undefined;
+  private lastNode: Node | undefined = undefined;
   private readonly nodes = new WeakMap<object, Node>();
 
   constructor(private readonly host: Pick<Host, 'provider'>) {}
 
   compile(requirement: unknown, origin: string): Node {
-    return this.nodes.get(requirement as object) ?? this.compileNew(requirement, origin);
+    if (requirement === this.lastAsked && this.lastNode !== undefined) return this.lastNode;
+    const node = this.nodes.get(requirement as object);
+    if (node === undefined) return this.compileNew(requirement, origin);
+    this.lastAsked = requirement;
+    return (this.lastNode = node);
   }
 
   private compileNew(requirement: unknown, origin: string): Node {
