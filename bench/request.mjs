@@ -1,7 +1,7 @@
 // What a whole guarded request costs on Fastify, against the same application with a hand-written guard.
 // Each application has a process of its own, because before Node 24 one AsyncLocalStorage slows every promise in a
 // process. Requests go through Node's real HTTP server over an in-memory socket, which leaves out the kernel's noise.
-// With --instructions it counts those under Valgrind, which is slow but repeats; otherwise it measures CPU time.
+// With --instructions it counts those under Valgrind, which is slow but steadier; otherwise it measures CPU time.
 import assert from 'node:assert/strict';
 import { execFileSync, fork } from 'node:child_process';
 import { once } from 'node:events';
@@ -57,7 +57,7 @@ async function instructions(path) {
     const valgrind = ['-q', '--tool=callgrind', '--instr-atstart=no', `--callgrind-out-file=${file}`];
     const app = await launch(variant, {
       execPath: 'valgrind',
-      execArgv: [...valgrind, process.execPath, '--single-threaded'],
+      execArgv: [...valgrind, process.execPath, '--predictable', '--predictable-gc-schedule'],
     });
     for (let round = 0; round < WARM_UPS + 5; round++) {
       if (round === WARM_UPS) execFileSync('callgrind_control', ['-i', 'on', app.pid], { stdio: 'ignore' });

@@ -32,6 +32,12 @@ export function entityCondition(
   withDeleted: boolean,
   earlier = '',
 ): EntityCondition {
+  if (!entity.dataSource) {
+    throw new AuthzError(
+      'UNSUPPORTED_FILTER',
+      'Filters need TypeORM 1. Upgrade, or pass loaded rows to authz.filter().',
+    );
+  }
   const { driver, options } = entity.dataSource;
   const dialect = DIALECT_OF[options.type];
   if (!dialect) {
