@@ -47,9 +47,8 @@ export class Boot implements OnModuleInit, OnApplicationBootstrap, OnModuleDestr
 
   onModuleInit(): void {
     const { runtime, checks } = this;
-    runtime.endpoints.surveyLate();
-    checks.checkApplication();
-    runtime.onLateModule = () => checks.checkPlacement(runtime.endpoints.surveyLate());
+    runtime.endpoints.surveyLate(() => checks.checkApplication());
+    runtime.onLateModule = () => runtime.endpoints.surveyLate((added) => checks.checkPlacement(added));
   }
 
   /** After every `onModuleInit`, where applications connect to and seed the database that rules come from. */

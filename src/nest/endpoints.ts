@@ -59,11 +59,20 @@ export class Endpoints {
     }
   }
 
-  /** Takes in what was not known then: what factories made, and lazily loaded modules. Gives the classes that are new. */
-  surveyLate(): Surveyed[] {
+  /**
+   * Takes in what was not known then: what factories made, and lazily loaded modules. New classes that fail `check` are
+   * forgotten, so that loading their module again fails again.
+   */
+  surveyLate(check: (added: readonly Surveyed[]) => void): void {
     const known = this.classes.size;
     for (const module of this.modules.values()) this.survey(module, false);
-    return this.surveyed.slice(known);
+    const added = this.surveyed.slice(known);
+    try {
+      check(added);
+    } catch (error) {
+      for (const { type } of added) this.classes.delete(type);
+      throw error;
+    }
   }
 
   find(type: Class, handler: object): Endpoint {

@@ -242,11 +242,13 @@ describe('@RequirePermission where Nest runs no guard', () => {
     );
   });
 
-  it('fails the loading of a lazy module', async () => {
+  it('fails the loading of a lazy module, also when that is tried again', async () => {
     @Module({ providers: [service(RequirePermission(signedIn))] })
     class LazyModule {}
     const { app } = await start();
-    expect(await failure(app.get(LazyModuleLoader).load(() => LazyModule))).toEqual(pointsToAuthorize('Jobs.purge'));
+    const load = (module) => app.get(LazyModuleLoader).load(() => module);
+    expect(await failure(load(LazyModule))).toEqual(pointsToAuthorize('Jobs.purge'));
+    expect(await failure(load(LazyModule))).toEqual(pointsToAuthorize('Jobs.purge'));
   });
 });
 
