@@ -32,11 +32,11 @@ export class AbilityQuestion extends PolicyQuestion<Abilities> {
   /** The resource's class picks the rules, so it is loaded first, unless no rule could allow the action. */
   private prepare(pending: Later<RuleList>, actions: readonly string[], decision: Decision, scope: Scope): Later<Node> {
     return then(pending, ({ last }) => {
-      const rules = rulesUpTo(last);
       const select = (): Node => this.select(last, actions, decision, scope);
-      if (scope.subject === Subject.Batch) this.limitBatch(rules, scope);
+      if (scope.subject === Subject.Batch) this.limitBatch(rulesUpTo(last), scope);
       if (scope.subject !== Subject.Unloaded) return select();
-      return rules.some((rule) => rule.allows && rule.coversAction(actions)) ? then(scope.load!(), select) : FAIL;
+      const mightAllow = rulesUpTo(last).some((rule) => rule.allows && rule.coversAction(actions));
+      return mightAllow ? then(scope.load!(), select) : FAIL;
     });
   }
 

@@ -25,7 +25,7 @@ export function store(actions: readonly string[]): string {
   return actions.length === 0 ? '' : `,${[...new Set(actions)].join(',')},`;
 }
 
-export function storeLists(lists: unknown, where: string): StoredLists {
+function storeLists(lists: unknown, where: string): StoredLists {
   if (!isPlainObject(lists))
     throw invalidName(where, 'the lists', lists, "{ owner, group, other }, or digits such as '762'");
   assertKnownKeys(lists, ['owner', 'group', 'other'], 'INVALID_POLICY', `The lists object of ${where}`);
