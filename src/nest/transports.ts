@@ -6,12 +6,12 @@ type Holder = { user?: unknown; params?: unknown; req?: Holder; data?: Holder } 
 
 const GRAPHQL_CODES: Readonly<Record<number, string>> = { 401: 'UNAUTHENTICATED', 403: 'FORBIDDEN' };
 
-/** A reference resolver is called without arguments, so what follows them moves up. */
-function graphqlArguments(host: ArgumentsHost): { args: unknown; context: Holder; info: unknown } {
+/** A reference resolver is called without arguments, and shares its `info` with the query's other entities. */
+function graphqlArguments(host: ArgumentsHost): { args: unknown; context: Holder; own: unknown } {
   const all = host.getArgs<Holder[]>();
   return all.length === 3
-    ? { args: all[0], context: all[1], info: all[2] }
-    : { args: all[1], context: all[2], info: all[3] };
+    ? { args: all[0], context: all[1], own: all[0] }
+    : { args: all[1], context: all[2], own: all[3] };
 }
 
 export function defaultUser(host: ArgumentsHost): unknown {
@@ -46,7 +46,7 @@ export function paramsOf(host: ArgumentsHost): unknown {
 /** An object that guards and interceptors both see, and that no other call shares: never a socket or a GraphQL context. */
 export function carrierOf(host: ArgumentsHost): object {
   const type = host.getType<string>();
-  const own: unknown = type === 'http' ? host.getArgByIndex(0) : type === 'graphql' && graphqlArguments(host).info;
+  const own: unknown = type === 'http' ? host.getArgByIndex(0) : type === 'graphql' && graphqlArguments(host).own;
   return isObject(own) ? own : host.getArgs();
 }
 

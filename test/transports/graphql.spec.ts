@@ -1,9 +1,26 @@
-import { ApolloDriver } from '@nestjs/apollo';
+import { ApolloServerPluginInlineTraceDisabled } from '@apollo/server/plugin/disabled';
+import { ApolloDriver, ApolloFederationDriver } from '@nestjs/apollo';
 import { applyDecorators } from '@nestjs/common';
-import { GraphQLModule, Mutation, Query, ResolveField, Resolver, Subscription } from '@nestjs/graphql';
+import {
+  GraphQLModule,
+  Mutation,
+  Query,
+  ResolveField,
+  ResolveReference,
+  Resolver,
+  Subscription,
+} from '@nestjs/graphql';
 import { createClient } from 'graphql-ws';
-import { AllowAnyone, AuthorizedResource, ChecksInHandler, RequirePermission, signedIn } from 'nestjs-authz';
+import {
+  AllowAnyone,
+  AuthorizedResource,
+  AuthzService,
+  ChecksInHandler,
+  RequirePermission,
+  signedIn,
+} from 'nestjs-authz';
 import { EventEmitter, on } from 'node:events';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { WebSocket } from 'ws';
 import { closing, serve } from '../support/apps.js';
 import { admin, AdminRole, author, EditTopic, forumRoles } from '../support/forum.js';
@@ -12,14 +29,20 @@ import { actions, failed, handlers } from './fixtures.js';
 import { application } from './setup.js';
 import { describeTransport } from './suite.js';
 
-function graphql(typeDefs: string, fieldResolverEnhancers: any[] = ['guards', 'interceptors']) {
+function graphql(
+  typeDefs: string,
+  fieldResolverEnhancers: any[] = ['guards', 'interceptors'],
+  driver: unknown = ApolloDriver,
+) {
   return GraphQLModule.forRoot({
-    driver: ApolloDriver,
+    driver,
     typeDefs,
     fieldResolverEnhancers,
     playground: false,
     includeStacktraceInErrorResponses: false,
-    subscriptions: { 'graphql-ws': true },
+    ...(driver === ApolloDriver
+      ? { subscriptions: { 'graphql-ws': true } }
+      : { plugins: [ApolloServerPluginInlineTraceDisabled()] }),
     context: ({ req, connectionParams }) => ({
       req: { user: connectionParams ? connectionParams.user : JSON.parse(req.headers['x-user'] ?? 'null') },
     }),
@@ -194,6 +217,41 @@ describe('field resolvers', () => {
       { title: 'Hello', topic: null },
     ]);
   });
+});
+
+it('judges each entity of a federated query as a call of its own', async () => {
+  @Resolver('Topic')
+  class TopicResolver {
+    @ResolveReference()
+    @RequirePermission(EditTopic)
+    find(@AuthorizedResource() topic) {
+      return topic;
+    }
+  }
+  @Resolver('Note')
+  class NoteResolver {
+    constructor(private readonly authz: AuthzService) {}
+    @ResolveReference()
+    @ChecksInHandler()
+    async checksOnlyTheFirst({ id }) {
+      await (id === 1 ? this.authz.authorize(signedIn) : sleep(10));
+      return { id };
+    }
+  }
+  const schema =
+    'type Query { a: Int } type Topic @key(fields: "id") { id: Int! } type Note @key(fields: "id") { id: Int! }';
+  const { request } = await serve({
+    imports: [graphql(schema, undefined, ApolloFederationDriver)],
+    providers: [...forumRoles, TopicResolver, NoteResolver],
+  });
+  const entities = async (user, type) => {
+    const references = [1, 2].map((id) => `{ __typename: "${type}", id: ${id} }`).join();
+    const query = `{ _entities(representations: [${references}]) { ... on ${type} { id } } }`;
+    return (await post(request, user, query)).data._entities;
+  };
+  expect(await entities(admin, 'Topic')).toEqual([{ id: 1 }, { id: 2 }]);
+  expect(await entities(author, 'Topic')).toEqual([{ id: 1 }, null]);
+  expect(await entities(author, 'Note')).toEqual([{ id: 1 }, null]);
 });
 
 it('guards a resolver that a factory provides', async () => {
