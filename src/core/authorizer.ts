@@ -99,8 +99,7 @@ export class CallerAuthorizer extends Authorizer {
 
   ask<T>(weight: Weight, answer: (caller: Caller) => Later<T>): Promise<T> {
     const promise = (async () => answer(this.caller))();
-    if (weight === 'denies') this.caller.host.refuseCurrentCall(promise);
-    return promise;
+    return weight === 'denies' || weight === 'authorizes' ? this.caller.host.bindCurrentCall(weight, promise) : promise;
   }
 
   checkSync(requirement: AnyRequirement, resource?: unknown): boolean {

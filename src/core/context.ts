@@ -1,5 +1,5 @@
 import { AuthzError } from './errors.js';
-import { isThenable } from './values.js';
+import { isPending } from './values.js';
 
 /**
  * Names the application's types, once, by module augmentation.
@@ -60,8 +60,11 @@ const EMPTY = Object.freeze({});
 
 /** Passport leaves `false` for a failed sign-in, so that is a guest too. `0` and `''` are somebody's id. */
 export function contextOf(user: unknown, params?: unknown, endpoint?: string, execution?: Execution): AnyContext {
-  if (isThenable(user)) {
-    throw new AuthzError('INVALID_USER', 'The user is a promise, which would count as signed in. Await it first.');
+  if (isPending(user)) {
+    throw new AuthzError(
+      'INVALID_USER',
+      'The user is a promise or an observable, which would count as signed in. Await it, or its firstValueFrom().',
+    );
   }
   const known = user === undefined || user === false ? null : user;
   // eslint-disable-next-line @typescript-eslint/no-unnecessary-type-assertion -- needed once AuthzTypes names a user

@@ -1,3 +1,4 @@
+import type { Weight } from './authorizer.js';
 import type { AuthzUser } from './context.js';
 import type { Caller } from './evaluation/caller.js';
 import type { Compiler } from './evaluation/compiler.js';
@@ -41,7 +42,7 @@ export interface Host {
   denial(refusal: Refusal | undefined, caller: Caller): Promise<unknown>;
   /** Throws when no call is under way. */
   currentCaller(): Later<Caller>;
-  /** Makes the call under way, if there is one, end with this rejection. */
-  refuseCurrentCall(denial: Promise<unknown>): void;
+  /** Lets a named user's `deny`, or an `authorize` that nothing awaits, refuse the call under way, if there is one. */
+  bindCurrentCall<T>(weight: Weight, answer: Promise<T>): Promise<T>;
   logError(message: string, error: unknown): void;
 }

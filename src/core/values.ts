@@ -37,6 +37,16 @@ export function isSubscribable(value: unknown): value is Subscribable<unknown> {
   return isObject(value) && typeof value.subscribe === 'function';
 }
 
+/** Stricter than `isSubscribable`, since a user or a record may well have a `subscribe` of its own. */
+export function isObservable(value: unknown): boolean {
+  return isObject(value) && typeof value.lift === 'function' && isSubscribable(value);
+}
+
+/** Whether this only stands for a value that is yet to come. */
+export function isPending(value: unknown): boolean {
+  return isThenable(value) || isObservable(value);
+}
+
 export function isSubclass(type: unknown, parent: Class): type is Class {
   return typeof type === 'function' && type.prototype instanceof parent;
 }

@@ -8,7 +8,7 @@ import { type Memo, withEntry } from '../core/evaluation/memo.js';
 import type { Node } from '../core/evaluation/node.js';
 import type { Outcome, Refusal } from '../core/evaluation/outcome.js';
 import type { Permission } from '../core/requirements/classes.js';
-import { isThenable, type Later, then } from '../core/values.js';
+import { isObservable, isThenable, type Later, then } from '../core/values.js';
 import { Call, callOf } from './call.js';
 import type { Endpoint } from './endpoint.js';
 import { inTransport, isAnswer } from './transports.js';
@@ -84,8 +84,6 @@ class Admission {
 
   private pass(): true {
     this.call.resources = this.endpoint.compiled().resources.map((permission) => this.scopeOf(permission).resource);
-    // What roles and loaders asked the service is not the handler's doing.
-    if (this.endpoint.checksInHandler) this.call.duties.answered = false;
     return true;
   }
 
@@ -132,6 +130,12 @@ class LazyScope extends Scope {
 
   private take(resource: unknown): void {
     if (resource === undefined || resource === null || resource === false) this.fail(new NotFoundException());
+    if (isObservable(resource)) {
+      throw new AuthzError(
+        'INVALID_RESOURCE',
+        `The load() of ${this.permission.describe()} gave an observable, not the resource. Wrap it in firstValueFrom().`,
+      );
+    }
     this.resource = resource;
     this.subject = Subject.Known;
   }

@@ -8,8 +8,8 @@ import { CallAuthorizer } from './call.authorizer.js';
 import { decoratedMethod } from './declaration.decorators.js';
 import { declare } from './declarations.js';
 import type { Method } from './nest-internals.js';
-import { noCaller, type Runtime } from './runtime.js';
-import { RUNTIME } from './tokens.js';
+import { noCaller } from './runtime.js';
+import { realRuntime, RUNTIME } from './tokens.js';
 
 type Picker<T> = (...args: never[]) => Awaitable<T | readonly T[]>;
 
@@ -56,8 +56,8 @@ export function Authorize<R extends AnyRequirement>(
 }
 
 function guard(method: Method, requirement: unknown, pick: Method | undefined): Method {
-  return async function (this: { [RUNTIME]?: Runtime } | undefined, ...args) {
-    const call = this?.[RUNTIME]?.currentCall() ?? activeCall();
+  return async function (this: { [RUNTIME]?: unknown } | undefined, ...args) {
+    const call = realRuntime(this?.[RUNTIME])?.currentCall() ?? activeCall();
     if (!call) throw noCaller();
     const picked = await pick?.apply(this, args);
     const resources = isList(picked) ? picked : [picked];

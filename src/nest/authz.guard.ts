@@ -16,7 +16,7 @@ import { demandsAnything } from './declarations.js';
 import type { Endpoint } from './endpoint.js';
 import { classOf } from './nest-internals.js';
 import type { Runtime } from './runtime.js';
-import { RUNTIME } from './tokens.js';
+import { realRuntime, RUNTIME } from './tokens.js';
 
 const ENDPOINT = Symbol('nestjs-authz:endpoint');
 
@@ -60,7 +60,7 @@ export class ClassGuard implements CanActivate, OnModuleInit {
     @Inject(ModulesContainer) private readonly modules: ModulesContainer,
     @Optional() @Inject(RUNTIME) runtime?: object,
   ) {
-    this.runtime = runtime as Runtime | undefined;
+    this.runtime = realRuntime(runtime);
     this.runtime?.onLateModule?.();
   }
 

@@ -56,7 +56,7 @@ export class BootChecks {
   }
 
   private checkHandler(endpoint: Endpoint): void {
-    const { name, kind, requirements, parameters, checksInHandler } = endpoint;
+    const { name, kind, requirements, parameters, checksInHandler, decidesInside } = endpoint;
     if (requirements.length > 0 || parameters.length > 0) this.note(endpoint.compiled().node, name);
     if (checksInHandler && kind === 'http' && sendsOwnResponse(endpoint.type, endpoint.method)) {
       throw unguarded(
@@ -65,10 +65,9 @@ export class BootChecks {
       );
     }
     if (kind !== 'field') return;
-    const watched = checksInHandler || endpoint.authorizes;
     const needed = [
-      ...(watched || requirements.length > 0 ? ['guards' as const] : []),
-      ...(watched ? ['interceptors' as const] : []),
+      ...(decidesInside || requirements.length > 0 ? ['guards' as const] : []),
+      ...(decidesInside ? ['interceptors' as const] : []),
     ];
     if (needed.every((enhancers) => fieldsRun(enhancers, this.modules))) return;
     throw unguarded(
@@ -94,7 +93,9 @@ export class BootChecks {
       const endpoint = handlers.get(prototype[name]!);
       if (endpoint && !endpoint.authorizes) continue;
       const place = `${type.name}.${String(name)}`;
-      for (const declaration of declarations.of(name).own) {
+      const { own, dropsAuthorize } = declarations.of(name);
+      if (dropsAuthorize) this.problems.push(droppedAuthorize(place));
+      for (const declaration of own) {
         if (!endpoint) misplaced(declaration, place);
         if (compile && declaration.kind === 'Authorize') this.attempt(() => this.checkAuthorize(declaration, place));
       }
@@ -159,6 +160,13 @@ export class BootChecks {
     if (messages.length === 1) throw first;
     throw new AuthzError(first.code, `Authorization has ${messages.length} mistakes:\n- ${messages.join('\n- ')}`);
   }
+}
+
+function droppedAuthorize(place: string): AuthzError {
+  return unguarded(
+    `${place} overrides a method that @Authorize() guards, and would run without its check. ` +
+      'Put @Authorize() on the override too.',
+  );
 }
 
 function unguarded(message: string): AuthzError {

@@ -41,8 +41,7 @@ export class Boot implements OnModuleInit, OnApplicationBootstrap, OnModuleDestr
     this.runtime.options = checkedOptions(options);
     this.runtime.endpoints.equip();
     // Nest adds the application's own global interceptors later, so this one is outside them all.
-    if (this.runtime.endpoints.all.some((each) => each.checksInHandler))
-      config.addGlobalInterceptor(promiseInterceptor);
+    if (this.runtime.endpoints.all.some((each) => each.decidesInside)) config.addGlobalInterceptor(promiseInterceptor);
   }
 
   onModuleInit(): void {

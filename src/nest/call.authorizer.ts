@@ -25,7 +25,7 @@ export class CallAuthorizer extends Authorizer {
         throw this.call.duties.noteFailure(error);
       }
     })();
-    return this.call.duties.watch(weight, promise);
+    return this.call.duties.watch(weight, promise, 'caller');
   }
 
   checkSync(requirement: unknown, resource?: unknown): boolean {
@@ -39,7 +39,7 @@ export class CallAuthorizer extends Authorizer {
         );
       }
       const allowed = checkSync(caller, requirement, resource);
-      this.call.duties.answered = true;
+      this.call.duties.noteAnswer();
       return allowed;
     } catch (error) {
       throw this.call.duties.noteFailure(error);

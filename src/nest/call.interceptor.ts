@@ -2,6 +2,7 @@ import type { CallHandler, ExecutionContext, NestInterceptor } from '@nestjs/com
 import { Observable, type Observer, type Subscriber } from 'rxjs';
 import { ignore } from '../core/values.js';
 import { type Call, callOf } from './call.js';
+import { isEventStream } from './nest-internals.js';
 
 /**
  * Makes the call current for its handler. It is the innermost interceptor, so that no other can lose the context on the
@@ -17,18 +18,18 @@ export const callInterceptor: NestInterceptor = {
       const gate = new Gate(call, subscriber, true);
       subscriber.add(call.run(() => next.handle().subscribe(gate)));
       // A handler that is cut off before its result still runs, and keeps its caller. A stream ends here.
-      return () => (call.ended ||= gate.opened);
+      return () => (call.ended ||= gate.opened || isEventStream(execution.getHandler()));
     });
     const user = call.runtime.options.user && findUser(call);
     return user ? user.then(() => handled) : handled;
   },
 };
 
-/** The outermost interceptor of a `@ChecksInHandler()` handler, so that a cache can't answer in its place. */
+/** The outermost interceptor of a handler that decides for itself, so that a cache can't answer in its place. */
 export const promiseInterceptor: NestInterceptor = {
   intercept(execution: ExecutionContext, next: CallHandler): Observable<unknown> {
     const call = callOf(execution);
-    if (!call?.endpoint?.checksInHandler) return next.handle();
+    if (!call?.endpoint?.decidesInside) return next.handle();
     return new Observable((subscriber) => next.handle().subscribe(new Gate(call, subscriber, false)));
   },
 };

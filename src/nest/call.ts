@@ -62,12 +62,12 @@ export class Call {
   }
 
   get duties(): Duties {
-    return (this.owed ??= new Duties(this, this.endpoint?.checksInHandler ? this.endpoint.name : undefined));
+    return (this.owed ??= new Duties(this, this.endpoint?.decidesInside ? this.endpoint : undefined));
   }
 
   /** The duties, if there can be any. Most calls ask nothing, and are spared making them. */
   get dutiesIfAny(): Duties | undefined {
-    return this.endpoint?.checksInHandler ? this.duties : this.owed;
+    return this.endpoint?.decidesInside ? this.duties : this.owed;
   }
 
   /** The user is looked up once, when first needed. */

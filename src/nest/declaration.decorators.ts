@@ -47,7 +47,8 @@ function decorator(declaration: Declaration): ClassDecorator & MethodDecorator {
           'Give it one, such as signedIn, or say @AllowAnyone().',
       );
     }
-    declare(declaration, type, name, method);
+    // One decorator may be kept in a constant and used in many places, each of which is a declaration of its own.
+    declare({ ...declaration }, type, name, method);
     if (needsGuard(declaration)) addEnhancer('guard', type, ClassGuard, 'last');
   };
 }

@@ -18,8 +18,10 @@ const LEDGER = Symbol('nestjs-authz:ledger');
 /** They are kept on the function as well, which outlasts a mixin that copies it to another class. */
 const ON_METHOD = Symbol('nestjs-authz:declarations');
 
-function ledgerOf(type: object): Ledger | undefined {
-  return Reflect.getOwnMetadata(LEDGER, type) as Ledger | undefined;
+/** A decorator that replaces a class keeps its prototype, as a proxy does, or else copies its metadata. */
+function ledgerOf(prototype: object, type: object | undefined): Ledger | undefined {
+  return (Reflect.getOwnMetadata(LEDGER, prototype) ?? (type && Reflect.getOwnMetadata(LEDGER, type))) as
+    Ledger | undefined;
 }
 
 function onMethod(method: unknown): readonly Declaration[] {
@@ -28,11 +30,12 @@ function onMethod(method: unknown): readonly Declaration[] {
 
 /** Decorators run from the bottom up, so each goes in front. */
 export function declare(declaration: Declaration, type: Class, name?: string | symbol, method?: Method): void {
-  let ledger = ledgerOf(type);
-  if (!ledger) Reflect.defineMetadata(LEDGER, (ledger = { own: [], methods: new Map() }), type);
+  const prototype = type.prototype as object;
+  const ledger: Ledger = ledgerOf(prototype, type) ?? { own: [], methods: new Map() };
+  for (const holder of [prototype, type]) Reflect.defineMetadata(LEDGER, ledger, holder);
   if (name === undefined) return void ledger.own.unshift(declaration);
   ledger.methods.set(name, [declaration, ...(ledger.methods.get(name) ?? [])]);
-  if (method && Object.hasOwn(type.prototype as object, name)) {
+  if (method && Object.hasOwn(prototype, name)) {
     Reflect.defineMetadata(ON_METHOD, [declaration, ...onMethod(method)], method);
   }
 }
@@ -42,11 +45,13 @@ interface Applying {
   readonly onClass: readonly Declaration[];
   readonly own: readonly Declaration[];
   readonly isOpen: boolean;
+  /** Whether it overrides a method that `@Authorize()` wraps, and has none of its own. */
+  readonly dropsAuthorize: boolean;
 }
 
 /** One class in a chain of inheritance. */
 interface Level {
-  readonly type: Class;
+  readonly prototype: object;
   readonly ledger: Ledger | undefined;
 }
 
@@ -56,8 +61,10 @@ export class Declarations {
   private readonly levels: Level[] = [];
 
   constructor(type: Class) {
-    for (let each: unknown = type; typeof each === 'function' && each.prototype; each = Object.getPrototypeOf(each)) {
-      this.levels.unshift({ type: each as Class, ledger: ledgerOf(each) });
+    let prototype = type.prototype as object | null | undefined;
+    for (; prototype && prototype !== Object.prototype; prototype = Object.getPrototypeOf(prototype) as object | null) {
+      const owner = this.levels.length === 0 ? type : prototype.constructor;
+      this.levels.unshift({ prototype, ledger: ledgerOf(prototype, owner) });
     }
   }
 
@@ -76,22 +83,34 @@ export class Declarations {
     let own: readonly Declaration[] = NONE;
     let lifted = 0;
     let isOpen = false;
+    let dropsAuthorize = false;
     for (let index = 0; index < this.levels.length; index++) {
-      const { type, ledger } = this.levels[index]!;
-      const method: unknown = Object.getOwnPropertyDescriptor(type.prototype, name)?.value;
-      const added = union(ledger?.methods.get(name) ?? NONE, onMethod(method));
+      const { prototype, ledger } = this.levels[index]!;
+      const method: unknown = Object.getOwnPropertyDescriptor(prototype, name)?.value;
+      const written = ledger?.methods.get(name) ?? NONE;
+      const added = union(written, onMethod(method));
+      if (method) dropsAuthorize = own.some(wraps) && !added.some(wraps);
       onClass = union(onClass, ledger?.own ?? NONE);
       own = union(own, added);
-      if (added.some(opens)) lifted = onClass.length;
-      else if (method) lifted = 0;
-      isOpen = (isOpen && !method) || added.some(opens) || ledger?.own.some(opens) || open.includes(type);
+      // One that came with a copied or wrapped method was written for another class, and lifts nothing of this one.
+      if (written.some(opens)) lifted = onClass.length;
+      else if (method && !added.some(opens)) lifted = 0;
+      isOpen = (isOpen && !method) || added.some(opens) || ledger?.own.some(opens) || isListed(prototype, open);
     }
-    return { onClass: lifted === 0 ? onClass : onClass.slice(lifted), own, isOpen };
+    return { onClass: lifted === 0 ? onClass : onClass.slice(lifted), own, isOpen, dropsAuthorize };
   }
 }
 
 function opens({ kind }: Declaration): boolean {
   return kind === 'AllowAnyone';
+}
+
+function wraps({ kind }: Declaration): boolean {
+  return kind === 'Authorize';
+}
+
+function isListed(prototype: object, classes: readonly Class[]): boolean {
+  return classes.length > 0 && classes.some((each) => each.prototype === prototype);
 }
 
 /** It runs for every method at boot, so it makes no new array where one of the two will do. */

@@ -1,6 +1,7 @@
 import type { Weight } from '../core/authorizer.js';
 import { AuthzError } from '../core/errors.js';
 import { ignore, isObject } from '../core/values.js';
+import type { Endpoint } from './endpoint.js';
 
 /** A promise that tells when someone waits for it. `await` calls `then` on a subclass. */
 class Watched<T> extends Promise<T> {
@@ -19,18 +20,20 @@ class Watched<T> extends Promise<T> {
   }
 }
 
+type Promiser = Pick<Endpoint, 'name' | 'checksInHandler'>;
+
 /** What must hold before a call's result may leave, whatever its handler forgot to await. */
 export class Duties {
   /** Whether a question that keeps the promise of `@ChecksInHandler()` has been answered. */
-  answered = false;
+  private answered = false;
   private readonly unawaited = new Set<Promise<unknown>>();
   private readonly denials = new WeakSet<object>();
   private readonly failures = new WeakSet<object>();
 
   constructor(
     private readonly call: { readonly enforced: boolean; readonly ended: boolean },
-    /** The handler's name, if it is marked `@ChecksInHandler()`. */
-    private readonly promisedBy: string | undefined,
+    /** The handler, if it is marked `@ChecksInHandler()` or `@Authorize()`. */
+    private readonly promisedBy: Promiser | undefined,
   ) {}
 
   /** Where no verdict will be asked for, a forgotten rejection is left for Node to report. */
@@ -38,14 +41,20 @@ export class Duties {
     return this.call.enforced && !this.call.ended;
   }
 
-  watch<T>(weight: Weight, promise: Promise<T>): Promise<T> {
-    if (weight === 'denies') this.refuse(promise);
-    if (!this.enforced || !(weight === 'authorizes' || (weight === 'checks' && this.promisedBy))) return promise;
+  /** A question about somebody else can refuse the call, but says nothing of the caller. */
+  watch<T>(weight: Weight, promise: Promise<T>, about: 'caller' | 'other'): Promise<T> {
+    if (!this.enforced) return promise;
+    if (weight === 'denies') {
+      promise.catch(ignore);
+      this.unawaited.add(promise);
+    }
+    if (!(weight === 'authorizes' || (weight === 'checks' && this.promisedBy))) return promise;
     const watched = new Watched<T>((resolve, reject) => void promise.then(resolve, reject));
     watched.catch(ignore);
     this.unawaited.add(promise);
     watched.onAwait = () => {
       this.unawaited.delete(promise);
+      if (about === 'other') return;
       promise.then(
         () => (this.answered = true),
         (error) => (this.answered ||= this.isDenial(error)),
@@ -54,24 +63,17 @@ export class Duties {
     return watched;
   }
 
-  refuse(denial: Promise<unknown>): void {
-    if (!this.enforced) return;
-    denial.catch(ignore);
-    this.unawaited.add(denial);
+  /** What a role, a loader or an interceptor asks is not the handler's doing. */
+  noteAnswer(): void {
+    this.answered ||= this.enforced;
   }
 
   /** `undefined` when the result may leave now; otherwise a promise that rejects if it may not. */
   verdict(): Promise<void> | undefined {
-    const broken = this.promisedBy !== undefined && !this.answered;
+    const broken = this.answered ? undefined : this.promisedBy;
     if (this.unawaited.size === 0 && !broken) return undefined;
     return Promise.all(this.unawaited).then(() => {
-      if (!broken) return;
-      throw new AuthzError(
-        'NOT_CHECKED',
-        `${this.promisedBy} is marked @ChecksInHandler(), but its result was ready before a check had answered. ` +
-          'On every path, await authorize, check, filter or where, or call checkSync, for the current caller. ' +
-          'A question asked through for(user) does not count, and neither does a cached result.',
-      );
+      if (broken) throw notChecked(broken);
     });
   }
 
@@ -93,4 +95,16 @@ export class Duties {
   isFailure(error: unknown): boolean {
     return error instanceof AuthzError || this.failures.has(error as object);
   }
+}
+
+function notChecked({ name, checksInHandler }: Promiser): AuthzError {
+  return new AuthzError(
+    'NOT_CHECKED',
+    checksInHandler
+      ? `${name} is marked @ChecksInHandler(), but its result was ready before a check had answered. ` +
+          'On every path, await authorize, check, filter or where, or call checkSync, for the current caller. ' +
+          'A question asked through for(user) does not count, and neither does a cached result.'
+      : `${name} is guarded by @Authorize(), but something answered in its place, as a cache does. ` +
+          'Guard it with @RequirePermission(), which decides before any interceptor.',
+  );
 }

@@ -4,7 +4,7 @@ import { Combination } from '../core/requirements/combinators.js';
 import type { Class } from '../core/values.js';
 import { loadedResource, type ResourceParameter } from './authorized-resource.decorator.js';
 import type { Declarations } from './declarations.js';
-import { type HandlerKind, parameterData } from './nest-internals.js';
+import { type HandlerKind, handlesMessages, parameterData } from './nest-internals.js';
 import type { Runtime } from './runtime.js';
 
 interface Compiled {
@@ -25,6 +25,8 @@ export class Endpoint {
   /** Whether the method itself is wrapped by `@Authorize()`. */
   readonly authorizes: boolean = false;
   readonly isOpen: boolean;
+  /** Whether the handler decides for itself, so that no result may leave before it has. */
+  readonly decidesInside: boolean;
   /** Whether its calls are made current for `AuthzService`. */
   readonly tracked: boolean;
   readonly parameters: readonly ResourceParameter[];
@@ -51,8 +53,9 @@ export class Endpoint {
       else if (each.kind === 'ChecksInHandler') this.checksInHandler = true;
     }
     this.parameters = parameterData(type, method, loadedResource) as ResourceParameter[];
-    const findsCallByContext = this.parameters.length > 0 && (kind === 'ws' || kind === 'rpc');
-    this.tracked = options.currentCaller !== false || this.checksInHandler || this.authorizes || findsCallByContext;
+    const findsCallByContext = this.parameters.length > 0 && (kind === 'ws' || handlesMessages(this.handler));
+    this.decidesInside = this.checksInHandler || this.authorizes;
+    this.tracked = options.currentCaller !== false || this.decidesInside || findsCallByContext;
   }
 
   get handler(): object {
@@ -60,7 +63,7 @@ export class Endpoint {
   }
 
   get declaresNothing(): boolean {
-    return this.requirements.length === 0 && !this.isOpen && !this.checksInHandler && !this.authorizes;
+    return this.requirements.length === 0 && !this.isOpen && !this.decidesInside;
   }
 
   /** Which rules are conditional is known only for each caller, so boot can't say this. */
@@ -90,7 +93,6 @@ export class Endpoint {
   }
 
   private loadersIn(root: Node): Node[] {
-    if (!root.usesResource) return [];
     const unloaded = unloadedRole(root, (node) => node.loads);
     if (!unloaded) return [...root.reachable()].filter((node) => node.loads);
     const { role, permission } = unloaded;

@@ -8,6 +8,7 @@ import { Declarations, demandsAnything } from './declarations.js';
 import { Endpoint } from './endpoint.js';
 import {
   addEnhancer,
+  builtAs,
   classOf,
   enhancersOf,
   handlerKind,
@@ -33,7 +34,8 @@ export interface Surveyed {
 export class Endpoints {
   /** The permissions that load in each requirement, which many handlers share. */
   readonly loaders = new WeakMap<Node, readonly Node[]>();
-  private readonly classes = new Map<Class, Surveyed>();
+  /** By prototype, which a class shares with a proxy or constructor that a decorator put in its place. */
+  private readonly classes = new Map<unknown, Surveyed>();
   private readonly strays = new WeakMap<Class, WeakMap<object, Endpoint>>();
   private readonly scanner = new MetadataScanner();
 
@@ -70,13 +72,13 @@ export class Endpoints {
     try {
       check(added);
     } catch (error) {
-      for (const { type } of added) this.classes.delete(type);
+      for (const { type } of added) this.classes.delete(type.prototype);
       throw error;
     }
   }
 
   find(type: Class, handler: object): Endpoint {
-    const handlers = this.classes.get(type)?.handlers;
+    const handlers = this.classes.get(type.prototype)?.handlers;
     const found = handlers?.get(handler) ?? this.strays.get(type)?.get(handler);
     if (found) return found;
     // A wrapper that copied a handler's metadata has the very same list of guards, the last one included.
@@ -94,7 +96,7 @@ export class Endpoints {
 
   private surveyClass(wrapper: Wrapper, listedAsController: boolean, equip: boolean): void {
     const type = classOf(wrapper);
-    const known = type && this.classes.get(type);
+    const known = type && this.classes.get(type.prototype);
     if (!type || (known && (known.isController || !listedAsController))) return;
     const prototype = type.prototype as Record<string, Method>;
     const declarations = new Declarations(type);
@@ -109,23 +111,23 @@ export class Endpoints {
       if (equip) this.equipHandler(endpoint, method);
       handlers.set(method, endpoint);
     }
-    if (equip && handlers.size > 0) addEnhancer('guard', type, ClassGuard, 'last');
-    if (equip && listedAsController) addEnhancer('filter', type, responseFilter, 'last');
-    this.classes.set(type, { type, wrapper, isController: listedAsController, declarations, methods, handlers });
+    if (equip && handlers.size > 0) addEnhancer('guard', builtAs(type), ClassGuard, 'last');
+    if (equip && listedAsController) addEnhancer('filter', builtAs(type), responseFilter, 'last');
+    this.classes.set(prototype, { type, wrapper, isController: listedAsController, declarations, methods, handlers });
   }
 
   /** Subclasses and other applications share the method, so nothing that is added here belongs to this one. */
   private equipHandler(endpoint: Endpoint, method: Method): void {
     addEnhancer('guard', method, lastGuard, 'last');
     if (endpoint.tracked) addEnhancer('interceptor', method, callInterceptor, 'last');
-    if (endpoint.checksInHandler) addEnhancer('interceptor', endpoint.type, promiseInterceptor, 'first');
+    if (endpoint.decidesInside) addEnhancer('interceptor', builtAs(endpoint.type), promiseInterceptor, 'first');
     if (enhancersOf('filter', method)) addEnhancer('filter', method, responseFilter, 'last');
   }
 
   /** A handler that is not the function that boot saw, such as one that its constructor bound. */
   private stray(type: Class, handler: Method): Endpoint {
     const prototype = type.prototype as Record<string, unknown>;
-    const instance = this.classes.get(type)?.wrapper.instance as Record<string, unknown> | undefined;
+    const instance = this.classes.get(prototype)?.wrapper.instance as Record<string, unknown> | undefined;
     const names = this.scanner.getAllMethodNames(prototype);
     const name =
       names.find((each) => prototype[each] === handler || instance?.[each] === handler) ??
@@ -138,7 +140,8 @@ export class Endpoints {
           'requirements are unknown. Let the wrapper copy the metadata of the method that it wraps.',
       );
     }
-    const replaced = name === undefined ? undefined : this.classes.get(type)?.handlers.get(prototype[name] as object);
+    const replaced =
+      name === undefined ? undefined : this.classes.get(prototype)?.handlers.get(prototype[name] as object);
     const judgedAt = replaced?.judgedAt === 'method' ? 'class' : 'global';
     return new Endpoint(this.runtime, type, name ?? handler.name, declarations, replaced?.kind, judgedAt);
   }

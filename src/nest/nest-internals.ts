@@ -26,7 +26,7 @@ function read(key: string, target: object): unknown {
 export function handlerKind(type: Class, name: string, method: Method, isController: boolean): HandlerKind | undefined {
   if (isController) {
     if (read('path', method) !== undefined) return 'http';
-    return read('microservices:handler_type', method) === undefined ? undefined : 'rpc';
+    return handlesMessages(method) ? 'rpc' : undefined;
   }
   if (read('websockets:message_mapping', method) && isGateway(type)) return 'ws';
   const holder = [method, type].find((each) => read('graphql:resolver_type', each));
@@ -34,6 +34,11 @@ export function handlerKind(type: Class, name: string, method: Method, isControl
   const isField = read('graphql:resolve_property', method) || read('graphql:resolve_reference', method);
   if (!ROOT_TYPES.includes(read('graphql:resolver_type', holder))) return isField ? 'field' : undefined;
   return isField || !read('graphql:resolver_type_reference', holder) ? 'graphql' : undefined;
+}
+
+/** Whether it has a microservice's pattern, which a route may have too. */
+export function handlesMessages(method: object): boolean {
+  return read('microservices:handler_type', method) !== undefined;
 }
 
 export function isEventStream(method: object): boolean {
@@ -106,6 +111,12 @@ export function classOf(wrapper: Wrapper): Class | undefined {
     if (typeof type === 'function' && type !== Object && type.prototype) return type as Class;
   }
   return typeof wrapper.token === 'function' && wrapper.token.prototype ? (wrapper.token as Class) : undefined;
+}
+
+/** Nest reads a class's enhancers from the constructor of its instance, not from a proxy that stands in for that. */
+export function builtAs(type: Class): Class {
+  const prototype = type.prototype as object;
+  return Object.hasOwn(prototype, 'constructor') ? (prototype.constructor as Class) : type;
 }
 
 /** Until Nest has built a singleton, its instance is a stand-in whose constructor has not run. */

@@ -7,6 +7,7 @@ import {
   UnauthorizedException,
 } from '@nestjs/common';
 import { HttpAdapterHost, ModulesContainer } from '@nestjs/core';
+import type { Weight } from '../core/authorizer.js';
 import { DenialResponse } from '../core/denial.js';
 import { AuthzError } from '../core/errors.js';
 import type { Caller } from '../core/evaluation/caller.js';
@@ -24,11 +25,13 @@ import { Endpoints } from './endpoints.js';
 import { isEventStream } from './nest-internals.js';
 import { Providers } from './providers.js';
 import { ResponseException } from './response.filter.js';
+import { RUNTIME } from './tokens.js';
 import { defaultUser, internalError, inTransport, wouldShow } from './transports.js';
 
 /** One application's state. It injects nothing of the application's, so that anything may inject `AuthzService`. */
 @Injectable()
 export class Runtime implements Host {
+  readonly [RUNTIME]: object = this;
   readonly logger = new Logger('AuthzModule');
   readonly compiler: Compiler = new Compiler(this);
   readonly providers: Providers;
@@ -86,8 +89,8 @@ export class Runtime implements Host {
     return this.providers.anyScoped ? activeCall(this) : undefined;
   }
 
-  refuseCurrentCall(denial: Promise<unknown>): void {
-    activeCall(this)?.duties.refuse(denial);
+  bindCurrentCall<T>(weight: Weight, answer: Promise<T>): Promise<T> {
+    return activeCall(this)?.duties.watch(weight, answer, 'other') ?? answer;
   }
 
   async denial(refusal: Refusal | undefined, caller: Caller): Promise<unknown> {

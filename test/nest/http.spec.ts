@@ -7,6 +7,7 @@ import {
   Injectable,
   NotFoundException,
   Param,
+  ParseIntPipe,
   Post,
   Req,
   Res,
@@ -25,6 +26,8 @@ import {
   AuthorizedResource,
   AuthzGuard,
   AuthzService,
+  expr,
+  is,
   nobody,
   not,
   or,
@@ -51,6 +54,7 @@ import {
   stranger,
   type Topic,
   Topics,
+  type User,
 } from '../support/forum.js';
 import { where } from '../support/roles.js';
 
@@ -117,6 +121,51 @@ describe.each(platforms)('on %s', (platform) => {
       await request('/1', author);
       await request('/2', admin);
       expect(app.get(Topics).loads).toEqual([1, 2]);
+    });
+
+    it('loads also when every role is about the caller, so that load can keep tenants apart', async () => {
+      @Injectable()
+      class OwnInvoice extends Permission<object> {
+        role() {
+          return signedIn;
+        }
+        override load({ user }: AuthzContext<User>) {
+          return user.id === author!.id ? { total: 5 } : null;
+        }
+      }
+      @Controller('invoices')
+      class InvoicesController {
+        @Get()
+        @RequirePermission(OwnInvoice)
+        show(@AuthorizedResource() invoice: object) {
+          return invoice;
+        }
+      }
+      const bare = await host(guarded(anyone, OwnInvoice), [OwnInvoice]);
+      expect(await bare.statuses('/1', null, stranger, author)).toEqual([401, 404, 200]);
+      const { request } = await host(InvoicesController, [OwnInvoice]);
+      expect((await request('/invoices', author)).body).toEqual({ total: 5 });
+    });
+
+    it('does not take an observable for the record, or for the user', async () => {
+      @Injectable()
+      class Remote extends Permission {
+        role() {
+          return anyone;
+        }
+        override load() {
+          return of(null);
+        }
+      }
+      for (const [requirement, options] of [
+        [Remote, {}],
+        [signedIn, { user: () => of(null) }],
+      ]) {
+        const { statuses, logs } = await host(guarded(requirement), [Remote], options);
+        expect([await statuses('/1', null), logs.errors]).toEqual([[500], [expect.stringContaining('firstValueFrom')]]);
+      }
+      const subscriber = await host(guarded(signedIn), [], { user: () => ({ subscribe() {} }) });
+      expect(await subscriber.statuses('/1', null)).toEqual([200]);
     });
 
     it('answers with an HTTP error that load throws', async () => {
@@ -229,6 +278,36 @@ describe.each(platforms)('on %s', (platform) => {
       });
     });
 
+    it('decides before pipes have run, and before an upload is parsed', async () => {
+      const seen: unknown[] = [];
+      const spy = role('Spy', ({ params, execution }: AuthzContext) => {
+        return seen.push(params.id, execution!.switchToHttp().getRequest().body?.title) > 0;
+      });
+      @Controller()
+      class UploadController {
+        @Post(':id')
+        @RequirePermission(spy)
+        @UseInterceptors(...(platform === 'express' ? [FileInterceptor('file')] : []))
+        async upload(@Param('id', ParseIntPipe) id: number, @Req() request) {
+          return [id, platform === 'express' ? request.body.title : (await request.parts().next()).value.value];
+        }
+      }
+      const before = (app) => platform === 'fastify' && app.register(multipart);
+      const { request } = await serve({ controllers: [UploadController] }, { platform, before });
+      const body = new FormData();
+      body.set('title', 'Hello');
+      const reply = await request('/007', null, { method: 'POST', body });
+      expect([seen, reply.body]).toEqual([
+        ['007', undefined],
+        [7, 'Hello'],
+      ]);
+    });
+
+    const judging = (condition: unknown) =>
+      new (class extends Permission {
+        role = () => not(where(condition)) as any;
+        override load = () => ({ secret: 5 });
+      })();
     const throwing = (error) => role('SecretRole', () => Promise.reject(error));
     it.each<[string, unknown]>([
       ['throws', role('SecretRole', () => JSON.parse('secret'))],
@@ -239,13 +318,14 @@ describe.each(platforms)('on %s', (platform) => {
       ['rejects with a status of its own', throwing({ statusCode: 402, message: 'secret' })],
       ["returns 'false'", role('SecretRole', (): any => 'false')],
       ['returns an object', role('SecretRole', (): any => ({ secret: true }))],
-      [
-        'has a faulty condition',
-        new (class extends Permission {
-          role = () => not(where({ secret: undefined })) as any;
-          override load = () => ({});
-        })(),
-      ],
+      ['has an empty condition', judging({})],
+      ['compares with undefined', judging({ secret: undefined })],
+      ['compares with null', judging({ secret: null })],
+      ['compares with a plain object', judging({ secret: { $ne: 1 } })],
+      ['compares with another type', judging({ secret: '5' })],
+      ['reads a field that was not selected', judging({ secretary: 1 })],
+      ['reads a relation that was not loaded', judging({ secrets: is.some({ id: 1 }) })],
+      ['writes a malformed expr', role('SecretRole', () => Boolean(expr`${anyone} | | ${anyone}`))],
     ])('runs no handler and tells the client nothing when a role %s', async (_, requirement) => {
       const Controller = guarded(requirement);
       const { request, logs } = await host(Controller);

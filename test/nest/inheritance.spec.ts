@@ -12,7 +12,7 @@ import {
 } from 'nestjs-authz';
 import { serve, start } from '../support/apps.js';
 import { admin, AdminRole, author, forum, forumRoles, SignIn } from '../support/forum.js';
-import { failure } from '../support/roles.js';
+import { failure, misuse } from '../support/roles.js';
 
 const ran: string[] = [];
 const [app, parentClass, parentMethod, childClass, childMethod] = [
@@ -32,6 +32,19 @@ async function applied(controllers: any[], ...paths: string[]) {
     lists.push(ran.splice(0));
   }
   return lists;
+}
+
+const wrap = (original) =>
+  function (this: unknown, ...args) {
+    return original.apply(this, args);
+  };
+
+function wrapWithMetadata(method) {
+  const wrapper = wrap(method);
+  for (const key of Reflect.getMetadataKeys(method)) {
+    Reflect.defineMetadata(key, Reflect.getMetadata(key, method), wrapper);
+  }
+  return wrapper;
 }
 
 describe('requirements', () => {
@@ -111,6 +124,51 @@ describe('requirements', () => {
     expect(await applied([Extended], '/old', '/new')).toEqual([[], ['app']]);
   });
 
+  it('count for each class that one kept decorator is put on', async () => {
+    const Kept = RequirePermission(childClass);
+    @Kept
+    class Base {
+      @Get()
+      @AllowAnyone()
+      list() {}
+    }
+    @Controller()
+    @Kept
+    class Sub extends Base {}
+    expect(await applied([Sub], '/')).toEqual([['child class']]);
+  });
+
+  it('of a subclass are not lifted when a tracer wraps its inherited methods', async () => {
+    @Controller()
+    @RequirePermission(childClass)
+    class Traced extends Parent {}
+    Reflect.set(Traced.prototype, 'open', wrapWithMetadata(Reflect.get(Parent.prototype, 'open')));
+    expect(await applied([Traced], '/open')).toEqual([['child class']]);
+  });
+
+  it.each<[string, (type: any) => any]>([
+    ['a proxy', (type) => new Proxy(type, {})],
+    [
+      'another constructor',
+      (type) =>
+        Object.assign(
+          function () {
+            return new type();
+          },
+          { prototype: type.prototype },
+        ),
+    ],
+  ])('outlast a decorator that replaces the class with %s', async (_, Replaced) => {
+    @Controller()
+    @RequirePermission(childMethod)
+    @Replaced
+    @RequirePermission(childClass)
+    class Sub extends Parent {}
+    expect(await applied([Sub], '/kept')).toEqual([
+      ['app', 'parent class', 'child method', 'child class', 'parent method'],
+    ]);
+  });
+
   it('come with a mixin, whether it subclasses or copies methods', async () => {
     const crud = (Base) => {
       class Crud extends Base {
@@ -131,10 +189,6 @@ describe('requirements', () => {
 });
 
 describe('a handler that something wraps', () => {
-  const wrap = (original) =>
-    function (this: unknown, ...args) {
-      return original.apply(this, args);
-    };
   const Wrapped = (): MethodDecorator => (_, __, descriptor: any) => void (descriptor.value = wrap(descriptor.value));
 
   it('keeps its requirement under a decorator that drops metadata', async () => {
@@ -153,15 +207,7 @@ describe('a handler that something wraps', () => {
   it.each<[string, (method, self) => unknown]>([
     ['binds', (method, self) => method.bind(self)],
     ['wraps', wrap],
-    [
-      'wraps, copying metadata',
-      (method) => {
-        const wrapper = wrap(method);
-        for (const key of Reflect.getMetadataKeys(method))
-          Reflect.defineMetadata(key, Reflect.getMetadata(key, method), wrapper);
-        return wrapper;
-      },
-    ],
+    ['wraps, copying metadata', wrapWithMetadata],
   ])('is judged once when its constructor %s it', async (_, replace) => {
     @Controller()
     @UseGuards(SignIn)
@@ -201,6 +247,43 @@ describe('a handler that something wraps', () => {
       show() {}
     }
     expect(await (await serve({ controllers: [Rebound], providers: forum })).statuses('/', admin)).toEqual([500]);
+  });
+});
+
+describe('overriding a method that @Authorize guards', () => {
+  class Archive {
+    @Get()
+    @Authorize(AdminRole)
+    async wipe() {
+      return 'wiped';
+    }
+  }
+
+  it.each(['providers', 'controllers'])('stops the boot, among the %s', async (list) => {
+    @Controller()
+    class Soft extends Archive {
+      @Get()
+      override async wipe() {
+        return 'hidden';
+      }
+    }
+    class Softer extends Soft {}
+    const listed =
+      list === 'providers' ? { providers: [...forumRoles, Softer] } : { providers: forumRoles, controllers: [Softer] };
+    expect(await failure(start({}, listed))).toEqual(misuse('UNGUARDED_HANDLER', /Softer.wipe overrides .*@Authorize/));
+  });
+
+  it('is fine with a check of its own', async () => {
+    @Controller()
+    class Soft extends Archive {
+      @Get()
+      @Authorize(signedIn)
+      override async wipe() {
+        return 'hidden';
+      }
+    }
+    const { statuses } = await serve({ controllers: [Soft], providers: forum });
+    expect(await statuses('/', null, author)).toEqual([401, 200]);
   });
 });
 

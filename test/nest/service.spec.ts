@@ -186,6 +186,7 @@ describe('a handler that forgets to await', () => {
     ['deny for a named user', (authz) => void authz.for(stranger).deny(nobody)],
     ['deny, or catches it', (authz) => authz.deny(nobody).catch(() => undefined)],
     ['authorize', (authz) => void authz.authorize(slowly(false))],
+    ['authorize for a named user', (authz) => void authz.for(stranger).authorize(slowly(false))],
     ['authorize with extra', (authz) => void authz.with({}).authorize(nobody)],
   ])('%s is refused all the same', async (_, work) => {
     expect(await (await handler(work)).request('/', author)).toMatchObject({
@@ -198,6 +199,11 @@ describe('a handler that forgets to await', () => {
     for (const work of [
       (authz) => void authz.authorize(slowly(true)),
       (authz) => authz.authorize(nobody).catch(() => undefined),
+      (authz) =>
+        authz
+          .for(stranger)
+          .authorize(nobody)
+          .catch(() => undefined),
     ]) {
       expect((await (await handler(work)).request('/', author)).text).toBe('secret');
     }
@@ -242,14 +248,26 @@ describe('@ChecksInHandler', () => {
       (authz) => Promise.all([authz.checkSome(anyone), authz.checkEach({ anyone }), authz.explain(anyone)]),
     ],
     ['only asks about somebody else', (authz) => authz.for(admin).check(anyone)],
+    ['only authorizes somebody else', (authz) => authz.for(admin).authorize(anyone)],
   ])('withholds the result of a handler that %s', async (_, work) => {
     const { request, logs } = await promised(work);
     expect(await request('/', author)).toMatchObject({ status: 500, body: { message: 'Internal server error' } });
     expect(logs.errors).toEqual([expect.stringContaining('WorkController.run is marked @ChecksInHandler()')]);
   });
 
-  it('is not kept by a check that a role made in the guard', async () => {
-    const asks = role('Asks', (_, authz) => authz.check(signedIn), { inject: [AuthzService] });
+  it.each(['check', 'checkSync'])('is not kept by a %s that an interceptor made', async (question) => {
+    const asks = {
+      async intercept(context, next) {
+        await served.app.get(AuthzService).forContext(context)[question](signedIn);
+        return next.handle();
+      },
+    };
+    const served = await promised(() => undefined, { providers: [{ provide: APP_INTERCEPTOR, useValue: asks }] });
+    expect(await served.statuses('/', author)).toEqual([500]);
+  });
+
+  it.each(['check', 'checkSync'])('is not kept by a %s that a role made in the guard', async (question) => {
+    const asks = role('Asks', (_, authz) => authz[question](signedIn), { inject: [AuthzService] });
     const { statuses } = await handler(() => undefined, { decorators: [ChecksInHandler(), RequirePermission(asks)] });
     expect(await statuses('/', null, author)).toEqual([401, 500]);
   });
@@ -338,6 +356,26 @@ describe('@Authorize', () => {
   it('holds an empty list to the roles about the caller', async () => {
     const { editor, as } = await setup();
     expect([await as(author, () => editor.purge([])), await as(admin, () => editor.purge([]))]).toEqual([403, 0]);
+  });
+
+  it('lets no cache answer in place of a handler that it guards', async () => {
+    let cached;
+    const cache = {
+      intercept: (_, next) => (cached ? of(cached) : next.handle().pipe(map((result) => (cached = result)))),
+    };
+    @Controller()
+    class SecretController {
+      @Get()
+      @Authorize(AdminRole)
+      async show() {
+        return 'secret';
+      }
+    }
+    const providers = [...forum, { provide: APP_INTERCEPTOR, useValue: cache }];
+    const { request, logs } = await serve({ controllers: [SecretController], providers });
+    const statuses: number[] = [];
+    for (const user of [null, admin, null]) statuses.push((await request('/', user)).status);
+    expect([statuses, logs.errors]).toEqual([[401, 200, 500], [expect.stringContaining('@RequirePermission()')]]);
   });
 
   it("keeps the method's name and other decorators' metadata", () => {

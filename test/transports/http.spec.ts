@@ -1,8 +1,9 @@
 import { applyDecorators, Controller, Get, Sse, UseGuards } from '@nestjs/common';
 import { AuthzService, RequirePermission, signedIn } from 'nestjs-authz';
-import { filter, map, of, Subject, take, timer } from 'rxjs';
+import { filter, map, Observable, of, Subject, take, timer } from 'rxjs';
 import { platforms, serve } from '../support/apps.js';
 import { admin, AdminRole, author, forum, SignIn } from '../support/forum.js';
+import { failure, misuse } from '../support/roles.js';
 import { failed, handlers } from './fixtures.js';
 import { application } from './setup.js';
 import { describeTransport } from './suite.js';
@@ -35,6 +36,27 @@ describe.each(platforms)('on %s', (platform) => {
   const readEvent = (text) =>
     text.includes('event: error') ? failed(undefined, text) : { result: /data: (.*)/.exec(text)![1] };
   describeTransport('server-sent events', over(Streams, readEvent), { isHttp: true });
+
+  it('ends the call of a stream that never sent anything, once its client has gone', async () => {
+    const aborter = new AbortController();
+    let finish;
+    const late = new Promise((resolve) => (finish = resolve));
+    @Controller()
+    class QuietController {
+      constructor(private readonly authz: AuthzService) {}
+      @Sse()
+      quiet() {
+        return new Observable((subscriber) => {
+          const closed = new Promise<void>((resolve) => subscriber.add(resolve));
+          finish(closed.then(() => failure(this.authz.check(signedIn))));
+          aborter.abort();
+        });
+      }
+    }
+    const { request } = await serve({ controllers: [QuietController], providers: forum }, { platform });
+    await failure(request('/', author, { signal: aborter.signal }));
+    expect(await late).toEqual(misuse('NO_CALLER'));
+  });
 
   it('judges two subscribers of one feed each as themselves, for as long as they listen', async () => {
     const feed = new Subject<string>();

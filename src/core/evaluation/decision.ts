@@ -1,7 +1,7 @@
 import type { Source } from '../conditions/parse.js';
 import { AuthzError, kindOf } from '../errors.js';
 import type { Scoped } from '../host.js';
-import { ignore, isThenable, type Later } from '../values.js';
+import { ignore, isPending, type Later } from '../values.js';
 import type { Caller } from './caller.js';
 import type { Memo } from './memo.js';
 import type { Node } from './node.js';
@@ -44,7 +44,7 @@ export class Scope {
   /** The resource, when the subject is known. */
   row(source: Source): Record<string, unknown> {
     const { resource } = this;
-    if (!isThenable(resource)) return resource as Record<string, unknown>;
+    if (!isPending(resource)) return resource as Record<string, unknown>;
     throw new AuthzError(
       'INVALID_RESOURCE',
       `${String(source)} was given ${kindOf(resource)} to judge, not the resource that it promises. Await it first.`,
