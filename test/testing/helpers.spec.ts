@@ -1,20 +1,25 @@
-import { Controller, Get, Injectable } from '@nestjs/common';
+import { Controller, Get, Inject, Injectable } from '@nestjs/common';
+import { REQUEST } from '@nestjs/core';
 import { Test } from '@nestjs/testing';
 import {
   Abilities,
   AllowAnyone,
   and,
+  Authorize,
   type AuthzContext,
   AuthzModule,
   AuthzService,
   ChecksInHandler,
+  or,
+  Rbac,
   RequirePermission,
   role,
+  Role,
   signedIn,
 } from 'nestjs-authz';
 import { accessMatrix, actAs, assertAllowed, assertDenied, forceRole } from 'nestjs-authz/testing';
 import request from 'supertest';
-import { closing } from '../support/apps.js';
+import { closing, start } from '../support/apps.js';
 import { admin, AdminRole, author, CreatorRole, EditTopic, forumRoles, stranger, Topics } from '../support/forum.js';
 import { failure, misuse, resourceRole } from '../support/roles.js';
 
@@ -122,6 +127,18 @@ describe('in a testing module', () => {
     expect(module.get(TopicsController)).toBeInstanceOf(TopicsController);
     expect(() => actAs(module, author)).toThrow(misuse('MODULE_MISSING'));
   });
+
+  it("useMocker's stand-ins are not taken for the module", async () => {
+    class Reports {
+      @Authorize(AdminRole)
+      async run() {}
+    }
+    const module = await Test.createTestingModule({ controllers: [TopicsController], providers: [Reports] })
+      .useMocker(() => ({}))
+      .compile();
+    expect(await failure(module.get(Reports).run())).toEqual(misuse('NO_CALLER'));
+    expect(await failure(module.init())).toEqual(misuse('MODULE_MISSING'));
+  });
 });
 
 describe('assertions', () => {
@@ -159,7 +176,7 @@ describe('accessMatrix', () => {
       '| TopicsController.admin | no | no | yes |',
       '| TopicsController.list | no | checked in the handler | checked in the handler |',
       '| TopicsController.move | no | EditTopic(authorId = 7) and EditTarget(authorId = 7) | yes |',
-      '| TopicsController.profile | no | depends on params.id | depends on params.id |',
+      '| TopicsController.profile | no | Self(params.id) | Self(params.id) |',
       '| TopicsController.tag | no | tag = "a\\|b \\<i>7" and FreshRole | tag = "a\\|b \\<i>3" and FreshRole |',
       '| TopicsController.tagAll | no | no | no |',
       '| TopicsController.update | no | authorId = 7 | yes |',
@@ -174,6 +191,54 @@ describe('accessMatrix', () => {
       },
     });
     expect(app.get(Topics).loads).toEqual([]);
+  });
+
+  it('leaves open only the role that reads the request, and still shows what stands behind it', async () => {
+    const InOrg = role('InOrg', async ({ params }) => params.org === '1');
+    @Injectable()
+    class TenantRole extends Role {
+      private readonly tenant: string;
+      constructor(@Inject(REQUEST) request) {
+        super();
+        this.tenant = request.headers.tenant;
+      }
+      check() {
+        return this.tenant === 'a';
+      }
+    }
+    @Injectable()
+    class OrgRbac extends Rbac {
+      define(rules) {
+        rules.resource('org');
+        rules.allow('*', 'read', 'org', InOrg);
+      }
+      roles() {
+        return [];
+      }
+    }
+    @Controller()
+    class OrgsController {
+      @Get('bill')
+      @RequirePermission(InOrg, TenantRole, AdminRole)
+      bill() {}
+      @Get('edit')
+      @RequirePermission(or(InOrg, EditTopic))
+      edit() {}
+      @Get('read')
+      @RequirePermission(OrgRbac.can('read', 'org'))
+      read() {}
+      @Get('twice')
+      @RequirePermission(InOrg, OrgRbac.can('read', 'org'))
+      twice() {}
+    }
+    const { app } = await start({}, { controllers: [OrgsController], providers: [...forumRoles, TenantRole, OrgRbac] });
+    const question = "OrgRbac.can('read', 'org')";
+    expect((await accessMatrix(app, personas)).toMarkdown().split('\n').slice(2, -1)).toEqual([
+      '| OrgsController.bill | no | no | InOrg(params.org) and TenantRole(request) |',
+      '| OrgsController.edit | InOrg(params.org) | InOrg(params.org) or authorId = 7 | yes |',
+      `| OrgsController.read | no | ${question}(params.org) | ${question}(params.org) |`,
+      `| OrgsController.twice | no${` | InOrg(params.org) and ${question}(request)`.repeat(2)} |`,
+    ]);
   });
 
   it("rejects with a role's error, rather than show it as no", async () => {

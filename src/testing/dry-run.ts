@@ -1,0 +1,98 @@
+// Runs a handler's requirement with no request and no record, leaving open whatever depends on either.
+import type { ExecutionContext } from '@nestjs/common';
+import { describeFormula } from '../core/conditions/describe.js';
+import { opaque } from '../core/conditions/filter.js';
+import { contextOf } from '../core/context.js';
+import { Caller } from '../core/evaluation/caller.js';
+import { Decision, Scope, Subject } from '../core/evaluation/decision.js';
+import { evaluateWhole } from '../core/evaluation/evaluate.js';
+import { type Memo, withEntry } from '../core/evaluation/memo.js';
+import { Kind, type Node } from '../core/evaluation/node.js';
+import { type Outcome, Refusal, toFormula } from '../core/evaluation/outcome.js';
+import { Tracer } from '../core/evaluation/trace.js';
+import type { Endpoint } from '../nest/endpoint.js';
+
+/** Thrown at a role that looks at the request. Its message names what was read. */
+class NeedsRequest extends Error {}
+
+/** A role that reads the request stops one attempt, and stands as an open question in the next. */
+export async function dryRun(endpoint: Endpoint, user: unknown): Promise<Outcome> {
+  const { node, loaders } = endpoint.compiled();
+  const open = new Map<Node, Outcome>();
+  const knowing = <T extends { memo: Memo | undefined }>(holder: T): T => {
+    for (const [role, outcome] of open) holder.memo = withEntry(holder.memo, role, outcome);
+    return holder;
+  };
+  for (;;) {
+    const decision = knowing(new Decision(callerAt(endpoint, user), false));
+    const position = (decision.tracer = new Position());
+    decision.loader = { scopeOf: (permission) => knowing(new RowsOf(loaders.length > 1 ? permission : undefined)) };
+    try {
+      return await evaluateWhole(node, decision, knowing(new Scope(Subject.Missing)));
+    } catch (error) {
+      if (!(error instanceof NeedsRequest)) throw error;
+      const { asking } = position;
+      open.set(asking, opaque(`${asking.describe()}(${error.message})`, ''));
+    }
+  }
+}
+
+/** Follows a decision. Any tracer also makes the evaluator look each node up in its memos. */
+class Position extends Tracer {
+  private readonly path: Node[] = [];
+
+  /** The role being run, or the policy around it, which would take an open rule for a missing resource. */
+  get asking(): Node {
+    return this.path.find(isPolicy) ?? this.path.at(-1)!;
+  }
+
+  override enter(node: Node): void {
+    this.path.push(node);
+  }
+
+  override note(): void {}
+
+  override leave(outcome: Outcome): void {
+    const node = this.path.pop()!;
+    const isOpen = !node.usesResource && outcome !== true && !(outcome instanceof Refusal);
+    if (isOpen && this.path.some(isPolicy)) throw new NeedsRequest('request');
+  }
+}
+
+function isPolicy({ kind }: Node): boolean {
+  return kind === Kind.Policy;
+}
+
+function callerAt(endpoint: Endpoint, user: unknown): Caller {
+  const params = tripwire({}, (key) => `params.${key}`);
+  const known = { getClass: () => endpoint.type, getHandler: () => endpoint.handler };
+  const execution = tripwire(known, () => 'request') as ExecutionContext;
+  // What request-scoped providers are given. Nest itself looks for a promise, and for an earlier context.
+  const request = tripwire({ then: undefined, raw: undefined }, () => 'request');
+  const origin = { execution: { getType: () => 'http', getArgs: () => [request] } };
+  return new Caller(endpoint.runtime, contextOf(user, params, endpoint.name, execution), origin);
+}
+
+function tripwire(known: object, describe: (key: string) => string): object {
+  const trip = (key: string | symbol): never => {
+    throw new NeedsRequest(describe(String(key)));
+  };
+  return new Proxy(known, {
+    get: (target, key) =>
+      typeof key === 'symbol' || Object.hasOwn(target, key) ? (Reflect.get(target, key) as unknown) : trip(key),
+    has: (_, key) => trip(key),
+    ownKeys: () => trip('*'),
+  });
+}
+
+/** Where a handler loads several resources, each condition says whose it is. */
+class RowsOf extends Scope {
+  constructor(private readonly permission: Node | undefined) {
+    super(Subject.Rows);
+  }
+
+  override claim(outcome: Outcome): Outcome {
+    if (!this.permission) return outcome;
+    return opaque(`${this.permission.describe()}(${describeFormula(toFormula(outcome))})`, '');
+  }
+}
