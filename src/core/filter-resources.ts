@@ -1,4 +1,4 @@
-import type { FilterNode } from './conditions/filter.js';
+import type { FilterNode, Formula } from './conditions/filter.js';
 import { matcher, type Row } from './conditions/match.js';
 import { obstacleIn } from './conditions/obstacle.js';
 import { batch, compile, decide, remembered } from './decide.js';
@@ -22,7 +22,8 @@ export async function filterResources<T>(caller: Caller, requirement: unknown, r
   const test = caller.host.observer ? undefined : await shortcutFor(node, decision);
   const list = isList(resources) ? (resources as readonly T[]) : [...resources];
   const passed: T[] = [];
-  for (let index = 0; (index = test ? sift(test, list, index, passed) : index) < list.length; index++) {
+  // So does the first, which shows a faulty role even where the shortcut has simplified that role away.
+  for (let index = 0; index < list.length; index = test ? sift(test, list, index + 1, passed) : index + 1) {
     const outcome = decide(node, decision, Scope.of(list[index]));
     if ((outcome instanceof Promise ? await outcome : outcome) === true) passed.push(list[index]!);
   }
@@ -32,7 +33,14 @@ export async function filterResources<T>(caller: Caller, requirement: unknown, r
 /** Settles the roles about the caller, and gives a test of what remains, unless that needs a function of theirs. */
 async function shortcutFor(node: Node, decision: Decision): Promise<Shortcut | undefined> {
   const scope = new Scope(Subject.Batch);
-  const formula = toFormula(await evaluateWhole(node, decision, scope));
+  let formula: Formula;
+  try {
+    formula = toFormula(await evaluateWhole(node, decision, scope));
+  } catch (error) {
+    // A faulty condition counts only on a resource that reaches it, as it does in a single check.
+    if (error instanceof AuthzError && error.code === 'INVALID_CONDITION') return undefined;
+    throw error;
+  }
   if (obstacleIn(formula) !== undefined) return undefined;
   const [test, { premise }] = [matcher(formula as FilterNode, node.label), scope];
   return premise ? (resource) => (premise(resource) ? test(resource) : undefined) : test;

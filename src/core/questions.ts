@@ -60,7 +60,12 @@ export async function checkEach(caller: Caller, named: unknown, resource: unknow
 export async function forView(caller: Caller, named: unknown): Promise<(name: string, resource?: unknown) => boolean> {
   const nodes = compileEach(caller, named);
   const [decision, scope] = [batch(caller), new Scope(Subject.Batch)];
-  for (const node of nodes.values()) await evaluateWhole(node, decision, scope);
+  for (const node of nodes.values()) {
+    await evaluateWhole(node, decision, scope);
+    // With no resource, a policy goes on past a `where` that would have settled every one.
+    if ([...node.reachable()].some(({ kind }) => kind === Kind.Policy))
+      await evaluateWhole(node, decision, new Scope(Subject.Unknown));
+  }
   decision.sync = true;
   return (name, resource) => {
     const node = nodes.get(name);

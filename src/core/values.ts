@@ -47,6 +47,11 @@ export function isPending(value: unknown): boolean {
   return isThenable(value) || isObservable(value);
 }
 
+/** Whether this can be one loaded record: not an id, a list, or something yet to come. */
+export function isRecord(value: unknown): value is Record<string, unknown> {
+  return isObject(value) && !isList(value) && !isPending(value);
+}
+
 export function isSubclass(type: unknown, parent: Class): type is Class {
   return typeof type === 'function' && type.prototype instanceof parent;
 }

@@ -1,5 +1,6 @@
 import fc from 'fast-check';
 import { and, is, not, or } from 'nestjs-authz';
+import { of } from 'rxjs';
 import { matcher } from '../../src/core/conditions/match.js';
 import { start } from '../support/apps.js';
 import { author } from '../support/forum.js';
@@ -127,6 +128,20 @@ describe('a condition', () => {
       forum: Promise.resolve({}),
     });
     expect(await failure(check)).toEqual(misuse('TYPE_MISMATCH', 'an instance of Promise'));
+  });
+
+  it.each([Promise.resolve(null), of(null), () => null, NaN, new Date('never')])(
+    'does not take %p for a value that is there',
+    async (approver) => {
+      const check = (await asUser()).check(where({ approver: is.not(is.null()) }), { approver });
+      expect(await failure(check)).toEqual(misuse('TYPE_MISMATCH', "'approver' by is.null()"));
+    },
+  );
+
+  it('refuses an operator with an argument that it would drop', () => {
+    for (const attempt of [() => loose.not('draft', 'hidden'), () => loose.oneOf([1], [2]), () => loose.null(false)]) {
+      expect(attempt).toThrow(misuse('INVALID_CONDITION', 'an argument too many'));
+    }
   });
 
   it("keeps the resource's values out of its errors", async () => {

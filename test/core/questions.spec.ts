@@ -64,6 +64,26 @@ describe('filter', () => {
     expect(await failure(caller.filter(requirement, [theirs]))).toEqual(misuse('MISSING_FIELD', 'Matches'));
   });
 
+  it.each([false, true])('fails where check does, and only there (audited: %p)', async (audited) => {
+    const authz = await service();
+    if (audited) authz.decisions$.subscribe();
+    const caller = authz.for(author);
+    const Broken = resourceRole('Broken', { check: () => 'yes' });
+    expect(await failure(caller.filter(or(where({ autorId: 1 }), anyone), topics))).toEqual(misuse('MISSING_FIELD'));
+    expect(await failure(caller.filter(or(Broken, anyone), topics))).toEqual(misuse('INVALID_RESULT'));
+    const lacksTenant = or(CreatorRole, where({ tenantId: undefined }));
+    expect(await caller.filter(lacksTenant, [mine, mine])).toEqual([mine, mine]);
+    expect(await failure(caller.filter(lacksTenant, topics))).toEqual(misuse('INVALID_CONDITION'));
+    expect(
+      await failure(
+        caller.filter(
+          role('Odd', (): any => 1),
+          topics,
+        ),
+      ),
+    ).toEqual(misuse('INVALID_RESULT'));
+  });
+
   it('refuses a list that was not awaited, and a hole in one', async () => {
     const caller = (await service()).for(author);
     expect(await failure(caller.filter(EditTopic, Promise.resolve([]) as any))).toEqual(misuse('INVALID_RESOURCE'));

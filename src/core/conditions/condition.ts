@@ -1,3 +1,4 @@
+import { AuthzError } from '../errors.js';
 import { isList } from '../values.js';
 import type { FilterValue } from './filter.js';
 
@@ -78,8 +79,15 @@ export interface Operators {
 
 const operator =
   (name: FieldOperator['name']) =>
-  (operand?: unknown): never =>
-    new FieldOperator(name, isList(operand) ? [...operand] : operand) as never;
+  (operand?: unknown, ...more: unknown[]): never => {
+    if (more.length === 0 && (name !== 'null' || operand === undefined)) {
+      return new FieldOperator(name, isList(operand) ? [...operand] : operand) as never;
+    }
+    throw new AuthzError(
+      'INVALID_CONDITION',
+      `is.${name}() was given an argument too many. Write is.oneOf([a, b]), is.not(is.oneOf([a, b])) or is.not(is.null()).`,
+    );
+  };
 
 /** The operators of conditions, as in `{ state: is.oneOf(['open', 'pinned']), deletedAt: is.null() }`. */
 export const is: Operators = Object.freeze({

@@ -1,5 +1,6 @@
+import { types } from 'node:util';
 import { AuthzError, didYouMean, kindOf } from '../errors.js';
-import { isList, isObject, isThenable } from '../values.js';
+import { isList, isObject, isPending, isRecord } from '../values.js';
 import { canonical, order, typeOfValue } from './comparison.js';
 import type { FilterNode, FilterValue } from './filter.js';
 import type { Source } from './parse.js';
@@ -60,7 +61,7 @@ export function matcher(filter: FilterNode, source: Source): Matcher {
       return (resource) => !operand(resource);
     }
     case 'null':
-      return (resource) => read(resource, filter.field, source) === null;
+      return nullMatcher(filter.field, source);
     case 'related':
     case 'some':
       return relationMatcher(filter.kind, filter.field, matcher(filter.filter, source), source);
@@ -89,6 +90,17 @@ const ORDERS: Readonly<Record<'lt' | 'lte' | 'gt' | 'gte', (sign: number) => boo
   gte: (sign) => sign >= 0,
 };
 
+/** A lazy relation, a method or a failed conversion would pass for "is there", whatever the database holds. */
+function nullMatcher(field: string, source: Source): Matcher {
+  return (resource) => {
+    const actual = read(resource, field, source);
+    if (actual === null) return true;
+    const isData = isObject(actual) && !types.isDate(actual) ? !isPending(actual) : typeOfValue(actual) !== undefined;
+    if (isData) return false;
+    throw mismatch(source, field, 'by is.null()', actual, 'Give the field a loaded, valid value, or null.');
+  };
+}
+
 function valueMatcher(
   field: string,
   sample: FilterValue,
@@ -106,7 +118,7 @@ function valueMatcher(
 
 function relationMatcher(kind: 'related' | 'some', field: string, inner: Matcher, source: Source): Matcher {
   const matchesRow = (row: unknown): boolean => {
-    if (isObject(row) && !isList(row) && !isThenable(row)) return inner(row);
+    if (isRecord(row)) return inner(row);
     throw misfit(row);
   };
   const misfit = (actual: unknown): AuthzError =>
