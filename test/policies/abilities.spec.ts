@@ -1,6 +1,7 @@
 import fc from 'fast-check';
 import { and, anyone, combine, is, nobody, not, or, withDenial, xor } from 'nestjs-authz';
 import { setTimeout as sleep } from 'node:timers/promises';
+import { CreatorRole } from '../support/forum.js';
 import { failure, misuse, subclass } from '../support/roles.js';
 import { abilities, passing } from './support.js';
 
@@ -168,6 +169,28 @@ describe('Abilities', () => {
     expect(authz.for(user).checkSync(can('read', 'Photo'))).toBe(true);
   });
 
+  it('does not let a list by name slip past a cannot on a subclass', async () => {
+    const { authz, can } = await abilities((they) => (they.can('manage', 'all'), they.cannot('read', NewsArticle)));
+    expect(await failure(authz.for(user).where(can('read', 'Article')))).toEqual(misuse('INVALID_POLICY'));
+    expect(await authz.for(user).where(can('read', 'Photo'))).toEqual({ kind: 'all' });
+  });
+
+  it.each([[7], ['7'], [[new NewsArticle(1, true)]], [Promise.resolve(new NewsArticle(1, true))]])(
+    'does not let %p slip past a cannot in place of the record',
+    async (resource) => {
+      const { authz, can } = await abilities((they) => {
+        they.can('manage', 'all');
+        they.cannot('read', NewsArticle);
+        they.cannot('edit', 'Article', (article) => article.locked === true);
+      });
+      for (const question of [can('read', Article), can('read'), can('edit', 'Article')]) {
+        expect(await failure(authz.for(user).check(question, resource))).toEqual(misuse('INVALID_RESOURCE'));
+        const list = [new Article(), resource];
+        expect(await failure(authz.for(user).filter(question, list))).toEqual(misuse('INVALID_RESOURCE'));
+      }
+    },
+  );
+
   it('applies aliases one way, and lets a policy replace them', async () => {
     const define = (they) => they.can(['read', 'edit', 'modify'], 'all');
     const allowed = async (members) => {
@@ -229,6 +252,8 @@ describe('Abilities', () => {
     [['read', Article, false], 'INVALID_CONDITION', 'is a boolean'],
     [['read', Article, { authorId: undefined }], 'INVALID_CONDITION', "rule 1: can('read', Article) compares"],
     [['read', [Article, undefined]], 'INVALID_POLICY', 'two files import each other'],
+    [['read', () => Article], 'INVALID_POLICY', 'as a type'],
+    [['read', Article, CreatorRole], 'INVALID_CONDITION', 'has CreatorRole as its condition'],
     [[undefined, Article], 'INVALID_POLICY', 'as an action'],
   ])('refuses a faulty rule (%#)', async (rule, code, message) => {
     const { authz, can } = await abilities((they: any) => they.can(...rule));
@@ -240,8 +265,10 @@ describe('Abilities', () => {
     const { authz, can } = await abilities((they) => void (late = they));
     expect(() => can('read', undefined)).toThrow(misuse('INVALID_POLICY', 'undefined as the type'));
     expect(() => can(['read'], Article)).toThrow(misuse('INVALID_POLICY', 'as the action'));
-    authz.for(user).checkSync(can('read', Article));
+    const caller = authz.for(user);
+    caller.checkSync(can('read', Article));
     expect(() => late.cannot('read', Article)).toThrow('after define() had ended');
+    expect(() => caller.checkSync(can('read', Article))).toThrow('after define() had ended');
   });
 
   it('names the rule that decided', async () => {

@@ -169,11 +169,28 @@ describe('Acl', () => {
     [{ id: 1, roles: [{ name: 'r', restrictions: ['delete'] }] }],
     [{ id: 1, roles: [{ name: 'r', restrictions: { articles: 'delete' } }] }],
     [{ id: 1, roles: [{ name: 'r', restriction: { articles: ['read'] } }] }],
-  ])('refuses the identity %j', async (user) => {
+    [{ id: 1, roles: [{ name: 'r', restriction: '*' }] }],
+    [{ id: 1, groups: [{ name: 'g', allowances: '*', restrictons: { articles: '*' } }] }],
+    [{ id: 1, groups: undefined }],
+    [{ id: 1, groups: [{ name: 'g', restrictions: undefined }] }],
+    [{ id: 1, roles: [{ name: 'r', allowances: undefined }] }],
+    [{ id: 1, roles: undefined }],
+    [{ id: 1, groups: [{ name: 'g', roles: undefined }] }],
+    [{ id: 1, group: { name: 'g' } }],
+    [{ id: 1, restrictions: '*' }],
+    [{ id: 1, roles: [{ name: 'r', roles: [{ name: 'banned', restrictions: '*' }] }] }],
+    [{ id: 1, groups: [{ name: 'g', groups: [{ name: 'banned', restrictions: '*' }] }] }],
+  ])('refuses the identity %p', async (user) => {
     const { authz, can, row } = await setup();
     expect(() => authz.for(user).checkSync(can('read', 'articles'), row)).toThrow(
       misuse('INVALID_POLICY', 'Content.identify()'),
     );
+  });
+
+  it('takes entities with other fields, and compares a number with a bigint', async () => {
+    const { authz, Policy } = await setup();
+    const user = { id: 1, profile: {}, roles: null, groups: [{ name: 7n, rules: ['be kind'], groups: [] }] };
+    expect([7, 7n, '7'].map((name) => authz.for(user).checkSync(Policy.inGroup(name)))).toEqual([true, true, false]);
   });
 
   it('refuses an unknown type, and an action that could match another', async () => {

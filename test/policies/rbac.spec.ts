@@ -1,5 +1,5 @@
 import fc from 'fast-check';
-import { anyone, is, nobody, not, role } from 'nestjs-authz';
+import { and, anyone, is, nobody, not, or, role } from 'nestjs-authz';
 import { failure, misuse, resourceRole, where } from '../support/roles.js';
 import { passing, rbac } from './support.js';
 
@@ -120,6 +120,39 @@ describe('Rbac', () => {
       ['admin', 'edit', 'notice'],
     ];
     expect(questions.map((question) => policy.isAllowed(...question))).toEqual([true, false, false, false, true]);
+  });
+
+  it.each([[undefined], [['student']], [Promise.resolve('student')], [7n]])('refuses %p in isAllowed', async (name) => {
+    const { policy } = await rbac(school);
+    expect(() => policy.isAllowed(name, 'view', 'notice')).toThrow(misuse('INVALID_POLICY', 'as the role'));
+  });
+
+  it('answers nothing once a rule has come too late, until a reload', async () => {
+    let late;
+    const { authz, can, policy } = await rbac((rules) => school((late = rules)));
+    const ask = () => authz.for(holding('student')).checkSync(can('view', 'notice'));
+    expect(ask()).toBe(true);
+    expect(() => late.deny('student', 'view', 'notice')).toThrow('after define() had ended');
+    expect(ask).toThrow('after define() had ended');
+    await policy.reload();
+    expect(ask()).toBe(true);
+  });
+
+  it("runs a rule's role once also in the first decision, which names it itself", async () => {
+    let runs = 0;
+    const Counted = resourceRole('Counted', { check: () => ++runs > 0 });
+    const { authz, can } = await rbac((rules) => (school(rules), rules.allow('member', 'pin', 'course', Counted)));
+    expect([await authz.for(holding('member')).check(and(Counted, can('pin', 'course')), {}), runs]).toEqual([true, 1]);
+  });
+
+  it('settles for a view what a rule needs when there is no record', async () => {
+    const when = or(
+      where(true),
+      role('Slow', async () => true),
+    );
+    const { authz, can } = await rbac((rules) => (school(rules), rules.allow('member', 'pin', 'course', when)));
+    const view = await authz.for(holding('member')).forView({ pin: can('pin', 'course') });
+    expect([view('pin'), view('pin', {})]).toEqual([true, true]);
   });
 
   it('takes numbers and classes as keys, and keeps 1 apart from "1"', async () => {
@@ -262,6 +295,10 @@ describe('Rbac', () => {
     [[{ role: 'admin', were: { a: 1 } }]],
     [[{ role: 'admin', where: { tenant: undefined } }]],
     [[{ name: 'student' }]],
+    [[undefined]],
+    [['member', NaN]],
+    [[true]],
+    [[{ role: undefined, where: { a: 1 } }]],
   ])('refuses %j as the roles of a caller', async (roles) => {
     const { authz, can } = await rbac(school);
     expect(() => authz.for({ roles }).checkSync(can('view', 'notice'))).toThrow(

@@ -1,13 +1,14 @@
 import { opaque } from '../../core/conditions/filter.js';
 import { AuthzError, kindOf } from '../../core/errors.js';
+import { isRoleOrPermission } from '../../core/evaluation/compiler.js';
 import { type Decision, type Scope, Subject } from '../../core/evaluation/decision.js';
 import { allNodes, anyNode, FAIL, Kind, namedNode, Node, PASS, unlessNode } from '../../core/evaluation/node.js';
 import { derived, PolicyQuestion } from '../../core/requirements/policy.js';
-import { type Class, isObject, isPlainObject, isSubclass, type Later, then } from '../../core/values.js';
+import { type Class, isPlainObject, isRecord, isSubclass, type Later, then } from '../../core/values.js';
 import { quote } from '../names.js';
 import type { Abilities, AbilityType } from './abilities.js';
 import { actionsCovering } from './aliases.js';
-import { defineRules, type Rule, type RuleList, rulesUpTo } from './rules.js';
+import { defineRules, notARecord, type Rule, type RuleList, rulesUpTo } from './rules.js';
 
 const NO_RULES: readonly Rule[] = [];
 
@@ -26,17 +27,17 @@ export class AbilityQuestion extends PolicyQuestion<Abilities> {
     if (node.prepared === undefined || node.scoped) node.prepared = actionsCovering(this.action, policy);
     const actions = node.prepared as readonly string[];
     if (list instanceof Promise || scope.subject !== Subject.Known) return this.prepare(list, actions, decision, scope);
-    return this.select(list.last, actions, decision, scope);
+    return this.select(list, actions, decision, scope);
   }
 
   /** The resource's class picks the rules, so it is loaded first, unless no rule could allow the action. */
   private prepare(pending: Later<RuleList>, actions: readonly string[], decision: Decision, scope: Scope): Later<Node> {
-    return then(pending, ({ last }) => {
-      const select = (): Node => this.select(last, actions, decision, scope);
-      if (scope.subject === Subject.Batch) this.limitBatch(rulesUpTo(last), scope);
+    return then(pending, (list) => {
+      const select = (): Node => this.select(list, actions, decision, scope);
+      if (scope.subject === Subject.Batch) this.limitBatch(rulesUpTo(list.last), scope);
       if (scope.subject !== Subject.Unloaded) return select();
-      const mightAllow = rulesUpTo(last).some((rule) => rule.allows && rule.coversAction(actions));
-      return mightAllow ? then(scope.load!(), select) : FAIL;
+      const mightAllow = rulesUpTo(list.last).some((rule) => rule.allows && rule.coversAction(actions));
+      return mightAllow || list.fault ? then(scope.load!(), select) : FAIL;
     });
   }
 
@@ -46,12 +47,13 @@ export class AbilityQuestion extends PolicyQuestion<Abilities> {
     const refused = rules.flatMap((rule) => (rule.allows ? [] : rule.types)).filter((each) => typeof each !== 'string');
     const isOrdinary =
       typeof type === 'function'
-        ? (resource: object) => resource.constructor === type || !(resource instanceof type)
+        ? (resource: object) => resource.constructor === type || (!(resource instanceof type) && isRecord(resource))
         : (resource: object) => !refused.some((each) => resource instanceof each);
     scope.premise = premise ? (resource) => premise(resource) && isOrdinary(resource) : isOrdinary;
   }
 
-  private select(last: Rule | undefined, actions: readonly string[], decision: Decision, scope: Scope): Node {
+  private select({ last, fault }: RuleList, actions: readonly string[], decision: Decision, scope: Scope): Node {
+    if (fault !== undefined) throw fault;
     const type = last === undefined ? 'all' : this.typeOf(scope);
     if (type === undefined)
       return unsayable(this, `${this.toString()} names no type. Give one, as in can('read', Article).`);
@@ -102,8 +104,9 @@ export class AbilityQuestion extends PolicyQuestion<Abilities> {
     if (scope.subject === Subject.Known) {
       if (type !== undefined && (scope.resource as object).constructor === type) return type;
       const row = scope.row(this);
+      if (!isRecord(row)) throw notARecord(this, row);
       if (type !== undefined) return row instanceof type ? classOf(row) : type;
-      if (isObject(row) && !isPlainObject(row)) return classOf(row);
+      if (!isPlainObject(row)) return classOf(row);
     } else if (type !== undefined || (scope.subject !== Subject.Missing && scope.subject !== Subject.Some)) return type;
     throw new AuthzError(
       scope.subject === Subject.Known ? 'INVALID_RESOURCE' : 'MISSING_RESOURCE',
@@ -113,9 +116,10 @@ export class AbilityQuestion extends PolicyQuestion<Abilities> {
   }
 
   /** A name never stands for a class, so asking by name would slip past a `cannot` that names the class. */
-  private assertNotDodged(rule: Rule, name: string, { resource }: Scope): void {
+  private assertNotDodged(rule: Rule, name: string, { subject, resource }: Scope): void {
     const isMeant = (own: AbilityType): boolean =>
-      typeof own !== 'string' && (own.name === name || resource instanceof own);
+      typeof own !== 'string' &&
+      (own.name === name || resource instanceof own || (subject === Subject.Rows && extendsName(own, name)));
     if (!rule.hasType(isMeant, name)) return;
     throw new AuthzError(
       'INVALID_POLICY',
@@ -139,6 +143,11 @@ function covers(own: AbilityType, asked: AbilityType): boolean {
   return typeof own === 'string' ? own === asked.name : isSubclass(asked, own);
 }
 
+function extendsName(type: Class, name: string): boolean {
+  const parent: unknown = Object.getPrototypeOf(type);
+  return typeof parent === 'function' && (parent.name === name || extendsName(parent as Class, name));
+}
+
 function isNarrower(own: AbilityType, asked: AbilityType): boolean {
   return isSubclass(own, asked as Class);
 }
@@ -152,6 +161,13 @@ function conditionOf(rule: Rule, type: AbilityType): Node {
     );
   }
   if (typeof rule.condition !== 'function') return new Node(Kind.Condition, rule, undefined, rule.condition);
+  if (isRoleOrPermission(rule.condition)) {
+    throw new AuthzError(
+      'INVALID_CONDITION',
+      `${rule.toString()} has ${rule.condition.name} as its condition. Give a condition or a function of the resource, ` +
+        "and join a role to the policy's can(...) with and().",
+    );
+  }
   const node = new Node(Kind.CheckRole, rule);
   node.target = rule;
   return node;

@@ -1,12 +1,12 @@
 import { isSignedIn } from '../../core/context.js';
-import { AuthzError } from '../../core/errors.js';
+import { AuthzError, kindOf } from '../../core/errors.js';
 import type { Caller } from '../../core/evaluation/caller.js';
-import { isList, isThenable, type Later, then } from '../../core/values.js';
+import { isList, isRecord, isThenable, type Later, then } from '../../core/values.js';
 import { addedLate, invalidName, quote } from '../names.js';
 import type { Abilities, AbilityRules, AbilityType } from './abilities.js';
 
 export function isAbilityType(type: unknown): type is AbilityType {
-  return typeof type === 'string' ? type !== '' : typeof type === 'function';
+  return typeof type === 'string' ? type !== '' : typeof type === 'function' && type.prototype !== undefined;
 }
 
 function isAction(action: unknown): boolean {
@@ -42,6 +42,7 @@ export class Rule {
 
   /** Lets a rule whose condition is a function stand as a role. */
   check(_: unknown, resource: unknown): unknown {
+    if (!this.allows && !isRecord(resource)) throw notARecord(this, resource);
     const result = (this.condition as (resource: unknown) => unknown)(resource);
     return this.allows ? result : then(result, (settled) => this.assertAnswered(settled));
   }
@@ -58,6 +59,14 @@ export class Rule {
   }
 }
 
+/** An id or a list has none of the fields, and none of the class, that a `cannot` would refuse. */
+export function notARecord(source: { toString(): string }, resource: unknown): AuthzError {
+  return new AuthzError(
+    'INVALID_RESOURCE',
+    `${source.toString()} was given ${kindOf(resource)} to judge. Give it one loaded record; for a list, use filter().`,
+  );
+}
+
 export function rulesUpTo(last: Rule | undefined): Rule[] {
   const rules: Rule[] = [];
   for (let rule = last; rule; rule = rule.previous) rules.push(rule);
@@ -66,6 +75,8 @@ export function rulesUpTo(last: Rule | undefined): Rule[] {
 
 export class RuleList implements AbilityRules {
   last: Rule | undefined = undefined;
+  /** Set once a rule has come too late. Without it the others may allow too much. */
+  fault: AuthzError | undefined = undefined;
   private open = true;
 
   constructor(private readonly policy: Abilities) {}
@@ -95,7 +106,7 @@ export class RuleList implements AbilityRules {
 
   private mistake(actions: unknown, types: unknown): AuthzError {
     const { name } = this.policy.constructor;
-    if (!this.open) return addedLate(name);
+    if (!this.open) return (this.fault = addedLate(name));
     const where = `Rule ${rulesUpTo(this.last).length + 1} of ${name}`;
     for (const action of [actions].flat())
       if (!isAction(action)) return invalidName(where, 'an action', action, 'a name');

@@ -44,15 +44,15 @@ export interface AclRole<Action extends string = string, Type extends string = s
 /** A group that a caller is in. Its `name` is what rows store. */
 export interface AclGroup<Action extends string = string, Type extends string = string> extends AclRole<Action, Type> {
   /** Roles that its members hold. */
-  roles?: readonly AclRole<Action, Type>[];
+  roles?: readonly AclRole<Action, Type>[] | null;
 }
 
 /** Who a user is to an `Acl`. */
 export interface AclIdentity<Action extends string = string, Type extends string = string> {
   /** What rows store as their owner. */
   id: AclId;
-  roles?: readonly AclRole<Action, Type>[];
-  groups?: readonly AclGroup<Action, Type>[];
+  roles?: readonly AclRole<Action, Type>[] | null;
+  groups?: readonly AclGroup<Action, Type>[] | null;
 }
 
 /** How a type's rows are stored. */

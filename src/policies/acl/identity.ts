@@ -1,9 +1,9 @@
 import { isSignedIn } from '../../core/context.js';
-import { AuthzError } from '../../core/errors.js';
 import type { Caller } from '../../core/evaluation/caller.js';
 import { isList, isObject, isPlainObject, type Later, then } from '../../core/values.js';
 import { invalidName, quote } from '../names.js';
 import type { Acl, AclId, AclRole } from './acl.js';
+import { assertKeys } from './keys.js';
 
 /** A role or group, with the words that `explain` uses for it. */
 export interface Holder {
@@ -34,15 +34,15 @@ export function identityOf(policy: Acl, { context }: Caller): Later<Identity> {
 function read(given: unknown, where: string): Identity {
   if (!isObject(given)) throw invalidName(where, 'the identity', given, '{ id, roles, groups }');
   if (!isId(given.id)) throw invalidName(where, 'the id', given.id, 'a string or a number');
-  assertSpelling(given, ['roles', 'groups'], where);
+  assertKeys(given, 'identity', where);
   const holders: Holder[] = [];
-  const members = (list: unknown, what: string, suffix = ''): (AclRole & { roles?: unknown })[] => {
+  const members = (list: unknown, what: 'role' | 'group', suffix = ''): (AclRole & { roles?: unknown })[] => {
     if (!isList(list ?? [])) throw invalidName(where, `the ${what}s`, list, 'an array');
     return ((list ?? []) as unknown[]).map((member) => {
       if (!isObject(member) || !isId(member.name))
         throw invalidName(where, `a ${what}`, member, 'an object with a name');
       const label = `${what} ${quote(member.name)}${suffix}`;
-      assertSpelling(member, ['allowances', 'restrictions', 'roles'], `${where}, for ${label},`);
+      assertKeys(member, what, `${where}, for ${label},`);
       const [allowances, restrictions] = [member.allowances ?? undefined, member.restrictions ?? undefined];
       for (const actions of [allowances, restrictions]) assertActions(actions, `${where}, for ${label},`);
       holders.push({ label, allowances, restrictions });
@@ -53,16 +53,6 @@ function read(given: unknown, where: string): Identity {
   const groups = members(given.groups, 'group');
   const roles = [...own, ...groups.flatMap(({ name, roles }) => members(roles, 'role', ` of group ${quote(name)}`))];
   return { id: given.id, roles: roles.map(({ name }) => name), groups: groups.map(({ name }) => name), holders };
-}
-
-/** These may be entities with other fields, so only the singular of a missing key is taken for a slip. */
-function assertSpelling(value: object, keys: readonly string[], where: string): void {
-  const meant = keys.find((key) => !(key in value) && isObject(Reflect.get(value, key.slice(0, -1))));
-  if (meant === undefined) return;
-  throw new AuthzError(
-    'INVALID_POLICY',
-    `${where} gave '${meant.slice(0, -1)}', which nothing reads. Name it '${meant}'.`,
-  );
 }
 
 /** A restriction in a shape that nothing reads would restrict nothing. */

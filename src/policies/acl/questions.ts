@@ -1,3 +1,4 @@
+import { canonical } from '../../core/conditions/comparison.js';
 import { is } from '../../core/conditions/condition.js';
 import type { FilterNode } from '../../core/conditions/filter.js';
 import { allOf } from '../../core/conditions/logic.js';
@@ -104,7 +105,9 @@ export class MembershipQuestion extends PolicyQuestion<Acl> {
 
   rules(policy: Acl, decision: Decision): Later<Node> {
     return then(derived(policy, decision, identityOf), ({ roles, groups }) =>
-      (this.method === 'hasRole' ? roles : groups).includes(this.name) ? PASS : FAIL,
+      (this.method === 'hasRole' ? roles : groups).some((name) => canonical(name) === canonical(this.name))
+        ? PASS
+        : FAIL,
     );
   }
 

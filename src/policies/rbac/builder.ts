@@ -1,3 +1,4 @@
+import { remembered } from '../../core/decide.js';
 import { AuthzError } from '../../core/errors.js';
 import { HOST } from '../../core/requirements/policy.js';
 import { isList } from '../../core/values.js';
@@ -48,7 +49,10 @@ export class Builder implements RbacRules {
     set.resources.link(name);
     for (const rule of this.rules.splice(0).reverse()) {
       set.add(rule, name);
-      if (rule.when !== undefined) policy[HOST]?.compiler.compile(rule.when, `${name}, in ${rule.toString()},`);
+      const when =
+        rule.when !== undefined && policy[HOST]?.compiler.compile(rule.when, `${name}, in ${rule.toString()},`);
+      // A decision may reach it before it reaches this policy.
+      if (when) remembered(when);
     }
     const guest = readHoldings(policy.guestRoles ?? [], policy, 'guestRoles');
     for (const key of [...guest.everywhere, ...(guest.somewhere?.keys() ?? [])]) {
@@ -63,15 +67,19 @@ export class Builder implements RbacRules {
     key: unknown,
     parents: unknown,
   ): readonly unknown[] {
-    if (!this.open) throw addedLate(this.name);
+    this.assertOpen();
     if (!isValid(key) || key === ANY)
       throw invalidName(this.name, `a ${what}`, key, "a name other than '*', or a number");
     if (!isList(parents)) throw invalidName(this.name, `the parents of a ${what}`, parents, 'an array');
     return parents;
   }
 
+  private assertOpen(): void {
+    if (!this.open) throw (this.set.fault = addedLate(this.name));
+  }
+
   private add(rule: Rule, conditions: number): void {
-    if (!this.open) throw addedLate(this.name);
+    this.assertOpen();
     if (!isKey(rule.action)) throw invalidName(this.name, "a rule's action", rule.action, "one name, or '*'");
     if (conditions !== (rule.when === undefined ? 0 : 1)) {
       throw new AuthzError(

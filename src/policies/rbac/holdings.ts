@@ -24,24 +24,31 @@ async function readLater(roles: PromiseLike<unknown>, policy: Rbac): Promise<Hol
   return readHoldings(await roles, policy, 'roles()');
 }
 
+/** Anything else would match no rule, and so lift the denies of the role that it was meant to be. `null` is no role. */
+export function isRoleName(name: unknown): boolean {
+  return typeof name === 'string' || name === null || Number.isFinite(name);
+}
+
 export function readHoldings(roles: unknown, policy: Rbac, hook: string): Holdings {
   if (!isList(roles))
     throw invalidName(policy.constructor.name, hook, roles, 'an array of roles, empty if there are none');
   for (let index = 0; index < roles.length; index++) {
-    if (isObject(roles[index])) return withConditions(roles, `${policy.constructor.name}.${hook}`);
+    if (!isRoleName(roles[index])) return withConditions(roles, `${policy.constructor.name}.${hook}`);
   }
   return { everywhere: roles, somewhere: undefined };
 }
 
 function withConditions(roles: readonly unknown[], where: string): Holdings {
   const conditions = new Map<unknown, unknown[]>();
-  for (const held of roles.filter(isObject)) {
-    if (isObject(held.role) || !('role' in held))
-      throw invalidName(where, 'a role', held, 'a name, or { role, where }');
+  for (const held of roles) {
+    if (isRoleName(held)) continue;
+    if (!isObject(held) || !isRoleName(held.role)) {
+      throw invalidName(where, 'a role', held, 'a string, a number, or { role, where } with one of those');
+    }
     assertKnownKeys(held, ['role', 'where'], 'INVALID_POLICY', `A role of ${where}`);
     if (!conditions.get(held.role)?.push(held.where)) conditions.set(held.role, [held.where]);
   }
   const somewhere = new Map<unknown, FilterNode>();
   for (const [role, each] of conditions) somewhere.set(role, parseCondition(each, `role ${quote(role)} in ${where}`));
-  return { everywhere: roles.filter((held) => !isObject(held)), somewhere };
+  return { everywhere: roles.filter(isRoleName), somewhere };
 }

@@ -3,7 +3,8 @@ import type { UserContext } from '../../core/context.js';
 import { Policy, START, STOP } from '../../core/requirements/policy.js';
 import type { AnyRequirement, Expression } from '../../core/requirements/requirement.js';
 import type { Awaitable, Class, Later, Subscribable } from '../../core/values.js';
-import type { RowOf } from '../names.js';
+import { invalidName, type RowOf } from '../names.js';
+import { isRoleName } from './holdings.js';
 import { assertQuestion, CanQuestion, HasRoleQuestion } from './questions.js';
 import { storeOf } from './store.js';
 
@@ -79,6 +80,7 @@ export abstract class Rbac<
   /** Asks about a role with no caller: a conditional allow does not count, and a conditional deny does. */
   isAllowed(role: RbacKey, action: Action, resource: Resource): boolean {
     const where = `${this.constructor.name}.isAllowed()`;
+    if (!isRoleName(role)) throw invalidName(where, 'the role', role, 'one string or number');
     assertQuestion(where, action, resource);
     return storeOf(this).loaded(where).isAllowed(role, action, resource, where);
   }

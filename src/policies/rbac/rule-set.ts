@@ -52,6 +52,8 @@ export class RuleSet {
   readonly version = Symbol('version');
   readonly roles = new Hierarchy('role', Member);
   readonly resources = new Hierarchy('resource', Resource);
+  /** Set once a rule has come too late. Without it the others may allow too much. */
+  fault: Error | undefined = undefined;
   private readonly anyResource = new Resource(ANY);
 
   add(rule: Rule, policy: string): void {

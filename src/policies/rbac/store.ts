@@ -45,6 +45,7 @@ export class Store {
   /** The rules. They load on first use where no boot has loaded them, as in a request-scoped policy. */
   current(): Later<RuleSet> {
     if (this.rules === undefined) return this.firstLoad ?? this.loadFirst();
+    if (this.rules.fault !== undefined) throw this.rules.fault;
     const { maxAge } = this.policy;
     if (maxAge === undefined || performance.now() - this.readAt <= maxAge) return this.rules;
     throw new AuthzError(

@@ -81,7 +81,7 @@ export const requirements = requirementOf(2);
 
 const roleName = fc.constantFrom('reader', 'reader', 'visitor', 'intern', 'banned');
 const topicActions = fc.record({ topics: fc.subarray(ACTIONS) });
-const rarely = <T>(arbitrary: fc.Arbitrary<T>) => weighted<T | undefined>([4, fc.constant(undefined)], [1, arbitrary]);
+const rarely = <T>(arbitrary: fc.Arbitrary<T>) => weighted<T | null>([4, fc.constant(null)], [1, arbitrary]);
 
 const user: fc.Arbitrary<Caller> = fc.record({
   abilities: fc.array(
