@@ -1,4 +1,4 @@
-import { ConflictException, Injectable } from '@nestjs/common';
+import { ConflictException, Injectable, NotFoundException } from '@nestjs/common';
 import { AuthzError } from 'nestjs-authz';
 import { EntityManager } from 'typeorm';
 import { ForumRbac, RULES_CHANNEL } from '../access/forum.rbac.js';
@@ -25,7 +25,10 @@ export class RulesService {
   }
 
   setParents({ name, parents }: RoleForm): Promise<void> {
-    return this.edit((db) => db.update(StoredRole, { name }, { parents }));
+    return this.edit(async (db) => {
+      if (!(await db.existsBy(StoredRole, { name }))) throw new NotFoundException('There is no such role.');
+      await db.update(StoredRole, { name }, { parents });
+    });
   }
 
   removeRole(name: string): Promise<void> {

@@ -72,6 +72,7 @@ export function admin(forum: Forum): void {
 
   it.each([
     ['an unknown parent', '/admin/roles/parents', 'name=staff&parents=nobody', 409],
+    ['parents for an unknown role', '/admin/roles/parents', 'name=nobody&parents=staff', 404],
     ['a role as its own parent', '/admin/roles', 'name=loop&parents=loop', 409],
     ['deleting a role that another inherits from', '/admin/roles/staff/delete', '', 409],
     ['deleting a built-in role', '/admin/roles/member/delete', '', 400],
