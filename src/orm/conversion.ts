@@ -34,9 +34,9 @@ export function assertKeepsValue(conversion: Conversion, value: FilterValue, lab
   }
 }
 
-/** A check would see a value where the database sees NULL, as it does after `from: Number`. */
+/** A check would see a value where the database sees NULL, as it does after `from: Number` or `from: parseFloat`. */
 export function assertKeepsNull(conversion: Conversion, label: string): void {
-  if (typeOfValue(conversion.read(null)) === undefined) return;
+  if ((conversion.read(null) ?? null) === null) return;
   throw inexact(label, 'its conversion turns NULL into a value. Let it return null for null.');
 }
 

@@ -15,6 +15,7 @@ const schemas = {
     .replace('"postgresql"', '"mysql"')
     .replace(/ @db\.Uuid$/m, '')
     .replace('Timestamptz', 'DateTime'),
+  sqlite: source.replace('"postgresql"', '"sqlite"').replace(/ @db\.\w+(\(\d\))?$/gm, ''),
 };
 
 for (const [name, text] of Object.entries(schemas)) {

@@ -24,7 +24,7 @@ export function listsOn(engine: Engine): void {
     });
     afterAll(() => database?.close());
 
-    // Prisma has no driver for sql.js.
+    // Prisma has no driver for sql.js: see prisma-sqlite.spec.ts.
     const prisma = dialect === 'sqlite' ? [] : [prismaWithModel];
     for (const subject of [typeOrmBuilder, typeOrmFind, ...prisma, drizzle, kyselyWithDialect, kyselyAlone]) {
       describe(subject.name, () => {

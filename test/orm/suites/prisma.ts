@@ -7,6 +7,7 @@ import { ACTIONS, BIGS, DATES, DAYS, topics } from '../support/rows.js';
 import {
   allowedIds,
   filterFor,
+  filterForTenants,
   filterOf,
   idsOf,
   matching,
@@ -67,6 +68,11 @@ export function prismaQueries(dialect: Dialect, database: () => Database): void 
           await agrees(matching({ score: test }));
         }
       }
+    });
+
+    it('gives 5,000 tenants one IN', async () => {
+      const where = toPrismaWhere(await filterForTenants(5000), prisma.topic);
+      expect(JSON.stringify(where).match(/"(in|OR)"/g)).toEqual(['"in"']);
     });
 
     it('asks for the model when a comparison is negated', async () => {

@@ -120,6 +120,7 @@ export function typeOrmEntities(dialect: Dialect, database: () => Database): voi
     it.each<[Condition, string, string]>([
       [{ price: 1 }, 'UNSUPPORTED_FILTER', 'changes the value'],
       [{ stock: is.not(0) }, 'UNSUPPORTED_FILTER', 'turns NULL into a value'],
+      [{ rating: is.null() }, 'UNSUPPORTED_FILTER', 'turns NULL into a value'],
       [{ weight: '1.25' }, 'TYPE_MISMATCH', 'conversion gives a number'],
       [{ extra: '{}' }, 'UNSUPPORTED_FILTER', 'simple-json'],
       [{ deletedAt: is.lt(new Date(8.64e15)) }, 'UNSUPPORTED_FILTER', 'years 1 and 9999'],

@@ -45,6 +45,7 @@ export function defineEntities(dialect: Dialect) {
     @orm.Column('decimal', { precision: 8, scale: 2, transformer: numeric }) weight!: number;
     @orm.Column('int', { transformer: cents }) price!: number;
     @orm.Column('int', { nullable: true, transformer: numeric }) stock!: number;
+    @orm.Column('int', { nullable: true, transformer: { to: (value) => value, from: parseFloat } }) rating!: number;
     @orm.Column('date') day!: string;
     @orm.Column(dialect === 'sqlite' ? 'character' : 'char', { length: 4 }) code!: string;
     @orm.Column('real') ratio!: number;
