@@ -7,7 +7,7 @@ import { type Declaration, needsGuard } from './declarations.js';
 import { type Endpoint, unloadedRole } from './endpoint.js';
 import type { Surveyed } from './endpoints.js';
 import { opensToGuestsByAccident } from './guest-analysis.js';
-import { fieldsRun, isGateway, sendsOwnResponse } from './nest-internals.js';
+import { fieldsRun, hasForeignConstructor, isGateway, sendsOwnResponse } from './nest-internals.js';
 import type { Runtime } from './runtime.js';
 
 /** Finds every wiring mistake that can be found without a call, and reports them together. */
@@ -88,6 +88,7 @@ export class BootChecks {
     if (handlers.size === 0 && !isController && !isGateway(type)) {
       for (const declaration of declarations.onClass) misplaced(declaration, type.name);
     }
+    if (handlers.size > 0 && hasForeignConstructor(type)) this.problems.push(foreignConstructor(type.name));
     const prototype = type.prototype as Record<string | symbol, object>;
     for (const name of [...methods, ...[...declarations.names].filter((each) => !methods.includes(each as string))]) {
       const endpoint = handlers.get(prototype[name]!);
@@ -160,6 +161,13 @@ export class BootChecks {
     if (messages.length === 1) throw first;
     throw new AuthzError(first.code, `Authorization has ${messages.length} mistakes:\n- ${messages.join('\n- ')}`);
   }
+}
+
+function foreignConstructor(name: string): AuthzError {
+  return unguarded(
+    `${name}.prototype.constructor is another class, so Nest may judge its handlers by that one's requirements. ` +
+      "Let the mixin that copies methods to it skip 'constructor'.",
+  );
 }
 
 function droppedAuthorize(place: string): AuthzError {

@@ -8,7 +8,7 @@ import { Declarations, demandsAnything } from './declarations.js';
 import { Endpoint } from './endpoint.js';
 import {
   addEnhancer,
-  builtAs,
+  classAndConstructor,
   classOf,
   enhancersOf,
   handlerKind,
@@ -111,16 +111,22 @@ export class Endpoints {
       if (equip) this.equipHandler(endpoint, method);
       handlers.set(method, endpoint);
     }
-    if (equip && handlers.size > 0) addEnhancer('guard', builtAs(type), ClassGuard, 'last');
-    if (equip && listedAsController) addEnhancer('filter', builtAs(type), responseFilter, 'last');
+    if (equip && handlers.size > 0) this.equipClass(type, [...handlers.values()], listedAsController);
     this.classes.set(prototype, { type, wrapper, isController: listedAsController, declarations, methods, handlers });
+  }
+
+  private equipClass(type: Class, endpoints: readonly Endpoint[], isController: boolean): void {
+    for (const target of classAndConstructor(type)) {
+      addEnhancer('guard', target, ClassGuard, 'last');
+      if (isController) addEnhancer('filter', target, responseFilter, 'last');
+      if (endpoints.some((each) => each.decidesInside)) addEnhancer('interceptor', target, promiseInterceptor, 'first');
+    }
   }
 
   /** Subclasses and other applications share the method, so nothing that is added here belongs to this one. */
   private equipHandler(endpoint: Endpoint, method: Method): void {
     addEnhancer('guard', method, lastGuard, 'last');
     if (endpoint.tracked) addEnhancer('interceptor', method, callInterceptor, 'last');
-    if (endpoint.decidesInside) addEnhancer('interceptor', builtAs(endpoint.type), promiseInterceptor, 'first');
     if (enhancersOf('filter', method)) addEnhancer('filter', method, responseFilter, 'last');
   }
 

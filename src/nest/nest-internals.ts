@@ -113,10 +113,18 @@ export function classOf(wrapper: Wrapper): Class | undefined {
   return typeof wrapper.token === 'function' && wrapper.token.prototype ? (wrapper.token as Class) : undefined;
 }
 
-/** Nest reads a class's enhancers from the constructor of its instance, not from a proxy that stands in for that. */
-export function builtAs(type: Class): Class {
-  const prototype = type.prototype as object;
-  return Object.hasOwn(prototype, 'constructor') ? (prototype.constructor as Class) : type;
+/**
+ * Where Nest may look for a class's enhancers, and what it may name to a guard. Nest 12 takes the class that was
+ * registered, and Nest 11 the constructor of its instance. They differ when a decorator has put a proxy in its place.
+ */
+export function classAndConstructor(type: Class): Class[] {
+  const { constructor } = type.prototype as object;
+  return constructor === type || hasForeignConstructor(type) ? [type] : [type, constructor as Class];
+}
+
+/** A mixin helper that copies `constructor` makes Nest 11 take the class's handlers for those of another. */
+export function hasForeignConstructor({ prototype }: Class): boolean {
+  return (prototype as object).constructor?.prototype !== prototype;
 }
 
 /** Until Nest has built a singleton, its instance is a stand-in whose constructor has not run. */

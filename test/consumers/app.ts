@@ -84,8 +84,16 @@ class TopicsController {
   message(@AuthorizedResource() topic: Topic) {
     return this.authz.checkEach({ edit: EditTopic }, topic);
   }
+}
 
+/** The two versions of Nest disagree on whether the class is now the proxy or its target. */
+const Proxied: ClassDecorator = (type) => new Proxy(type, {});
+
+@Controller()
+@Proxied
+class ProxiedController {
   @MessagePattern('undeclared')
+  @UseGuards(SignIn)
   undeclared() {
     return { ran: true };
   }
@@ -121,7 +129,7 @@ beforeAll(async () => {
   app = (
     await Test.createTestingModule({
       imports: [authz],
-      controllers: [TopicsController],
+      controllers: [TopicsController, ProxiedController],
       providers: [TopicsGateway],
     }).compile()
   ).createNestApplication();

@@ -186,6 +186,14 @@ describe('requirements', () => {
       ['app', 'parent method'],
     ]);
   });
+
+  it('stop the boot when a mixin has copied its constructor too', async () => {
+    @Controller()
+    @RequirePermission(childClass)
+    class Mixed {}
+    Object.defineProperties(Mixed.prototype, Object.getOwnPropertyDescriptors(Parent.prototype));
+    expect(await failure(applied([Mixed]))).toEqual(misuse('UNGUARDED_HANDLER', /^Mixed.* skip 'constructor'/));
+  });
 });
 
 describe('a handler that something wraps', () => {
