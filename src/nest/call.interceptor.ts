@@ -15,6 +15,7 @@ export const callInterceptor: NestInterceptor = {
     const handled = new Observable((subscriber) => {
       call.ended = false;
       call.enforced = true;
+      if (call.endpoint!.decidesInside) call.duties.threw = false;
       const gate = new Gate(call, subscriber, true);
       subscriber.add(call.run(() => next.handle().subscribe(gate)));
       // A handler that is cut off before its result still runs, and keeps its caller. A stream ends here.
@@ -67,6 +68,7 @@ class Gate implements Observer<unknown> {
 
   error(error: unknown): void {
     this.call.ended ||= this.endsCall;
+    if (this.endsCall) this.call.duties.threw = true;
     if (this.queue) void this.queue.then(() => this.fail(error));
     else this.fail(error);
   }

@@ -8,20 +8,28 @@ export type Declaration =
   | { readonly kind: 'AllowAnyone' | 'ChecksInHandler' };
 
 /** One class's own declarations. They are kept by name, which outlasts a decorator that replaces the method. */
-interface Ledger {
-  readonly own: Declaration[];
-  readonly methods: Map<string | symbol, Declaration[]>;
+class Ledger {
+  readonly own: Declaration[] = [];
+  readonly methods = new Map<string | symbol, Declaration[]>();
 }
 
 const NONE: readonly never[] = [];
-const LEDGER = Symbol('nestjs-authz:ledger');
+/** By prototype, which outlasts a decorator that puts a proxy or another constructor in the class's place. */
+const ledgers = new WeakMap<object, Ledger>();
 /** They are kept on the function as well, which outlasts a mixin that copies it to another class. */
 const ON_METHOD = Symbol('nestjs-authz:declarations');
 
-/** A decorator that replaces a class keeps its prototype, as a proxy does, or else copies its metadata. */
-function ledgerOf(prototype: object, type: object | undefined): Ledger | undefined {
-  return (Reflect.getOwnMetadata(LEDGER, prototype) ?? (type && Reflect.getOwnMetadata(LEDGER, type))) as
-    Ledger | undefined;
+function openLedger(type: Class): Ledger {
+  const ledger = new Ledger();
+  ledgers.set(type.prototype as object, ledger);
+  // It goes wherever the class's metadata is copied. With a key of its own, it overwrites nothing there.
+  Reflect.defineMetadata(Symbol('nestjs-authz:ledger'), ledger, type);
+  return ledger;
+}
+
+function ledgersIn(type: object): Ledger[] {
+  const values = Reflect.getOwnMetadataKeys(type).map((key): unknown => Reflect.getOwnMetadata(key, type));
+  return values.filter((value) => value instanceof Ledger);
 }
 
 function onMethod(method: unknown): readonly Declaration[] {
@@ -31,8 +39,7 @@ function onMethod(method: unknown): readonly Declaration[] {
 /** Decorators run from the bottom up, so each goes in front. */
 export function declare(declaration: Declaration, type: Class, name?: string | symbol, method?: Method): void {
   const prototype = type.prototype as object;
-  const ledger: Ledger = ledgerOf(prototype, type) ?? { own: [], methods: new Map() };
-  for (const holder of [prototype, type]) Reflect.defineMetadata(LEDGER, ledger, holder);
+  const ledger = ledgers.get(prototype) ?? openLedger(type);
   if (name === undefined) return void ledger.own.unshift(declaration);
   ledger.methods.set(name, [declaration, ...(ledger.methods.get(name) ?? [])]);
   if (method && Object.hasOwn(prototype, name)) {
@@ -61,10 +68,16 @@ export class Declarations {
   private readonly levels: Level[] = [];
 
   constructor(type: Class) {
+    const copied: Ledger[] = [];
     let prototype = type.prototype as object | null | undefined;
     for (; prototype && prototype !== Object.prototype; prototype = Object.getPrototypeOf(prototype) as object | null) {
-      const owner = this.levels.length === 0 ? type : prototype.constructor;
-      this.levels.unshift({ prototype, ledger: ledgerOf(prototype, owner) });
+      const owner: unknown = this.levels.length === 0 ? type : prototype.constructor;
+      if (typeof owner === 'function') copied.push(...ledgersIn(owner));
+      this.levels.unshift({ prototype, ledger: ledgers.get(prototype) });
+    }
+    // A class whose metadata was copied here counts as an ancestor.
+    for (const ledger of copied) {
+      if (!this.levels.some((level) => level.ledger === ledger)) this.levels.unshift({ prototype: {}, ledger });
     }
   }
 

@@ -26,6 +26,8 @@ type Promiser = Pick<Endpoint, 'name' | 'checksInHandler'>;
 export class Duties {
   /** Whether a question that keeps the promise of `@ChecksInHandler()` has been answered. */
   private answered = false;
+  /** Whether the handler's last run ended in an error. What an interceptor makes of that is not the handler's result. */
+  threw = false;
   private readonly unawaited = new Set<Promise<unknown>>();
   private readonly denials = new WeakSet<object>();
   private readonly failures = new WeakSet<object>();
@@ -70,7 +72,7 @@ export class Duties {
 
   /** `undefined` when the result may leave now; otherwise a promise that rejects if it may not. */
   verdict(): Promise<void> | undefined {
-    const broken = this.answered ? undefined : this.promisedBy;
+    const broken = this.answered || this.threw ? undefined : this.promisedBy;
     if (this.unawaited.size === 0 && !broken) return undefined;
     return Promise.all(this.unawaited).then(() => {
       if (broken) throw notChecked(broken);

@@ -30,9 +30,10 @@ export async function dryRun(endpoint: Endpoint, user: unknown): Promise<Outcome
     try {
       return await evaluateWhole(node, decision, knowing(new Scope(Subject.Missing)));
     } catch (error) {
-      if (!(error instanceof NeedsRequest)) throw error;
+      // A role behind an open question may count on its having passed, and fail for those whom it would refuse.
+      if (!(error instanceof NeedsRequest) && open.size === 0) throw error;
       const { asking } = position;
-      open.set(asking, opaque(`${asking.describe()}(${error.message})`, ''));
+      open.set(asking, opaque(`${asking.describe()}(${error instanceof NeedsRequest ? error.message : 'error'})`, ''));
     }
   }
 }

@@ -187,6 +187,30 @@ describe('requirements', () => {
     ]);
   });
 
+  it("are added to, never replaced, when a mixin copies another class's metadata", async () => {
+    @Controller()
+    @RequirePermission(childClass)
+    class Mixed {
+      @Get('own')
+      @RequirePermission(childMethod)
+      own() {}
+    }
+    for (const name of ['kept', 'overridden', 'reopened', 'open'])
+      Reflect.set(Mixed.prototype, name, Parent.prototype[name]);
+    for (const [from, to] of [
+      [Parent, Mixed],
+      [Parent.prototype, Mixed.prototype],
+    ] as [object, object][]) {
+      for (const key of Reflect.getOwnMetadataKeys(from))
+        Reflect.defineMetadata(key, Reflect.getOwnMetadata(key, from), to);
+    }
+    expect(await applied([Mixed], '/parent/own', '/parent/kept', '/parent/open')).toEqual([
+      ['app', 'parent class', 'child class', 'child method'],
+      ['app', 'parent class', 'child class', 'parent method'],
+      ['child class'],
+    ]);
+  });
+
   it('stop the boot when a mixin has copied its constructor too', async () => {
     @Controller()
     @RequirePermission(childClass)

@@ -26,7 +26,7 @@ import {
   signedIn,
 } from 'nestjs-authz';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { map, of } from 'rxjs';
+import { catchError, map, of, retry } from 'rxjs';
 import { serve, start } from '../support/apps.js';
 import {
   admin,
@@ -283,6 +283,20 @@ describe('@ChecksInHandler', () => {
     expect(await (await promised(() => Promise.reject(new NotFoundException()))).statuses('/', author)).toEqual([404]);
     const lean = await promised((authz) => authz.authorize(AdminRole), { authz: { currentCaller: false } });
     expect(await lean.statuses('/', author, admin)).toEqual([403, 200]);
+  });
+
+  it('lets an interceptor turn an early error into a result, but holds a retry to the promise', async () => {
+    const around = (operator) => ({
+      providers: [{ provide: APP_INTERCEPTOR, useValue: { intercept: (_, next) => next.handle().pipe(operator) } }],
+    });
+    const wrapping = await promised(
+      () => Promise.reject(new NotFoundException()),
+      around(catchError(() => of('none'))),
+    );
+    expect(await wrapping.request('/', author)).toMatchObject({ status: 200, text: 'none' });
+    let runs = 0;
+    const retrying = await promised(() => ++runs === 1 && Promise.reject(new NotFoundException()), around(retry(1)));
+    expect([await retrying.statuses('/', author), runs]).toEqual([[500], 2]);
   });
 
   it('stops the boot on a handler that sends its own response', async () => {

@@ -1,5 +1,5 @@
 import fc from 'fast-check';
-import { and, anyone, combine, is, nobody, not, or, withDenial, xor } from 'nestjs-authz';
+import { and, anyone, combine, is, nobody, not, or, role, withDenial, xor } from 'nestjs-authz';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { CreatorRole } from '../support/forum.js';
 import { failure, misuse, subclass } from '../support/roles.js';
@@ -147,6 +147,17 @@ describe('Abilities', () => {
       true,
       false,
     ]);
+  });
+
+  it('settles for a view what only an instance of a subclass reaches', async () => {
+    const { authz, can } = await abilities((they) => (they.can('read', Article), they.cannot('read', NewsArticle)));
+    const view = await authz.for(user).forView({
+      read: or(
+        can('read', Article),
+        role('Slow', async () => false),
+      ),
+    });
+    expect([view('read', new Article()), view('read', new NewsArticle())]).toEqual([true, false]);
   });
 
   it('needs a type for a plain object, for no resource and for a list', async () => {

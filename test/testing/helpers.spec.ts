@@ -21,7 +21,7 @@ import { accessMatrix, actAs, assertAllowed, assertDenied, forceRole } from 'nes
 import request from 'supertest';
 import { closing, start } from '../support/apps.js';
 import { admin, AdminRole, author, CreatorRole, EditTopic, forumRoles, stranger, Topics } from '../support/forum.js';
-import { failure, misuse, resourceRole } from '../support/roles.js';
+import { callerRole, failure, misuse, resourceRole } from '../support/roles.js';
 
 @Injectable()
 class EditTarget extends EditTopic {}
@@ -221,6 +221,9 @@ describe('accessMatrix', () => {
       @Get('bill')
       @RequirePermission(InOrg, TenantRole, AdminRole)
       bill() {}
+      @Get('close')
+      @RequirePermission(callerRole('OrgAdmin', { base: () => InOrg, check: ({ user }) => user.admin }))
+      close() {}
       @Get('edit')
       @RequirePermission(or(InOrg, EditTopic))
       edit() {}
@@ -235,6 +238,7 @@ describe('accessMatrix', () => {
     const question = "OrgRbac.can('read', 'org')";
     expect((await accessMatrix(app, personas)).toMarkdown().split('\n').slice(2, -1)).toEqual([
       '| OrgsController.bill | no | no | InOrg(params.org) and TenantRole(request) |',
+      '| OrgsController.close | OrgAdmin(error) | no | InOrg(params.org) |',
       '| OrgsController.edit | InOrg(params.org) | InOrg(params.org) or authorId = 7 | yes |',
       `| OrgsController.read | no | ${question}(params.org) | ${question}(params.org) |`,
       `| OrgsController.twice | no${` | InOrg(params.org) and ${question}(request)`.repeat(2)} |`,
