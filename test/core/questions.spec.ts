@@ -87,7 +87,7 @@ describe('filter', () => {
   it('refuses a list that was not awaited, and a hole in one', async () => {
     const caller = (await service()).for(author);
     expect(await failure(caller.filter(EditTopic, Promise.resolve([]) as any))).toEqual(misuse('INVALID_RESOURCE'));
-    expect(await failure(caller.filter(EditTopic, [null as any]))).toEqual(misuse('MISSING_RESOURCE'));
+    expect(await failure(caller.filter(EditTopic, [mine, null]))).toEqual(misuse('MISSING_RESOURCE'));
   });
 });
 
