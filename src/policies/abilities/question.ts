@@ -75,8 +75,8 @@ export class AbilityQuestion extends PolicyQuestion<Abilities> {
 
   /** Whether a rule about another type still applies to some of the rows of a list. */
   private splits(rule: Rule, type: AbilityType, scope: Scope): boolean {
-    const isList = scope.subject === Subject.Rows || scope.subject === Subject.Batch;
-    if (typeof type !== 'string') return isList && rule.hasType(isNarrower, type);
+    const judgesMany = scope.subject === Subject.Rows || scope.subject === Subject.Batch;
+    if (typeof type !== 'string') return judgesMany && rule.hasType(isNarrower, type);
     if (!rule.allows) this.assertNotDodged(rule, type, scope);
     return false;
   }

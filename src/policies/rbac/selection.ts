@@ -1,4 +1,5 @@
 import type { FilterNode } from '../../core/conditions/filter.js';
+import { remembered } from '../../core/decide.js';
 import type { Decision } from '../../core/evaluation/decision.js';
 import {
   allNodes,
@@ -82,11 +83,8 @@ export class Selection {
   }
 
   private nodeOf(rule: Rule, held: unknown): Node {
-    let node = PASS;
-    if (rule.when !== undefined) {
-      node = this.decision.caller.host.compiler.compile(rule.when, 'A rule');
-      node.shared = true;
-    }
+    const { when } = rule;
+    const node = when === undefined ? PASS : remembered(this.decision.caller.host.compiler.compile(when, 'A rule'));
     if (!this.decision.tracer) return node;
     return namedNode(rule.role === held ? rule.toString() : `${rule.toString()}, inherited by ${quote(held)}`, node);
   }
