@@ -9,12 +9,13 @@ import { once } from 'node:events';
 import { mkdtempSync, readFileSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { interleave, report } from './support.mjs';
+import { interleave, mean, report } from './support.mjs';
 
+// V8 is still optimising until about the 60,000th request, and collects its old generation once in about 40,000.
 const SIZES = {
   '--quick': { batchSize: 100, copies: 1, warmUps: 0, rounds: 1 },
-  '--short': { batchSize: 2000, copies: 5, warmUps: 10, rounds: 12 },
-  '--full': { batchSize: 4000, copies: 5, warmUps: 6, rounds: 10 },
+  '--short': { batchSize: 1000, copies: 5, warmUps: 80, rounds: 160 },
+  '--full': { batchSize: 1000, copies: 9, warmUps: 80, rounds: 160 },
 };
 const { batchSize, copies, warmUps, rounds } = SIZES[process.argv.find((flag) => flag in SIZES) ?? '--full'];
 const ALL_VARIANTS = Object.entries({
@@ -47,7 +48,10 @@ async function launch(variant, options) {
   return { batch, pid: String(child.pid), stop: () => (child.disconnect(), once(child, 'exit')) };
 }
 
-/** V8 does not optimise two runs of one program alike, so each variant is run in several processes. */
+/**
+ * V8 does not optimise two runs of one program alike, so each variant is run in several processes. Each gives its mean:
+ * a garbage collection falls in one batch of three, so the median of batches would leave most of them out.
+ */
 async function cpuTime(path) {
   const samples = {};
   for (let copy = 0; copy < copies; copy++) {
@@ -56,7 +60,7 @@ async function cpuTime(path) {
     );
     const timed = Object.fromEntries(VARIANTS.map(([name], index) => [name, () => apps[index].batch(path)]));
     for (const [name, own] of Object.entries(await interleave(timed, rounds, warmUps)))
-      (samples[name] ??= []).push(...own);
+      (samples[name] ??= []).push(mean(own));
     await Promise.all(apps.map(({ stop }) => stop()));
   }
   report(`${PATHS[path].title}, CPU`, 'µs', samples);
@@ -64,6 +68,7 @@ async function cpuTime(path) {
 
 async function instructions(path) {
   const folder = mkdtempSync(join(tmpdir(), 'nestjs-authz-'));
+  const counted = Math.ceil(rounds / 4);
   async function count([name, variant]) {
     const file = join(folder, variant);
     const valgrind = ['-q', '--tool=callgrind', '--instr-atstart=no', `--callgrind-out-file=${file}`];
@@ -71,13 +76,13 @@ async function instructions(path) {
       execPath: 'valgrind',
       execArgv: [...valgrind, process.execPath, '--predictable', '--predictable-gc-schedule'],
     });
-    for (let round = 0; round < warmUps + Math.ceil(rounds / 2); round++) {
+    for (let round = 0; round < warmUps + counted; round++) {
       if (round === warmUps) execFileSync('callgrind_control', ['-i', 'on', app.pid], { stdio: 'ignore' });
       await app.batch(path);
     }
     execFileSync('callgrind_control', ['-i', 'off', app.pid], { stdio: 'ignore' });
     await app.stop();
-    return [name, [Number(/totals: (\d+)/.exec(readFileSync(file, 'utf8'))[1]) / (Math.ceil(rounds / 2) * batchSize)]];
+    return [name, [Number(/totals: (\d+)/.exec(readFileSync(file, 'utf8'))[1]) / (counted * batchSize)]];
   }
   const counts = await Promise.all(VARIANTS.map(count)).finally(() => rmSync(folder, { recursive: true }));
   report(PATHS[path].title, 'instructions', Object.fromEntries(counts));

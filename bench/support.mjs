@@ -6,6 +6,7 @@ import { AuthzModule, AuthzService, or, Permission, ResourceRole, Role } from 'n
 export const range = (length) => Array.from({ length }, (_, index) => index);
 export const quantile = (values, share) => values.toSorted((a, b) => a - b)[Math.floor((values.length - 1) * share)];
 export const median = (values) => quantile(values, 0.5);
+export const mean = (values) => values.reduce((sum, value) => sum + value) / values.length;
 export const figure = (value) => Number(value.toPrecision(3)).toLocaleString('en');
 
 /** A seeded generator of whole numbers below a bound, so that every run asks the same questions. */

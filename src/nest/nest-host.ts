@@ -1,4 +1,4 @@
-import { BadRequestException, type ExecutionContext, ForbiddenException, UnauthorizedException } from '@nestjs/common';
+import { BadRequestException, type ExecutionContext, ForbiddenException } from '@nestjs/common';
 import type { HttpAdapterHost } from '@nestjs/core';
 import type { DecisionEvent } from '../core/decision-event.js';
 import { DenialResponse } from '../core/denial.js';
@@ -13,7 +13,7 @@ import type { AuthzOptions } from './authz.options.js';
 import type { Providers } from './boot/providers.js';
 import { Audit } from './call/audit.js';
 import { activeCall, Call, type CallHost, noCaller } from './call/call.js';
-import { inTransport, markDenial } from './call/errors.js';
+import { inTransport, markDenial, plainDenial, stacklessDenial } from './call/errors.js';
 import { addChallenge, ResponseException } from './call/http-denials.js';
 import { logError, logger } from './logger.js';
 import { http } from './transports/http.js';
@@ -79,10 +79,14 @@ export class NestHost implements CallHost {
   }
 
   denial(refusal: Refusal | undefined, caller: Caller): Promise<unknown> {
-    return this.unmarkedDenial(refusal, caller).then(markDenial);
+    return this.denialOr(plainDenial, refusal, caller).then(markDenial);
   }
 
-  async unmarkedDenial(refusal: Refusal | undefined, caller: Caller): Promise<unknown> {
+  guardDenial(refusal: Refusal, caller: Caller): Promise<unknown> {
+    return this.denialOr(stacklessDenial, refusal, caller);
+  }
+
+  private async denialOr(fallback: typeof plainDenial, refusal: Refusal | undefined, caller: Caller): Promise<unknown> {
     const call = (caller.origin as Call | undefined) ?? activeCall(this);
     const { deny, challenge } = this.options;
     const isHttp = call?.transport === http;
@@ -90,7 +94,7 @@ export class NestHost implements CallHost {
     if (denial instanceof DenialResponse) {
       denial = isHttp ? new ResponseException(denial, this.server.httpAdapter) : undefined;
     }
-    denial ??= caller.context.user === null ? new UnauthorizedException() : new ForbiddenException();
+    denial ??= fallback(caller.context.user);
     if (isHttp && challenge) addChallenge(denial, challenge, call.execution!, this.server.httpAdapter);
     return inTransport(denial, call?.transport);
   }

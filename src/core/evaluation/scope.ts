@@ -41,8 +41,8 @@ export class Scope {
     );
   }
 
-  /** The guard's scopes hold nothing until this has given them their resource. */
-  load?(): Later<unknown>;
+  /** The guard's scopes hold nothing until this has given them their resource. It then goes on with `next`. */
+  load?<T>(next: () => Later<T>): Later<T>;
 
   /** Judges filters in place of the matcher, as a lookup does. It gives what remains of one. */
   judge?(filter: Formula, source: Source): Later<Formula>;

@@ -19,7 +19,7 @@ export function onResource(run: Run): Run {
 
 /** Loads the resource and goes on with `run`, if the scope can. */
 export function withoutResource(run: Run, node: Node, decision: Decision, scope: Scope): Later<Outcome> {
-  if (scope.load) return then(scope.load(), () => run(node, decision, scope));
+  if (scope.load) return scope.load(() => run(node, decision, scope));
   if (scope.optional) return opaque('depends on the resource', 'No resource was given.');
   throw new AuthzError(
     'MISSING_RESOURCE',

@@ -50,7 +50,7 @@ class WithDenial extends Expression {
 function run(node: Node, decision: Decision, scope: Scope): Later<Outcome> {
   const own = node.loads && decision.loader !== undefined && !scope.related ? loading(node, decision, scope) : scope;
   const inner = evaluate(node.operands[0]!, decision, own);
-  if (!node.denies && own === scope) return inner;
+  if (!node.denies && (own === scope || !own.label)) return inner;
   return inner instanceof Promise ? later(inner, conclude, node, decision, own) : conclude(inner, node, decision, own);
 }
 

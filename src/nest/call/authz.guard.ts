@@ -20,10 +20,9 @@ import { Call, type CallHost } from './call.js';
 import { admit } from './guard-decision.js';
 
 const CALL = Symbol('nestjs-authz:call');
-const DECIDED = Symbol('nestjs-authz:decided');
 
 /** Nest hands one context to all the guards of a call. */
-type Marked = ExecutionContext & { [CALL]?: Call; [DECIDED]?: true };
+type Marked = ExecutionContext & { [CALL]?: Call };
 
 function callOf(execution: Marked, host: CallHost, handlers: HandlerRegistry): Call {
   const known = execution[CALL];
@@ -34,9 +33,9 @@ function callOf(execution: Marked, host: CallHost, handlers: HandlerRegistry): C
 }
 
 /** Had an earlier guard of ours refused this call, Nest would not have come this far. */
-function admitOnce(execution: Marked, call: Call): boolean | Promise<boolean> {
-  if (execution[DECIDED]) return true;
-  execution[DECIDED] = true;
+function admitOnce(call: Call): boolean | Promise<boolean> {
+  if (call.judged) return true;
+  call.judged = true;
   return admit(call);
 }
 
@@ -57,7 +56,7 @@ export class AuthzGuard implements CanActivate {
   /** Called by Nest. */
   canActivate(execution: ExecutionContext): boolean | Promise<boolean> {
     const call = callOf(execution, this.host, this.handlers);
-    return call.handler!.decidedBy !== 'global guard' || admitOnce(execution, call);
+    return call.handler!.decidedBy !== 'global guard' || admitOnce(call);
   }
 }
 
@@ -91,7 +90,7 @@ export class ClassGuard implements CanActivate, OnModuleInit {
   canActivate(execution: ExecutionContext): boolean | Promise<boolean> {
     if (!this.host) return assertUnguarded(execution.getClass());
     const call = callOf(execution, this.host, this.handlers!);
-    return call.handler!.decidedBy === 'last guard' || admitOnce(execution, call);
+    return call.handler!.decidedBy === 'last guard' || admitOnce(call);
   }
 }
 
@@ -99,7 +98,7 @@ export class ClassGuard implements CanActivate, OnModuleInit {
 export const lastGuard: CanActivate = {
   canActivate(execution: Marked): boolean | Promise<boolean> {
     const call = execution[CALL];
-    return call ? admitOnce(execution, call) : assertUnguarded(execution.getClass());
+    return call ? admitOnce(call) : assertUnguarded(execution.getClass());
   },
 };
 

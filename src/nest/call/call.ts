@@ -6,7 +6,7 @@ import { Caller, type Host } from '../../core/evaluation/caller.js';
 import type { Refusal } from '../../core/evaluation/outcome.js';
 import { ignore, isObject, isThenable, type Later } from '../../core/values.js';
 import type { Handler } from '../boot/handler.js';
-import { http } from '../transports/http.js';
+import { http, isSent } from '../transports/http.js';
 import type { Args, Transport } from '../transports/transport.js';
 import { transportOf } from '../transports/transport-of.js';
 import { PendingChecks } from './pending-checks.js';
@@ -14,12 +14,12 @@ import { PendingChecks } from './pending-checks.js';
 /** What a call needs from its application. */
 export interface CallHost extends Host {
   userOf(execution: ExecutionContext, transport: Transport): unknown;
-  /** For the guard, whose denial no code of the application's can catch and throw again. Marking one takes time. */
-  unmarkedDenial(refusal: Refusal, caller: Caller): Promise<unknown>;
+  /** No code of the application's can catch this one and throw it again, so it is spared a mark, and a stack. */
+  guardDenial(refusal: Refusal, caller: Caller): Promise<unknown>;
 }
 
 const CALL = Symbol('nestjs-authz:call');
-type Marked = { [CALL]?: Call };
+type Marked = { [CALL]?: Call | undefined };
 
 // One for the process, since before Node 24 each one slows every promise. A call knows its own application.
 const storage = new AsyncLocalStorage<Call>();
@@ -27,6 +27,10 @@ const storage = new AsyncLocalStorage<Call>();
 /** The call that the guard admitted or refused with these arguments. */
 export function callWith(type: string | undefined, args: Args): Call | undefined {
   return (args as Marked)[CALL] ?? (transportOf(type, args).identity?.(args) as Marked | undefined)?.[CALL];
+}
+
+function detach([request, response]: Args): void {
+  if (isSent(response)) (request as Marked)[CALL] = undefined;
 }
 
 /** The call under way: of this application or, with none named, of any. */
@@ -47,6 +51,8 @@ export function noCaller(): AuthzError {
 
 /** One run of a handler, or of `runAs()`: who calls, and what they have asked. */
 export class Call {
+  /** Whether one of our guards has begun to decide it. */
+  judged = false;
   ended = false;
   /** Another application's call, inside which this one runs. */
   outer: Call | undefined = undefined;
@@ -85,6 +91,14 @@ export class Call {
     if (isObject(identity)) (identity as Marked)[CALL] = this;
     // Each step of a route gets a list of its own.
     if (this.transport !== http) (args as Marked)[CALL] = this;
+  }
+
+  /**
+   * Undoes that if the response has gone by the end of this tick, since no exception filter can then follow. Nest 12's
+   * requests outlive a garbage collection, and so would all that a call holds.
+   */
+  detachOnceAnswered(): void {
+    if (this.transport === http) process.nextTick(detach, this.execution!.getArgs());
   }
 
   /** The user is looked up once, when first needed. */

@@ -1,5 +1,5 @@
 // A decision ends in one of two kinds of error. A denial is for the client. A failure, such as a role that throws, is not.
-import { HttpException, InternalServerErrorException } from '@nestjs/common';
+import { ForbiddenException, HttpException, InternalServerErrorException, UnauthorizedException } from '@nestjs/common';
 import { AuthzError } from '../../core/errors.js';
 import { isObject, type Later } from '../../core/values.js';
 import type { Handler } from '../boot/handler.js';
@@ -14,6 +14,23 @@ const failures = new WeakSet<object>();
 interface Exit {
   readonly transport: Transport | undefined;
   readonly handler: Handler | undefined;
+}
+
+/** The denial where the application has chosen none. */
+export function plainDenial(user: unknown): HttpException {
+  return user === null ? new UnauthorizedException() : new ForbiddenException();
+}
+
+/** The same for the guard, where a stack would show none of the application's code, and be most of a refusal's cost. */
+export function stacklessDenial(user: unknown): HttpException {
+  const limit = Error.stackTraceLimit;
+  // Assigning would throw where built-in objects are frozen.
+  Reflect.set(Error, 'stackTraceLimit', 0);
+  try {
+    return plainDenial(user);
+  } finally {
+    Reflect.set(Error, 'stackTraceLimit', limit);
+  }
 }
 
 export function markDenial<E>(error: E): E {

@@ -9,7 +9,7 @@ import type { Node } from '../../core/evaluation/node.js';
 import type { Outcome, Refusal } from '../../core/evaluation/outcome.js';
 import { Scope } from '../../core/evaluation/scope.js';
 import type { Permission } from '../../core/requirements/classes.js';
-import { isObservable, isThenable, type Later, then } from '../../core/values.js';
+import { ignore, isObservable, isThenable, type Later, then } from '../../core/values.js';
 import type { Handler } from '../boot/handler.js';
 import type { Call } from './call.js';
 import { conceal, inTransport, isAnswer, isDenial, refused } from './errors.js';
@@ -80,7 +80,7 @@ class GuardDecision {
     try {
       for (const permission of this.handler.compiled().loaders) {
         const scope = this.scopeOf(permission);
-        if (scope.holds !== 'resource') await scope.load!();
+        if (scope.holds !== 'resource') await scope.load!(ignore);
       }
     } catch (error) {
       return this.fail(error);
@@ -91,7 +91,7 @@ class GuardDecision {
   private refuse(refusal: Refusal): Promise<never> {
     const { call } = this;
     if (refusal.doubt?.cause === 'no resource') call.host.warnOnce(noRecord(this.handler, refusal.doubt.node));
-    return call.host.unmarkedDenial(refusal, this.decision!.caller).then((denial) => {
+    return call.host.guardDenial(refusal, this.decision!.caller).then((denial) => {
       call.ended = true;
       throw refused(denial, call);
     }, this.fail.bind(this));
@@ -128,7 +128,7 @@ class LazyScope extends Scope {
     super('nothing');
   }
 
-  override load(): Later<unknown> {
+  override load<T>(next: () => Later<T>): Later<T> {
     const { decision } = this;
     let found: unknown;
     try {
@@ -138,12 +138,11 @@ class LazyScope extends Scope {
     } catch (error) {
       this.fail(error);
     }
-    return isThenable(found)
-      ? Promise.resolve(found).then(this.take.bind(this), this.fail.bind(this))
-      : this.take(found);
+    if (!isThenable(found)) return this.take(found, next);
+    return Promise.resolve(found).then((resource) => this.take(resource, next), this.fail.bind(this));
   }
 
-  private take(resource: unknown): void {
+  private take<T>(resource: unknown, next: () => Later<T>): Later<T> {
     if (resource === undefined || resource === null || resource === false) this.fail(new NotFoundException());
     if (isObservable(resource)) {
       throw new AuthzError(
@@ -153,6 +152,7 @@ class LazyScope extends Scope {
     }
     this.resource = resource;
     this.holds = 'resource';
+    return next();
   }
 
   private fail(error: unknown): never {

@@ -93,6 +93,7 @@ function release(call: Call, result: unknown, intercepted: boolean): unknown {
   }
   // In a stream, the operators of interceptors get the result while the call is current. Nest must see a file to close it.
   if (intercepted && !(result instanceof StreamableFile)) return releaseStream(call, of(result));
+  if (!intercepted) call.detachOnceAnswered();
   return endWith(call, result, call.checksIfAny?.verdict());
 }
 

@@ -13,6 +13,10 @@ export function isRequest(value: unknown): boolean {
   return isObject(value) && (isStream(value) || isStream(value.raw));
 }
 
+export function isSent(response: Argument | null | undefined): boolean {
+  return (response?.raw ?? response)?.writableEnded === true;
+}
+
 export const http: Transport = {
   user: (args) => userOfRequest(args[0]),
   params: (args) => args[0]?.params,

@@ -11,6 +11,7 @@ export interface Argument {
   readonly raw?: Argument;
   readonly data?: Argument;
   readonly metadata?: Argument;
+  readonly writableEnded?: unknown;
 }
 
 /** One way into an application: where it keeps things, and what its errors look like. */

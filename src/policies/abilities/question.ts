@@ -53,7 +53,7 @@ export class AbilityQuestion extends PolicyQuestion<AbilitiesDefinition> {
       if (scope instanceof Rows && scope.purpose === 'list' && (!scope.related || mightAllow()))
         this.limitBatch(rulesUpTo(list.last), scope);
       if (scope.holds !== 'nothing' || !scope.load) return select();
-      return mightAllow() || list.fault ? then(scope.load(), select) : FAIL;
+      return mightAllow() || list.fault ? scope.load(select) : FAIL;
     });
   }
 

@@ -80,10 +80,13 @@ export class LookupScope extends Scope {
     [this.optional, this.related] = [outer.optional, outer.related];
     if (outer.rowFor) this.rowFor = outer.rowFor.bind(outer);
     if (outer.load === undefined) return;
-    this.load = () =>
-      then(outer.holds === 'resource' || outer.load!(), () => {
+    this.load = (next) => {
+      const loaded: typeof next = () => {
         [this.holds, this.resource] = [outer.holds, outer.resource];
-      });
+        return next();
+      };
+      return outer.holds === 'resource' ? loaded() : outer.load!(loaded);
+    };
   }
 
   override row(source: Source): Row {
