@@ -60,13 +60,15 @@ const EMPTY = Object.freeze({});
 
 /** Passport leaves `false` for a failed sign-in, so that is a guest too. `0` and `''` are somebody's id. */
 export function contextOf(user: unknown, params?: unknown, endpoint?: string, execution?: Execution): AnyContext {
-  if (isPending(user)) {
-    throw new AuthzError(
-      'INVALID_USER',
-      'The user is a promise or an observable, which would count as signed in. Await it, or its firstValueFrom().',
-    );
-  }
+  if (isPending(user)) throw pendingUser();
   const known = user === undefined || user === false ? null : user;
   // eslint-disable-next-line @typescript-eslint/no-unnecessary-type-assertion -- needed once AuthzTypes names a user
   return { user: known as never, params: params ?? EMPTY, endpoint, execution, extra: EMPTY };
+}
+
+function pendingUser(): AuthzError {
+  return new AuthzError(
+    'INVALID_USER',
+    'The user is a promise or an observable, which would count as signed in. Await it, or its firstValueFrom().',
+  );
 }

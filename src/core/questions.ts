@@ -7,6 +7,7 @@ import type { Caller } from './evaluation/caller.js';
 import { Decision } from './evaluation/decision.js';
 import { evaluateWhole } from './evaluation/evaluate.js';
 import { follow, type Jump, layOut } from './evaluation/fast-path.js';
+import type { Node } from './evaluation/node.js';
 import { type Outcome, Refusal, toFormula } from './evaluation/outcome.js';
 import { Rows, Scope } from './evaluation/scope.js';
 import { type Explanation, Tracer } from './evaluation/trace.js';
@@ -25,12 +26,14 @@ export function check(caller: Caller, requirement: unknown, resource: unknown): 
 export function checkSync(caller: Caller, requirement: unknown, resource: unknown): boolean {
   const node = compile(caller, requirement);
   const { observer, compiler } = caller.host;
-  if (node.kind.requires !== undefined && observer === undefined && !compiler.forced) {
-    if (node.fastPath === undefined) node.fastPath = layOut(node);
-    if (node.fastPath !== null) return follow(node.fastPath as Jump, caller, resource);
-  }
-  const answer = observer === undefined ? node.kind.shortcut?.(node, caller, resource) : undefined;
-  return answer ?? decide(node, new Decision(caller, true), Scope.of(resource)) === true;
+  if (observer !== undefined || compiler.forced) return judgeSync(node, caller, resource);
+  if (node.fastPath === undefined) node.fastPath = layOut(node);
+  if (node.fastPath !== null) return follow(node.fastPath as Jump, caller, resource);
+  return node.kind.shortcut?.(node, caller, resource) ?? judgeSync(node, caller, resource);
+}
+
+function judgeSync(node: Node, caller: Caller, resource: unknown): boolean {
+  return decide(node, new Decision(caller, true), Scope.of(resource)) === true;
 }
 
 /** Throws the denial of a refusal. */

@@ -53,7 +53,9 @@ export function isObservable(value: unknown): boolean {
 
 /** Whether this only stands for a value that is yet to come. */
 export function isPending(value: unknown): boolean {
-  return isThenable(value) || isObservable(value);
+  if (typeof value !== 'object' || value === null) return false;
+  const { then, lift } = value as Record<string, unknown>;
+  return typeof then === 'function' || (typeof lift === 'function' && isSubscribable(value));
 }
 
 /** Also true for a date of another realm. */

@@ -1,16 +1,36 @@
-// The server's short cut for the commonest test: a field that equals a primitive of its own type.
-import type { Junction, Matcher } from './matcher.js';
+// The server's short cut for the commonest test: a field that equals a primitive of its own type. It counts where it could
+// branch, since a processor can't predict what records hold, and each wrong guess costs as much as reading a field.
+import { isObject } from '../values.js';
+import type { Junction, Matcher, Row } from './matcher.js';
 
-/** `undefined` unless both are primitives of one type. Each type has its own `===`, which V8 can then specialise. */
-export function plainlyEqual(expected: unknown, actual: unknown): boolean | undefined {
+const NOT_PLAIN = -1;
+
+/** 1 if they are equal, 0 if not. Each type has its own `===`, which V8 can then specialise. */
+function plainlyEqual(expected: unknown, actual: unknown): number {
   if (typeof expected === 'number') {
-    if (typeof actual !== 'number') return undefined;
-    // NaN is neither equal, below nor above.
-    return actual === expected || (actual < expected || actual > expected ? false : undefined);
+    const comparable = typeof actual === 'number' && !Number.isNaN(actual) && !Number.isNaN(expected);
+    return comparable ? Number(actual === expected) : NOT_PLAIN;
   }
-  if (typeof expected === 'string') return typeof actual === 'string' ? actual === expected : undefined;
-  if (expected === true) return actual === true || (actual === false ? false : undefined);
-  return expected === false ? actual === false || (actual === true ? false : undefined) : undefined;
+  if (typeof expected === 'string') return typeof actual === 'string' ? Number(actual === expected) : NOT_PLAIN;
+  const isTrue = Number(actual === true);
+  const isFalse = Number(actual === false);
+  if (isTrue + isFalse === 0) return NOT_PLAIN;
+  if (expected === true) return isTrue;
+  return expected === false ? isFalse : NOT_PLAIN;
+}
+
+/** Judges a condition without building its filter, or gives `undefined` if any of its fields is less plain. */
+export function matchesPlainly(condition: unknown, resource: Row): boolean | undefined {
+  if (!isObject(condition) || condition.constructor !== Object) return undefined;
+  let fields = 0;
+  let equal = 0;
+  for (const field in condition) {
+    const result = plainlyEqual(condition[field], resource[field]);
+    if (result === NOT_PLAIN) return undefined;
+    equal += result;
+    fields++;
+  }
+  return fields === 0 ? undefined : equal === fields;
 }
 
 export function joinPlainly(node: Junction, operands: readonly Matcher[]): Matcher {
@@ -21,7 +41,8 @@ export function joinPlainly(node: Junction, operands: readonly Matcher[]): Match
     for (let index = 0; index < operands.length; index++) {
       // Most operands are equalities, and a call apiece would be most of the cost of filtering a list.
       const part = equalities[index];
-      if ((part && plainlyEqual(part.value, record[part.field])) ?? operands[index]!(record)) count++;
+      const result = part === undefined ? NOT_PLAIN : plainlyEqual(part.value, record[part.field]);
+      count += result === NOT_PLAIN ? Number(operands[index]!(record)) : result;
     }
     return count >= needed;
   };

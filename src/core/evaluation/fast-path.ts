@@ -2,6 +2,7 @@
 // evaluator's answer, running the same roles in the same order, without the bookkeeping that blame, traces and waiting
 // need. A kind that declares no such trait is left to the evaluator.
 import type { Caller } from './caller.js';
+import type { Test } from './kind.js';
 import type { Node } from './node.js';
 
 /** Each test takes one bit of a small integer. */
@@ -11,6 +12,7 @@ const MAX_JUMPS = 256;
 
 export interface Jump {
   readonly node: Node;
+  readonly test: Test;
   readonly bit: number;
   /** Where to go next, or the answer. */
   readonly ifPassed: Jump | boolean;
@@ -19,18 +21,19 @@ export interface Jump {
 
 /** `null` when the requirement needs the evaluator, or is too large. */
 export function layOut(root: Node): Jump | null {
+  if (root.kind.requires === undefined) return null;
   const bits = new Map<Node, number>();
   let budget = MAX_JUMPS;
 
   // Works from the last operand back, so that each knows where it leads.
   function lay(node: Node, ifPassed: Jump | boolean, ifFailed: Jump | boolean): Jump | null {
-    const { requires } = node.kind;
+    const { requires, test } = node.kind;
     if (--budget < 0 || requires === undefined) return null;
     let next: Jump | boolean | null = requires === 'any' ? ifFailed : ifPassed;
-    if (node.kind.test !== undefined) {
+    if (test !== undefined) {
       if (!bits.has(node)) bits.set(node, 1 << bits.size);
       if (bits.size > MAX_TESTS || node.scoped) return null;
-      next = { node, bit: bits.get(node)!, ifPassed, ifFailed };
+      next = { node, test, bit: bits.get(node)!, ifPassed, ifFailed };
     }
     for (let index = node.operands.length - 1; index >= 0 && next !== null; index--) {
       const operand = node.operands[index]!;
@@ -47,7 +50,7 @@ export function follow(first: Jump, caller: Caller, resource: unknown): boolean 
   let passed = 0;
   for (let jump = first; ;) {
     const { node, bit } = jump;
-    if ((ran & bit) === 0 && node.kind.test!(node, caller, resource)) passed |= bit;
+    if ((ran & bit) === 0 && jump.test.passes(node, caller, resource)) passed |= bit;
     ran |= bit;
     const next = (passed & bit) === 0 ? jump.ifFailed : jump.ifPassed;
     if (next === true || next === false) return next;

@@ -8,8 +8,13 @@ import type { Scope } from './scope.js';
 /** How a node is judged. */
 export type Run = (node: Node, decision: Decision, scope: Scope) => Later<Outcome>;
 
+/** A kind's own test, for the fast path. Each has a class of its own, which lets V8 inline it where a function would not. */
+export interface Test {
+  passes(node: Node, caller: Caller, resource: unknown): boolean;
+}
+
 type Traits = Partial<Omit<Kind, 'run' | 'test' | 'shortcut'>> & {
-  test?: (node: Node, caller: Caller, resource: unknown) => boolean;
+  test?: Test;
   shortcut?: (node: Node, caller: Caller, resource: unknown) => boolean | undefined;
 };
 

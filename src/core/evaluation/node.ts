@@ -21,7 +21,7 @@ export interface Kind {
   /** For the fast path: whether all its operands must pass, any, or none. Without it the evaluator is needed. */
   readonly requires: 'all' | 'any' | 'none' | undefined;
   /** For the fast path: its own test, once its operands have passed. */
-  test?(node: Node, caller: object, resource: unknown): boolean;
+  readonly test: { passes(node: Node, caller: object, resource: unknown): boolean } | undefined;
   /** For `checkSync` of this node alone: its answer where that is plain, and `undefined` where it needs the evaluator. */
   shortcut?(node: Node, caller: object, resource: unknown): boolean | undefined;
 }

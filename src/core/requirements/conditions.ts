@@ -1,8 +1,9 @@
 // How a condition, of a role or of a policy's rule, is judged on whatever the scope holds.
 import { type ExtendedFilterNode, opaque } from '../conditions/filter.js';
-import { matcher, matchesPlainly } from '../conditions/match.js';
+import { matcher } from '../conditions/match.js';
 import type { Matcher, Row } from '../conditions/matcher.js';
 import { parseCondition } from '../conditions/parse.js';
+import { matchesPlainly } from '../conditions/plain-equality.js';
 import { AuthzError } from '../errors.js';
 import type { Decision } from '../evaluation/decision.js';
 import type { Run } from '../evaluation/kind.js';

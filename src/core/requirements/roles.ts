@@ -2,12 +2,12 @@
 // only operand.
 import { type Formula, opaque } from '../conditions/filter.js';
 import { allOf } from '../conditions/logic.js';
-import { matchesPlainly } from '../conditions/match.js';
 import type { Row } from '../conditions/matcher.js';
+import { matchesPlainly } from '../conditions/plain-equality.js';
 import type { Caller } from '../evaluation/caller.js';
 import { Decision } from '../evaluation/decision.js';
 import { evaluate } from '../evaluation/evaluate.js';
-import { defineKind, type Run } from '../evaluation/kind.js';
+import { defineKind, type Run, type Test } from '../evaluation/kind.js';
 import { withEntry } from '../evaluation/memo.js';
 import type { Node } from '../evaluation/node.js';
 import { blame, type Outcome, Refusal, toFormula } from '../evaluation/outcome.js';
@@ -20,15 +20,44 @@ import { verdict } from './verdict.js';
 
 type AnyResourceRole = Required<ResourceRole<unknown>>;
 
+class CallerTest implements Test {
+  passes(node: Node, caller: Caller): boolean {
+    const result = (node.target as Role).check(caller.context);
+    return result === true || (result !== false && result !== undefined && meansYes(result, node, caller));
+  }
+}
+
+class WhereTest implements Test {
+  passes(node: Node, caller: Caller, resource: unknown): boolean {
+    if (resource === undefined || resource === null) return passesWithout(node, caller);
+    const given = (node.target as AnyResourceRole).where(caller.context);
+    return matchesPlainly(given, resource as Row) ?? matchesGiven(given, node, caller, resource);
+  }
+}
+
+// What is rare stands apart, since V8 inlines only so much code.
+
+function meansYes(result: unknown, node: Node, caller: Caller): boolean {
+  return verdict(result, node, new Decision(caller, true)) === true;
+}
+
+function passesWithout(node: Node, caller: Caller): boolean {
+  return judgeWhere(node, new Decision(caller, true), new Scope('nothing')) === true;
+}
+
+function matchesGiven(given: unknown, node: Node, caller: Caller, resource: unknown): boolean {
+  return judgeGiven(node, new Decision(caller, true), Scope.of(resource), given) === true;
+}
+
 /** `check(ctx)`. */
-export const CALLER_ROLE = defineKind(afterBase(judgeCaller), { isRole: true, requires: 'all', test: testCaller });
+export const CALLER_ROLE = defineKind(afterBase(judgeCaller), { isRole: true, requires: 'all', test: new CallerTest() });
 
 /** `where(ctx)`. */
 export const WHERE_ROLE = defineKind(afterBase(judgeWhere), {
   isRole: true,
   needsResource: true,
   requires: 'all',
-  test: testWhere,
+  test: new WhereTest(),
 });
 
 /** `check(ctx, resource)`. It has no fast path, which could not tell a doubtful "no" from a plain one. */
@@ -74,12 +103,6 @@ function prepareAndJudgeCaller(node: Node, decision: Decision): Later<Outcome> {
   });
 }
 
-function testCaller(node: Node, caller: Caller): boolean {
-  const result = (node.target as Role).check(caller.context);
-  if (typeof result === 'boolean') return result;
-  return result !== undefined && verdict(result, node, new Decision(caller, true)) === true;
-}
-
 function judgeWhere(node: Node, decision: Decision, scope: Scope): Later<Outcome> {
   if (scope.holds === 'nothing') return withoutResource(judgeWhere, node, decision, scope);
   const role = decision.targetOf(node);
@@ -93,17 +116,6 @@ function judgeGiven(node: Node, decision: Decision, scope: Scope, given: unknown
     return decision.wait(given, node.label).then(judgeGiven.bind(undefined, node, decision, scope));
   decision.conditions?.given.set(node, given);
   return typeof given === 'boolean' ? given || blame(node) : judgeCondition(given, node, decision, scope);
-}
-
-function testWhere(node: Node, caller: Caller, resource: unknown): boolean {
-  if (resource === undefined || resource === null) {
-    return judgeWhere(node, new Decision(caller, true), Scope.of(resource)) === true;
-  }
-  const given = (node.target as AnyResourceRole).where(caller.context);
-  return (
-    matchesPlainly(given, resource as Row) ??
-    judgeGiven(node, new Decision(caller, true), Scope.of(resource), given) === true
-  );
 }
 
 function judgeCheck(node: Node, decision: Decision, scope: Scope): Later<Outcome> {

@@ -16,8 +16,22 @@ export interface HeldRoles {
 }
 
 export function heldRolesOf(policy: RbacDefinition, { context }: Caller): Later<HeldRoles> {
-  if (!isSignedIn(context)) return readHeldRoles(policy.guestRoles ?? [], policy, 'guestRoles');
+  if (!isSignedIn(context)) return guestRolesOf(policy);
   const roles = policy.roles(context);
+  return areNames(roles) ? { everywhere: roles, somewhere: undefined } : readOrWait(roles, policy);
+}
+
+function areNames(roles: unknown): roles is readonly unknown[] {
+  if (!isList(roles)) return false;
+  for (let index = 0; index < roles.length; index++) if (!isRoleName(roles[index])) return false;
+  return true;
+}
+
+function guestRolesOf(policy: RbacDefinition): HeldRoles {
+  return readHeldRoles(policy.guestRoles ?? [], policy, 'guestRoles');
+}
+
+function readOrWait(roles: unknown, policy: RbacDefinition): Later<HeldRoles> {
   return isList(roles) || !isThenable(roles) ? readHeldRoles(roles, policy, 'roles()') : readLater(roles, policy);
 }
 
@@ -28,10 +42,8 @@ async function readLater(roles: PromiseLike<unknown>, policy: RbacDefinition): P
 export function readHeldRoles(roles: unknown, policy: RbacDefinition, hook: string): HeldRoles {
   if (!isList(roles))
     throw invalidName(policy.constructor.name, hook, roles, 'an array of roles, empty if there are none');
-  for (let index = 0; index < roles.length; index++) {
-    if (!isRoleName(roles[index])) return withConditions(roles, `${policy.constructor.name}.${hook}`);
-  }
-  return { everywhere: roles, somewhere: undefined };
+  if (areNames(roles)) return { everywhere: roles, somewhere: undefined };
+  return withConditions(roles, `${policy.constructor.name}.${hook}`);
 }
 
 function withConditions(roles: readonly unknown[], where: string): HeldRoles {

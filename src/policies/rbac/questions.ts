@@ -54,8 +54,8 @@ export class CanQuestion extends RbacQuestion {
   override shortcut(policy: RbacDefinition, caller: Caller, node: Node): boolean | undefined {
     const held = derivedFor(policy, caller, heldRolesOf);
     if (held instanceof Promise || held.somewhere !== undefined) return undefined;
-    const set = storeOf(policy).current();
-    if (set instanceof Promise) return undefined;
+    const set = storeOf(policy).usable();
+    if (set === undefined) return undefined;
     const coverage = set.prepared<Coverage>(node.prepared) ?? this.cover(set, node);
     return coverage.plainAnswer(set, held.everywhere, caller.context.user === null);
   }

@@ -53,13 +53,21 @@ export class RuleStore {
   current(): Later<RuleSet> {
     if (this.rules === undefined) return this.firstLoad ?? this.loadFirst();
     if (this.rules.fault !== undefined) throw this.rules.fault;
-    const { maxAge } = this.policy;
-    if (maxAge === undefined || performance.now() - this.readAt <= maxAge) return this.rules;
+    const usable = this.usable();
+    if (usable) return usable;
     throw new AuthzError(
       'STALE_RULES',
-      `${this.name} has had no good reload for over its maxAge of ${maxAge} ms, so it answers nothing. ` +
+      `${this.name} has had no good reload for over its maxAge of ${this.policy.maxAge} ms, so it answers nothing. ` +
         'It recovers with the next one: see the log for why they fail, and keep refreshEvery well below maxAge.',
     );
+  }
+
+  /** The same, if they have loaded and may be used. */
+  usable(): RuleSet | undefined {
+    const { rules } = this;
+    const { maxAge } = this.policy;
+    if (rules === undefined || rules.fault !== undefined) return undefined;
+    return maxAge === undefined || performance.now() - this.readAt <= maxAge ? rules : undefined;
   }
 
   loaded(where: string): RuleSet {
