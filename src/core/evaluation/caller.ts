@@ -45,7 +45,10 @@ export interface Host {
 
 /** Someone who asks, with what policies have derived from them and their request-scoped providers. */
 export class Caller {
-  memo: Memo | undefined = undefined;
+  /** Most callers meet one policy, which then costs no further object. */
+  private firstKey: object | undefined = undefined;
+  private first: unknown = undefined;
+  private rest: Memo | undefined = undefined;
 
   constructor(
     readonly host: Host,
@@ -59,17 +62,26 @@ export class Caller {
     return new Caller(this.host, { ...this.context, extra }, this.origin);
   }
 
+  kept(key: object): unknown {
+    return key === this.firstKey ? this.first : this.rest?.get(key);
+  }
+
   /** Keeps a value; or a promise, until its value takes its place or it fails. */
   keep<T>(key: object, value: Later<T>): Later<T> {
     if (value instanceof Promise) this.replaceWhenSettled(key, value);
-    this.memo = withEntry(this.memo, key, value);
+    this.set(key, value);
     return value;
+  }
+
+  private set(key: object, value: unknown): void {
+    if ((this.firstKey ??= key) === key) this.first = value;
+    else this.rest = withEntry(this.rest, key, value);
   }
 
   private replaceWhenSettled(key: object, promise: Promise<unknown>): void {
     promise.then(
-      (value) => this.memo!.set(key, value),
-      () => this.memo!.set(key, undefined),
+      (value) => this.set(key, value),
+      () => this.set(key, undefined),
     );
   }
 }

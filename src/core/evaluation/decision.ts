@@ -65,7 +65,7 @@ export class Decision {
 
   private instanceOf(scoped: Scoped, source: Source): Later<object> {
     const { caller } = this;
-    const instance = (caller.memo?.get(scoped) as object | undefined) ?? caller.keep(scoped, scoped.create(caller));
+    const instance = (caller.kept(scoped) as object | undefined) ?? caller.keep(scoped, scoped.create(caller));
     return instance instanceof Promise ? this.wait(instance, source) : instance;
   }
 }

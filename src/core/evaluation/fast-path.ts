@@ -21,7 +21,6 @@ export interface Jump {
 
 /** `null` when the requirement needs the evaluator, or is too large. */
 export function layOut(root: Node): Jump | null {
-  if (root.kind.requires === undefined) return null;
   const bits = new Map<Node, number>();
   let budget = MAX_JUMPS;
 

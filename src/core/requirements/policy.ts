@@ -90,7 +90,7 @@ export function derivedFor<P extends Policy, T extends object>(
   caller: Caller,
   derive: (policy: P, caller: Caller) => Later<T>,
 ): Later<T> {
-  return (caller.memo?.get(policy) as Later<T> | undefined) ?? caller.keep(policy, derive(policy, caller));
+  return (caller.kept(policy) as Later<T> | undefined) ?? caller.keep(policy, derive(policy, caller));
 }
 
 /** A policy's question, which is its node's `data`. */
