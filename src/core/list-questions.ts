@@ -19,6 +19,7 @@ export type Shortcut = (resource: Row) => boolean | undefined;
 
 /** Keeps a resource's place in the result until it is known to pass. */
 const UNSETTLED = Symbol('unsettled');
+const LOOK_AHEAD = 64;
 
 export async function filterResources<T>(caller: Caller, requirement: unknown, resources: Iterable<T>): Promise<T[]> {
   const list = listOf(resources, 'filter');
@@ -101,14 +102,21 @@ export async function shortcutFor(node: Node, decision: Decision): Promise<Short
  */
 function sift<T>(test: Shortcut, list: readonly T[], index: number, passed: unknown[]): number {
   try {
-    for (; index < list.length; index++) {
+    for (let end = index; index < end || index < (end = endOfObjects(list, index)); index++) {
       const resource = list[index];
-      const allowed = isObject(resource) ? test(resource) : undefined;
+      const allowed = test(resource as Row);
       if (allowed === undefined) break;
       if (allowed) passed.push(resource);
     }
   } catch {
     // The evaluator is about to meet the same resource.
   }
+  return index;
+}
+
+/** Looks some way ahead, because a processor fetches records from memory many at a time only in so short a loop. */
+function endOfObjects(list: readonly unknown[], index: number): number {
+  const end = Math.min(index + LOOK_AHEAD, list.length);
+  while (index < end && isObject(list[index])) index++;
   return index;
 }
