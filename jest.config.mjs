@@ -10,7 +10,7 @@ const jsc = {
 };
 
 const shared = {
-  testEnvironment: 'node',
+  testEnvironment: '<rootDir>/test/support/environment.mjs',
   modulePathIgnorePatterns: ['<rootDir>/dist/', '<rootDir>/temp/', '<rootDir>/test/.*/package.json'],
   extensionsToTreatAsEsm: ['.ts'],
   transform: { '\\.ts$': ['@swc/jest', { jsc }] },
@@ -31,6 +31,8 @@ export default {
   maxWorkers: Math.min(availableParallelism(), 8),
   // Node never frees the ES modules of a finished test file, and collecting garbage among them gets slow.
   workerIdleMemoryLimit: '512MB',
+  // A worker with such a heap takes longer to exit than Jest's default allows.
+  workerGracefulExitTimeout: 5000,
   projects: [
     { ...shared, displayName: 'embedded', testRegex: '\\.spec\\.ts$' },
     { ...shared, displayName: 'servers', testRegex: '\\.servers\\.ts$' },

@@ -50,7 +50,11 @@ function matchesGiven(given: unknown, node: Node, caller: Caller, resource: unkn
 }
 
 /** `check(ctx)`. */
-export const CALLER_ROLE = defineKind(afterBase(judgeCaller), { isRole: true, requires: 'all', test: new CallerTest() });
+export const CALLER_ROLE = defineKind(afterBase(judgeCaller), {
+  isRole: true,
+  requires: 'all',
+  test: new CallerTest(),
+});
 
 /** `where(ctx)`. */
 export const WHERE_ROLE = defineKind(afterBase(judgeWhere), {
