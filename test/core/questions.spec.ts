@@ -51,6 +51,18 @@ describe('checkSome', () => {
 });
 
 describe('filter', () => {
+  it('judges a long list as it does each record, wherever an unusual one stands', async () => {
+    const caller = (await service()).for(author);
+    const rule = or(where({ authorId: 1, locked: false }), where({ authorId: 3 }));
+    for (const place of [1, 2, 64, 65, 66, 129, 199]) {
+      const list: any[] = Array.from({ length: 200 }, (_, id) => ({ id, authorId: id % 4, locked: id % 3 === 0 }));
+      list[place] = { id: place, authorId: 3n, locked: null };
+      expect(await caller.filter(rule, list)).toEqual(list.filter((each) => caller.checkSync(rule, each)));
+      list[place] = null;
+      expect(await failure(caller.filter(or(not(rule), anyone), list))).toEqual(misuse('MISSING_RESOURCE'));
+    }
+  });
+
   it('keeps those that pass, in order, from any iterable', async () => {
     const caller = (await service()).for(author);
     expect(await caller.filter(EditTopic, new Set(topics))).toEqual([topics[0], topics[2]]);

@@ -8,9 +8,11 @@ import {
   Res,
   Sse,
   UnauthorizedException,
+  UseFilters,
   UseGuards,
   UseInterceptors,
 } from '@nestjs/common';
+import { APP_FILTER } from '@nestjs/core';
 import { AuthzService, nobody, RequirePermission, role, signedIn, withDenial } from 'nestjs-authz';
 import { Agent, get } from 'node:http';
 import { setTimeout as sleep } from 'node:timers/promises';
@@ -164,6 +166,38 @@ describe.each(platforms)('on %s', (platform) => {
       const { request } = await route(() => authz.check(Broken).catch((error) => error.message));
       expect((await request('/1', author)).text).toBe('secret');
     });
+  });
+
+  it('has a request let go of its call once it is answered, and not while a filter may yet ask', async () => {
+    let kept;
+    const keep = { canActivate: (execution) => Boolean((kept = execution.getArgByIndex(0))) };
+    const holdsCall = () =>
+      Object.getOwnPropertySymbols(kept).some((key) => key.description === 'nestjs-authz:call' && kept[key]);
+    const Show = role('Show', ({ endpoint }) => endpoint === 'Pages.show');
+    const filter = {
+      async catch(_, host) {
+        await sleep(5);
+        const answer = await authz.forContext(host).check(Show);
+        host.switchToHttp().getResponse().status(200).send({ answer });
+      },
+    };
+    // This result fails to be written, only after the handler has ended.
+    const work = (id) => (id === 'plain' ? 'ran' : { toJSON: () => JSON.parse('') });
+    const providers = [...forum, { provide: APP_FILTER, useValue: filter }];
+    const { request } = await route(work, [RequirePermission(signedIn), UseGuards(keep)], { providers } as any);
+    expect([(await request('/plain', author)).text, holdsCall()]).toEqual(['ran', false]);
+    expect((await request('/late', author)).body).toEqual({ answer: true });
+  });
+
+  it("gives the guard's own denials no stack, and leaves every other error its own", async () => {
+    const limit = Error.stackTraceLimit;
+    const filter = { catch: (error, host) => host.switchToHttp().getResponse().status(200).send(error.stack) };
+    const guard = RequirePermission(role('Open', ({ params }: any) => params.id !== 'guard'));
+    const { request } = await route(() => authz.authorize(AdminRole), [guard, UseFilters(filter)]);
+    expect((await request('/guard')).text).toBe('UnauthorizedException: Unauthorized');
+    expect((await request('/guard', author)).text).toBe('ForbiddenException: Forbidden');
+    expect((await request('/handler', author)).text).toMatch(/^ForbiddenException: Forbidden\n +at /);
+    expect(Error.stackTraceLimit).toBe(limit);
   });
 
   it('sends the challenge with a 401 from the guard, the handler or a deny, and with nothing else', async () => {

@@ -7,7 +7,7 @@ import type { Refusal } from '../../core/evaluation/outcome.js';
 import { ignore, isObject, isThenable, type Later } from '../../core/values.js';
 import type { Handler } from '../boot/handler.js';
 import { http, isSent } from '../transports/http.js';
-import type { Args, Transport } from '../transports/transport.js';
+import type { Args, Argument, Transport } from '../transports/transport.js';
 import { transportOf } from '../transports/transport-of.js';
 import { PendingChecks } from './pending-checks.js';
 
@@ -29,8 +29,10 @@ export function callWith(type: string | undefined, args: Args): Call | undefined
   return (args as Marked)[CALL] ?? (transportOf(type, args).identity?.(args) as Marked | undefined)?.[CALL];
 }
 
-function detach([request, response]: Args): void {
-  if (isSent(response)) (request as Marked)[CALL] = undefined;
+function detach(call: Call): void {
+  const [request, response] = call.execution!.getArgs<[Marked, Argument]>();
+  // The request may have been passed on to another route.
+  if (request[CALL] === call && isSent(response)) request[CALL] = undefined;
 }
 
 /** The call under way: of this application or, with none named, of any. */
@@ -98,7 +100,7 @@ export class Call {
    * requests outlive a garbage collection, and so would all that a call holds.
    */
   detachOnceAnswered(): void {
-    if (this.transport === http) process.nextTick(detach, this.execution!.getArgs());
+    if (this.transport === http) process.nextTick(detach, this);
   }
 
   /** The user is looked up once, when first needed. */

@@ -13,7 +13,7 @@ export function isRequest(value: unknown): boolean {
   return isObject(value) && (isStream(value) || isStream(value.raw));
 }
 
-export function isSent(response: Argument | null | undefined): boolean {
+export function isSent(response: Argument | undefined): boolean {
   return (response?.raw ?? response)?.writableEnded === true;
 }
 
