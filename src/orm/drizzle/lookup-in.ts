@@ -3,7 +3,7 @@ import { AuthzError, kindOf } from '../../core/errors.js';
 import { Lookup } from '../../core/lookup.js';
 import { isList, isObject } from '../../core/values.js';
 import { SqlRelations } from '../sql/lookup.js';
-import { remembered } from '../sql/remembered.js';
+import { cachedTable } from '../sql/cached-table.js';
 import { DrizzleTable } from './drizzle-table.js';
 import { assertOptions, type DrizzleOptions } from './relations.js';
 import { syntaxFor } from './syntax.js';
@@ -34,7 +34,7 @@ export function lookupIn(
   }
   const method = dialect.name === 'sqlite' ? 'all' : 'execute';
   if (typeof db !== 'function') runnerOf(db, method);
-  const described = remembered((alias) => new DrizzleTable(table, options, alias));
+  const described = cachedTable((alias) => new DrizzleTable(table, options, alias));
   return new Lookup(() => {
     const run = runnerOf(typeof db === 'function' ? db() : db, method);
     return new SqlRelations<SQL>({

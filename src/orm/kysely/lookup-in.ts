@@ -3,7 +3,7 @@ import { AuthzError, kindOf } from '../../core/errors.js';
 import { Lookup } from '../../core/lookup.js';
 import { isObject } from '../../core/values.js';
 import { SqlRelations } from '../sql/lookup.js';
-import { remembered } from '../sql/remembered.js';
+import { cachedTable } from '../sql/cached-table.js';
 import { KyselyTable, type Sql } from './kysely-table.js';
 import type { KyselyWhereOptions } from './options.js';
 import { syntaxFor } from './syntax.js';
@@ -29,7 +29,7 @@ export function lookupIn(
   }
   const { dialect, tag, param } = syntaxFor(options, where);
   if (typeof db !== 'function') assertDatabase(db);
-  const table = remembered((alias) => new KyselyTable(options, options.dialect, alias));
+  const table = cachedTable((alias) => new KyselyTable(options, options.dialect, alias));
   return new Lookup(() => {
     const current = typeof db === 'function' ? db() : db;
     assertDatabase(current);

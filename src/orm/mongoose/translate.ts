@@ -4,7 +4,7 @@ import { inexact } from '../comparison.js';
 import { columnOf, relationOf } from '../model.js';
 import { isEmptyByDefault, passesByDefault } from './defaults.js';
 import type { Embedded, Fields, Path, Reference } from './fields.js';
-import { isArrayAt, isNullAt, queryAt, untypedQuery } from './mixed.js';
+import { isArrayAt, isNullAt, queryAt, untypedQuery } from './untyped-fields.js';
 import { isArray, itemOf } from './model.js';
 import { and, joined, not, or, type Query, test } from './query.js';
 import { holdsAnotherType, instanceFor, isCollated, storedTypesOf, valueQuery } from './values.js';

@@ -4,7 +4,7 @@ import { keyOf, type SqlSource } from './table.js';
  * Keeps what a table tells of itself, and of the tables that its relations lead to, for a lookup to use in every query.
  * The table's pieces of SQL must not belong to one statement.
  */
-export function remembered<S>(open: (alias: string) => SqlSource<S>): (alias: string) => SqlSource<S> {
+export function cachedTable<S>(open: (alias: string) => SqlSource<S>): (alias: string) => SqlSource<S> {
   return once((alias) => {
     const table = open(alias);
     const known: Partial<SqlSource<S>> = {
@@ -13,7 +13,7 @@ export function remembered<S>(open: (alias: string) => SqlSource<S>): (alias: st
       relation: once((field) => {
         const relation = table.relation(field);
         return relation && 'target' in relation
-          ? { ...relation, target: remembered((alias) => relation.target(alias)) }
+          ? { ...relation, target: cachedTable((alias) => relation.target(alias)) }
           : relation;
       }),
     };

@@ -1,0 +1,173 @@
+// Writes and runs the SQL of a lookup: one query, unless its keys are more than a database takes.
+import type { ExtendedFilterNode } from '../../core/conditions/filter.js';
+import { AuthzError } from '../../core/errors.js';
+import { isObject } from '../../core/values.js';
+import type { Start } from '../record-keys.js';
+import { bindKey } from './bind-key.js';
+import { assemble, countPieces, type Fragment, list, separated } from './fragment.js';
+import { both, equal, type Rows, select } from './rows.js';
+import { keyOf, type SqlKey, type SqlRelation, type SqlSource, type Syntax } from './table.js';
+import { UNLIMITED_RECURSION } from './walks.js';
+import { SqlWriter } from './writer.js';
+
+/** What an adapter's `lookupIn()` tells of one table. */
+export interface SqlLookup<S> extends Syntax<S> {
+  /** The table of the records. */
+  table(alias: string): SqlSource<S>;
+  /** Needed only if a foreign key can lack a property, so that the stored row must tell it. */
+  readonly primaryKey?: readonly string[];
+  /** Runs a SELECT, which may begin with WITH or a comment, and gives its rows as objects. It must use no cache. */
+  run(query: S): PromiseLike<readonly unknown[]>;
+}
+
+/** Under the least of the databases' limits, which is SQLite's 32,766. */
+const MAX_PARAMETERS = 32_000;
+
+/** MariaDB allows 64 tables in a WITH, and SQLite 500 SELECTs in a UNION. */
+const MAX_TABLES = 64;
+
+const KEY = 'authz_key';
+
+/** One test, from starts that all take the same values from the stored row. Each start has a number. */
+export interface Group<S> {
+  readonly relation: SqlRelation<S>;
+  readonly filter: ExtendedFilterNode;
+  readonly label: string;
+  readonly starts: Map<string, readonly [number, Start]>;
+}
+
+/** A SELECT of the numbers that pass, and the tables that it needs in the WITH. */
+interface Part<S> {
+  readonly select: Fragment<S>;
+  readonly keys: readonly Fragment<S>[];
+  readonly paths: readonly Fragment<S>[];
+}
+
+export class LookupQueries<S> {
+  constructor(
+    private readonly lookup: SqlLookup<S>,
+    private readonly table: SqlSource<S>,
+  ) {}
+
+  primaryKey(): SqlKey<S>[] {
+    return (this.lookup.primaryKey ?? []).map((name) => keyOf(this.table, name));
+  }
+
+  /** Gives the numbers of the starts that pass. */
+  async run(groups: readonly Group<S>[]): Promise<Set<number>> {
+    const { lookup } = this;
+    const writer = new SqlWriter(lookup);
+    const queries: Part<S>[][] = [];
+    let [room, places] = [0, 0];
+    for (const part of groups.flatMap((group, index) => this.partsOf(group, `authz_keys${index}`, writer))) {
+      const size = countPieces([part.select, part.keys, part.paths]);
+      const tables = 1 + part.paths.length;
+      if (size > room || tables > places) {
+        queries.push([]);
+        [room, places] = [MAX_PARAMETERS, MAX_TABLES];
+      }
+      queries.at(-1)!.push(part);
+      room -= size;
+      places -= tables;
+    }
+    const passed = new Set<number>();
+    for (const parts of queries) {
+      const tables = parts.flatMap((part) => [...part.keys, ...part.paths]);
+      const recursive = parts.some((part) => part.paths.length > 0);
+      const query = [
+        recursive && lookup.dialect.name === 'mysql' ? UNLIMITED_RECURSION : '',
+        tables.length > 0 ? [recursive ? 'WITH RECURSIVE ' : 'WITH ', separated(tables, ', '), ' '] : '',
+        separated(
+          parts.map((part) => part.select),
+          ' UNION ALL ',
+        ),
+        // So that there is always a row, and a driver that gives none is not taken to say no.
+        parts.every((part) => part.keys.length > 0) ? ' UNION ALL SELECT NULL' : '',
+      ];
+      const rows = await lookup.run(assemble<S>(query, lookup.tag));
+      const numbers = Array.from(rows, (row) => (isObject(row) ? row.n : undefined));
+      if (numbers.length === 0 || numbers.includes(undefined)) {
+        throw new AuthzError(
+          'INVALID_RESULT',
+          `A lookup in ${this.table.name} did not get the rows that it selected. The driver must give those of a ` +
+            'SELECT that begins with WITH or a comment, and no plugin may change them.',
+        );
+      }
+      for (const number of numbers) if (number !== null) passed.add(Number(number));
+    }
+    return passed;
+  }
+
+  private partsOf(group: Group<S>, name: string, writer: SqlWriter<S>): Part<S>[] {
+    const { table } = this;
+    const { relation, filter, label } = group;
+    const starts = [...group.starts.values()];
+    const [firstNumber, first] = starts[0]!;
+    const links = relation.links.map(([own]) => keyOf(table, own));
+    const primaryKey = first.stored ? this.primaryKey() : [];
+    const given = [...primaryKey, ...links.filter((_, index) => first.values[index] !== undefined)];
+    const bound = ({ stored = [], values }: Start): Fragment<S>[] =>
+      [...stored, ...values.filter((value) => value !== undefined)].map((value, index) =>
+        bindKey(given[index]!, value, this.lookup, label),
+      );
+
+    /** `values` stand for the `given` columns, and come from the rows of `origin`. */
+    const passes = (values: readonly Fragment<S>[], origin: Rows<S>): Fragment<S> => {
+      const own = links.map((key, index) =>
+        first.values[index] === undefined ? key.sql : values[given.indexOf(key)]!,
+      );
+      if (!first.stored) return writer.related(relation, own, filter, { table, depth: 0, reach: origin });
+      const row = {
+        from: [table.from],
+        where: equal<S>(
+          primaryKey.map((key) => key.sql),
+          values,
+        ),
+      };
+      const test = writer.related(relation, own, filter, { table, depth: 0, reach: both(origin, row) });
+      return ['EXISTS (', select(['1'], row, test), ')'];
+    };
+    const earlier = writer.paths.length;
+    if (starts.length === 1) {
+      const test = passes(bound(first), { from: [], where: [] });
+      return [
+        {
+          select: ['SELECT CASE WHEN ', test, ` THEN ${firstNumber} END AS n`],
+          keys: [],
+          paths: writer.paths.slice(earlier),
+        },
+      ];
+    }
+
+    const columns = given.map((_, index) => `k${index}`);
+    const origin = { from: [`${name} ${KEY}`], where: [] };
+    const query = select<S>(
+      [`${KEY}.n AS n`],
+      origin,
+      passes(
+        columns.map((column) => `${KEY}.${column}`),
+        origin,
+      ),
+    );
+    const paths = writer.paths.slice(earlier);
+    // MySQL needs the word ROW, and MariaDB skips this comment.
+    const row = (values: readonly Fragment<S>[]): Fragment<S> => [
+      this.lookup.dialect.name === 'mysql' ? '/*!80019 ROW*/' : '',
+      list(values),
+    ];
+    // A first row of NULLs gives the parameters the types and collations of the columns.
+    const types = row([
+      'NULL',
+      ...given.map((key) => ['(', select<S>([key.sql], { from: [table.from], where: ['1 = 0'] }), ')']),
+    ]);
+    // Each part but the last fills a query, so two parts that share a name never share one.
+    const size = Math.max(1, Math.floor((MAX_PARAMETERS - countPieces([query, types, paths])) / given.length));
+    return Array.from({ length: Math.ceil(starts.length / size) }, (_, index) => {
+      const rows = starts
+        .slice(index * size, (index + 1) * size)
+        .map(([number, start]) => row([String(number), ...bound(start)]));
+      const keys = [`${name} (n, ${columns.join(', ')}) AS (VALUES `, separated([types, ...rows], ', '), ')'];
+      return { select: query, keys: [keys], paths };
+    });
+  }
+}
