@@ -7,7 +7,7 @@ import { matcher } from '../core/conditions/match.js';
 import { readingOf } from '../core/conditions/text-order.js';
 import { AuthzError } from '../core/errors.js';
 import { type ColumnType, DAY, DAY_STRING, type StringType } from './column-type.js';
-import type { Ordering } from './comparison.js';
+import type { DigitsTest, Ordering } from './comparison.js';
 
 const CLOCK = String.raw`([01]\d|2[0-3]):[0-5]\d(:[0-5]\d(\.\d{1,6})?)?`;
 
@@ -48,16 +48,16 @@ export function orderAsRead(node: Ordering, type: ColumnType, label: string): Ex
 
 function orderNumbers(node: Ordering, type: ColumnType, label: string): ExtendedFilterNode {
   const limit = node.value as string;
-  if (type.kind === 'string' && !type.number) return node;
+  // With no type to go by, Prisma leaves the order to the column, and `sql/number-strings.ts` asks each row.
+  if (type.kind !== 'string' || !type.number) return node;
   // The two orders agree around zero, and among generated ids, which are all of one length.
-  if (type.kind === 'string' && /^(0(\.0+)?|\d{15,})$/.test(limit)) {
-    return { kind: 'decimal', field: node.field, comparator: node.kind, values: [digitsOf(limit)!] };
-  }
-  throw misordered(
-    label,
-    type.kind === 'string' ? 'numbers' : 'what may be numbers',
-    'Give the limit as decimal(limit).',
-  );
+  if (/^(0(\.0+)?|\d{15,})$/.test(limit)) return asDecimal(node);
+  throw misordered(label, 'numbers', 'Give the limit as decimal(limit).');
+}
+
+/** The same test by value, for a limit that reads as a number. */
+export function asDecimal({ field, kind, value }: Ordering): DigitsTest {
+  return { kind: 'decimal', field, comparator: kind, values: [digitsOf(value)!] };
 }
 
 function agreesOnNearbyDays(node: Ordering): boolean {

@@ -1,13 +1,15 @@
 // Compares a column with values, exactly as a check does.
 import type { ExtendedFilterNode, FilterValue, ValueTest } from '../../core/conditions/filter.js';
+import { readingOf } from '../../core/conditions/text-order.js';
 import { type ColumnType, integer, type IntegerType, LOOSE_TEXT, type StringType } from '../column-type.js';
-import { type DigitsTest, inexact, isEquality, isOrdering, valuesOf } from '../comparison.js';
+import { type DigitsTest, inexact, isEquality, isOrdering, type Ordering, valuesOf } from '../comparison.js';
 import { type Conversion, typeFor } from '../conversion.js';
 import { amongFloats } from '../decimals.js';
 import { narrow } from '../narrow.js';
-import { isTimeOf } from '../text-order.js';
+import { asDecimal, isTimeOf } from '../text-order.js';
 import { nameOf } from './dialects.js';
 import { chain, constant, fill, type Fragment, list } from './fragment.js';
+import { byValueOrText } from './number-strings.js';
 import type { Syntax } from './table.js';
 
 /** A column, or a value inside one. */
@@ -57,6 +59,9 @@ class ValueWriter<S> {
       const listed = isEquality(node) && values.every((value) => type.values.includes(value as string));
       if (!listed && typeof values[0] === 'string') this.type = UNLISTED;
     }
+    if (type.kind === 'unknown' && isOrdering(node) && typeof node.value === 'string') {
+      if (readingOf(node.value) === 'number') return this.numbersOrText(node);
+    }
     const widest = type.kind === 'integer' && type.max < BIGINT.max ? BIGINT : this.type;
     return this.narrowed(narrow(node, widest, this.label));
   }
@@ -100,6 +105,11 @@ class ValueWriter<S> {
     }
     if (isOrdering(node) && dialect.name !== 'sqlite' && isTimeOf(type, node.value as string)) return plainly();
     return form === 'text' ? exactly() : ['(', operand.sql, ' IS NOT NULL AND ', exactly(), ')'];
+  }
+
+  private numbersOrText(node: Ordering): Fragment<S> {
+    const byText = this.strings(node, LOOSE_TEXT);
+    return byValueOrText(node, this.operand.sql, this.syntax, { byValue: this.decimals(asDecimal(node)), byText });
   }
 
   private decimals(node: DigitsTest): Fragment<S> {

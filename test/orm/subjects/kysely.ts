@@ -79,7 +79,7 @@ const REJECTIONS = {
 export const kyselyWithDialect: Subject = {
   name: 'Kysely',
   knowsColumns: false,
-  mayRefuse: (dialect) => new RegExp(`${REJECTIONS[dialect]}|what may be numbers`),
+  mayRefuse: (dialect) => new RegExp(REJECTIONS[dialect]),
   connect: (database) => connect(database, database.dialect),
 };
 
@@ -87,6 +87,6 @@ export const kyselyAlone: Subject = {
   name: 'Kysely without the dialect',
   knowsColumns: false,
   ordersText: false,
-  mayRefuse: (dialect) => new RegExp(`${REJECTIONS[dialect]}|what may be numbers|Pass the 'dialect' option`),
+  mayRefuse: (dialect) => new RegExp(`${REJECTIONS[dialect]}|Pass the 'dialect' option`),
   connect: (database) => connect(database),
 };

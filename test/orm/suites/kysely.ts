@@ -1,5 +1,5 @@
 import { type Kysely, sql } from 'kysely';
-import { anyone, type Requirement, type Condition, inherit, is, not, via, withLookup } from 'nestjs-authz';
+import { anyone, type Requirement, type Condition, decimal, inherit, is, not, via, withLookup } from 'nestjs-authz';
 import { lookupIn, toKyselyWhere } from 'nestjs-authz/kysely';
 import { relationsProof } from '../drive/proof.js';
 import { kyselyDrive } from '../subjects/kysely-drive.js';
@@ -60,6 +60,40 @@ export function kyselyQueries(dialect: Dialect, database: () => Database): void 
       expect(await beside(sql`id = 2 OR id = 1`)).toEqual([1, 2]);
       expect(await beside(sql`(id = 2 OR id = 1)`)).toEqual([2]);
       expect(await beside((eb: any) => eb.or([eb('id', '=', 2), eb('id', '=', 1)]))).toEqual([2]);
+    });
+
+    it('orders against digits in a string as a check does, and by value where a check refuses', async () => {
+      const long = '1'.repeat(40);
+      const codes = ['5', '10', '090', '100.5', '-3', '-30', '20240301', '2a', '1.', '.5', '1.2.3', '7\n', '', null];
+      const rows = [...codes, `${long}0`, `${long}2`].map((code, id) => ({ id, code, amount: id * 12.5 - 25 }));
+      const wide: Kysely<any> = db;
+      await sql`CREATE TABLE amounts (id integer, code varchar(50), amount decimal(10, 2))`.execute(db);
+      await wide.insertInto('amounts').values(rows).execute();
+      const stored = await wide.selectFrom('amounts').selectAll().orderBy('id').execute();
+
+      let refused = 0;
+      for (const field of dialect === 'sqlite' ? ['code'] : ['code', 'amount']) {
+        for (const limit of ['9', '20', '100', '-4', '12.50', '20240301', `${long}1`]) {
+          for (const operator of ['lt', 'lte', 'gt', 'gte'] as const) {
+            const [asText, byValue] = [limit, decimal(limit)].map((each) => matching({ [field]: is[operator](each) }));
+            const passes = (row) => {
+              try {
+                return authz.for({ id: 1 }).checkSync(asText, row);
+              } catch {
+                refused++;
+                return authz.for({ id: 1 }).checkSync(byValue, row);
+              }
+            };
+            for (const negated of [false, true]) {
+              const where = toKyselyWhere(await filterOf(negated ? not(asText) : asText), { dialect });
+              const listed = idsOf(await wide.selectFrom('amounts').select('id').where(where).orderBy('id').execute());
+              const expected = idsOf(stored.filter((row) => passes(row) !== negated) as any);
+              expect({ field, operator, limit, negated, listed }).toMatchObject({ listed: expected });
+            }
+          }
+        }
+      }
+      expect(refused).toBeGreaterThan(0);
     });
 
     it('looks up in the transaction that a function gives', async () => {

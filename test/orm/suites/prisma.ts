@@ -65,6 +65,7 @@ export function prismaQueries(dialect: Dialect, database: () => Database): void 
       const conditions: Condition[] = [
         [{ authorId: 1n }, { title: is.oneOf(['alice', 'a_c']), big: is.gt(BIGS[1]!) }],
         { board: is.null(), title: is.not(is.null()) },
+        { title: is.allOf(is.gt('5'), is.oneOf(['alice', ''])) },
         { parent: is.not(related({ board: is.null() })) },
         { board: related({ members: is.not(some({ userId: 1 })) }) },
         ...[DATES[0]!, is.lte(DATES[0]!), is.gt(DATES[0]!)].flatMap((test): Condition[] => [
