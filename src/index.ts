@@ -1,16 +1,16 @@
 export type { Authorizer, ViewCan } from './core/authorizer.js';
 export {
+  type AtOperator,
   type Condition,
   type FieldReference,
   type HasOperator,
-  type JsonOperator,
   type NullOperator,
   type Operators,
   type RelatedOperator,
   type SomeOperator,
   type ValueOperator,
 } from './core/conditions/condition.js';
-export { type Decimal, decimal } from './core/conditions/decimal.js';
+export { type Decimal, decimal, type DecimalLike, type ObjectIdLike } from './core/conditions/decimal.js';
 export { is } from './core/conditions/is.js';
 export type { ExtendedFilterNode, Filter, FilterNode, FilterValue } from './core/conditions/filter.js';
 export type { AuthzContext, AuthzTypes } from './core/context.js';
@@ -18,11 +18,11 @@ export { type Denial, type DenialResponse, redirect, respond } from './core/deni
 export { AuthzError, type AuthzErrorCode } from './core/errors.js';
 export type { Explanation, TraceStep } from './core/evaluation/trace.js';
 export type { DecisionEvent } from './core/decision-event.js';
-export type { Snapshot } from './core/json/form.js';
+export type { JsonRule, Snapshot } from './core/json/form.js';
 export type { StoredRoleOptions } from './core/json/options.js';
 export { storedRole } from './core/json/stored-role.js';
 export { type FieldRules, fieldRules } from './core/fields/field-rules.js';
-export type { Redacted } from './core/fields/types.js';
+export type { FieldAccess, FieldName, Redacted } from './core/fields/types.js';
 export { type CheckResult, Permission, ResourceRole, Role } from './core/requirements/classes.js';
 export type { Lookup } from './core/lookup.js';
 export { and } from './core/requirements/and.js';

@@ -151,6 +151,22 @@ describe('a condition', () => {
   });
 });
 
+describe('an embedded value that looks like a decimal', () => {
+  class Money {
+    cents = 150;
+    toFixed() {
+      return '1.50';
+    }
+  }
+
+  it('can be read by is.related(), and still fails on a field that it lacks', async () => {
+    const [caller, order] = [await asUser(), { price: new Money() }];
+    const priced = (condition) => caller.check(where({ price: is.related(condition) }), order);
+    expect([await priced({ cents: 150 }), await priced({ cents: 1 })]).toEqual([true, false]);
+    expect(await failure(priced({ units: 1 }))).toEqual(misuse('MISSING_FIELD'));
+  });
+});
+
 describe('a filter', () => {
   const eq = (field, value) => ({ kind: 'eq', field, value });
   const tenants = Array.from({ length: 5000 }, (_, index) => index);

@@ -1,6 +1,6 @@
 // The types of conditions. `is.ts` builds the operators, and `parse.ts` reads them.
 import type { Unwrapped } from '../values.js';
-import type { DecimalLike, ObjectIdLike } from './decimal.js';
+import type { Decimal, DecimalLike, ObjectIdLike } from './decimal.js';
 import type { FilterValue } from './filter.js';
 
 /** `is.oneOf`, `is.lt` and the like, for a field that holds a `V`. */
@@ -29,8 +29,8 @@ export interface HasOperator<V> {
 }
 
 /** `is.at`, for a field that holds JSON. */
-export interface JsonOperator {
-  readonly '~json': true;
+export interface AtOperator {
+  readonly '~at': true;
 }
 
 /** `is.field`, which names the column `K` of the same row. */
@@ -39,16 +39,16 @@ export interface FieldReference<K> {
 }
 
 type Value = FilterValue | DecimalLike | ObjectIdLike;
-type Ordered = Exclude<Value, boolean>;
+type Limit = Exclude<Value, boolean> | FieldReference<string>;
 type JsonValue = string | number | boolean;
 
 type AnyOperator =
-  | ValueOperator<Value>
+  | ValueOperator<Value | FieldReference<string>>
   | NullOperator
   | RelatedOperator<never>
   | SomeOperator<never>
   | HasOperator<Value>
-  | JsonOperator
+  | AtOperator
   | FieldReference<string>;
 
 /** What a field that holds a `V` compares with. */
@@ -61,14 +61,22 @@ type Comparable<V> =
 /** `is.startsWith` and the like suit any text, a union of names too. */
 type TextOperator<V> = V extends string ? ValueOperator<string & { readonly '~text': true }> : never;
 
+/** An application's own class, such as a sum of money or a colour, may look like a decimal or an id and yet have fields. */
+type Embedded<V> = V extends FilterValue | Decimal | { readonly _bsontype: unknown } ? never : RelatedOperator<V>;
+
 type FieldCondition<V, K> = [V] extends [Value]
-  ? Comparable<V> | ValueOperator<Comparable<V>> | TextOperator<V> | NullOperator | FieldReference<K>
+  ? | Comparable<V>
+    | FieldReference<K>
+    | ValueOperator<Comparable<V> | FieldReference<K>>
+    | TextOperator<V>
+    | NullOperator
+    | Embedded<V>
   : [V] extends [readonly (infer R)[]]
     ? | SomeOperator<R>
       | ([NonNullable<R>] extends [Value] ? HasOperator<Comparable<NonNullable<R>>> | NullOperator : never)
     : [V] extends [Iterable<infer R> & { isInitialized(): boolean }]
       ? SomeOperator<R>
-      : RelatedOperator<V> | NullOperator | JsonOperator;
+      : RelatedOperator<V> | NullOperator | AtOperator;
 
 /** With no type to go by, any field will do. */
 type Fields<T> = true extends ([T] extends [never] ? true : [keyof T] extends [never] ? true : false)
@@ -81,12 +89,6 @@ type Fields<T> = true extends ([T] extends [never] ? true : [keyof T] extends [n
 
 /** Which resources of type `T` match: an object whose fields must all hold, or an array of which any may. */
 export type Condition<T = unknown> = Fields<T> | readonly Condition<T>[];
-
-/** `is.lt` and the like, which take a value or `is.field()`. */
-interface Ordering {
-  <const K extends string>(other: FieldReference<K>): FieldReference<K>;
-  <const V extends Ordered>(value: V): ValueOperator<V>;
-}
 
 /** The operators of conditions. */
 export interface Operators {
@@ -103,13 +105,13 @@ export interface Operators {
   /** The field is one of these values. An empty list matches nothing. */
   oneOf<const V extends Value>(values: readonly V[]): ValueOperator<V>;
   /** The field is less than this. */
-  readonly lt: Ordering;
+  lt<const V extends Limit>(value: V): ValueOperator<V>;
   /** The field is at most this. */
-  readonly lte: Ordering;
+  lte<const V extends Limit>(value: V): ValueOperator<V>;
   /** The field is greater than this. */
-  readonly gt: Ordering;
+  gt<const V extends Limit>(value: V): ValueOperator<V>;
   /** The field is at least this. */
-  readonly gte: Ordering;
+  gte<const V extends Limit>(value: V): ValueOperator<V>;
   /** In place of a value: another column of the same row. If either is NULL, the comparison is false. */
   field<const K extends string>(name: K): FieldReference<K>;
   /** The text starts with this, literally and with its case. */
@@ -126,7 +128,7 @@ export interface Operators {
   at(
     path: readonly string[],
     expected: JsonValue | ValueOperator<JsonValue> | HasOperator<JsonValue> | NullOperator,
-  ): JsonOperator;
+  ): AtOperator;
   /** The to-one relation has a row, and it matches. */
   related<R>(condition: NoInfer<Condition<R>>): RelatedOperator<R>;
   /** The to-many relation has a row that matches. */

@@ -4,7 +4,7 @@ import { LEAN } from '../records/mongoose.js';
 import { NotLoaded } from '../records/orm.js';
 import { mayBeMissingRow } from '../records/raw-rows.js';
 import { dataKeysOf, readField } from '../records/read.js';
-import { hasFields, isDate, isList, isObject, isPending, isPlainObject, isThenable } from '../values.js';
+import { hasFields, isDate, isList, isObject, isPending, isPlainObject, isRecord, isThenable } from '../values.js';
 import { typeOfValue } from './comparison.js';
 import { digitsOf, isDecimalObject, objectIdOf } from './digits.js';
 import type { Source } from './filter.js';
@@ -12,7 +12,8 @@ import { type FieldNode, type Junction, type Matcher, matcherWith, type Reader, 
 import { joinPlainly } from './plain-equality.js';
 import { orderOfReadings, readingOf } from './text-order.js';
 
-const LOOKUP = 'Load the relation, or let the database judge it with withLookup().';
+const LOOKUP =
+  "Load the relation, or let the database judge it with withLookup() and a lookup in the resource's own table.";
 const RELATIONS = 'is.related(), via() and inherit() read one loaded row, is.some() and viaSome() an array of them.';
 
 export class RecordReader implements Reader {
@@ -48,8 +49,9 @@ export class RecordReader implements Reader {
     );
   }
 
+  /** An embedded sum of money may have a `toFixed`, as decimals do. Of a real decimal, any field is then missing. */
   isRow(value: unknown): boolean {
-    return hasFields(value);
+    return hasFields(value) || (isRecord(value) && typeof value.toFixed === 'function');
   }
 
   /** A lazy relation, a method or a failed conversion would pass for "is there", whatever the database holds. */

@@ -27,7 +27,10 @@ interface ResourceRoleOptions<T> {
 export function resourceRole<T = unknown>(
   name: string,
   where: NoInfer<WhereFunction<T, AuthzUser | null>>,
-  options: NoInfer<ResourceRoleOptions<T>> & { guests: true },
+  options: NoInfer<ResourceRoleOptions<T>> & {
+    /** The function runs for a guest too. */
+    guests: true;
+  },
 ): Expression<T>;
 /**
  * Makes a role about the caller and a resource, which needs no registering. A plain condition holds for guests too. A
@@ -42,7 +45,10 @@ export function resourceRole<T = unknown>(
 export function resourceRole<T = unknown>(
   name: string,
   where: NoInfer<Condition<T> | WhereFunction<T, AuthzUser>>,
-  options?: NoInfer<ResourceRoleOptions<T>> & { guests?: false },
+  options?: NoInfer<ResourceRoleOptions<T>> & {
+    /** Keeps guests out of a plain condition too. A function never runs for them unless this is `true`. */
+    guests?: false;
+  },
 ): Expression<T>;
 export function resourceRole(name: string, where: unknown, options: object = {}): Expression {
   if (typeof name !== 'string' || name === '') {

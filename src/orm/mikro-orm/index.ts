@@ -1,3 +1,3 @@
 export { lookupIn } from './lookup-in.js';
-export type { MikroOrmOptions } from './options.js';
+export type { MikroOrmWhereOptions } from './options.js';
 export { toMikroOrmWhere } from './to-mikro-orm-where.js';

@@ -4,7 +4,7 @@ import { Lookup, type LookupQuestion } from '../../core/lookup.js';
 import { SqlRelations } from '../sql/lookup.js';
 import { EntityTable } from './entity-table.js';
 import { primaryColumns } from './keys.js';
-import type { MikroOrmOptions } from './options.js';
+import type { MikroOrmWhereOptions } from './options.js';
 import { Scopes } from './scopes.js';
 import { type Sql, Statement } from './statement.js';
 
@@ -28,7 +28,7 @@ interface Executor {
 export function lookupIn<Entity extends object>(
   em: EntityManager | (() => EntityManager),
   entity: EntityName<Entity>,
-  options: MikroOrmOptions = {},
+  options: MikroOrmWhereOptions = {},
 ): Lookup {
   const open = (): Statement => new Statement(typeof em === 'function' ? em() : em, entity, options, 'lookupIn()');
   // Reports a mistake at boot.

@@ -2,7 +2,7 @@ import type { EntityManager, EntityMetadata, EntityName } from '@mikro-orm/core'
 import { assertKnownKeys, AuthzError, kindOf } from '../../core/errors.js';
 import { type Dialect, DIALECTS } from '../sql/dialects.js';
 import type { Syntax } from '../sql/table.js';
-import type { MikroOrmOptions } from './options.js';
+import type { MikroOrmWhereOptions } from './options.js';
 
 /** A piece of SQL, with a value for each `?`. */
 export interface Sql {
@@ -40,7 +40,7 @@ export class Statement implements Syntax<Sql> {
   constructor(
     em: EntityManager,
     entity: unknown,
-    readonly options: MikroOrmOptions,
+    readonly options: MikroOrmWhereOptions,
     caller: string,
   ) {
     assertKnownKeys(options, ['filters', 'schema'], 'INVALID_OPTIONS', `The last argument of ${caller}`);

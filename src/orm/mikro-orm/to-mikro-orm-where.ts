@@ -4,7 +4,7 @@ import { assertFilter } from '../assert-filter.js';
 import { SqlWriter } from '../sql/writer.js';
 import { aliasOfEntity, whereOf } from './condition.js';
 import { EntityTable } from './entity-table.js';
-import type { MikroOrmOptions } from './options.js';
+import type { MikroOrmWhereOptions } from './options.js';
 import { Statement } from './statement.js';
 
 /**
@@ -20,7 +20,7 @@ export function toMikroOrmWhere<Entity extends object>(
   filter: Filter,
   em: EntityManager,
   entity: EntityName<Entity>,
-  options: MikroOrmOptions = {},
+  options: MikroOrmWhereOptions = {},
 ): ObjectQuery<Entity> {
   assertFilter(filter, 'toMikroOrmWhere()');
   const statement = new Statement(em, entity, options, 'toMikroOrmWhere()');

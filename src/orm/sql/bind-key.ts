@@ -1,8 +1,11 @@
 import { AuthzError, kindOf } from '../../core/errors.js';
+import { integer } from '../column-type.js';
 import { assertSendable } from '../narrow.js';
 import type { Fragment } from './fragment.js';
 import type { SqlKey, Syntax } from './table.js';
 import { wideInteger } from './values.js';
+
+const WIDEST = integer(64);
 
 /** A database would round or convert a key of another type, and might then find another row than a save would. */
 export function bindKey<S>(key: SqlKey<S>, value: unknown, syntax: Syntax<S>, label: string): Fragment<S> {
@@ -21,6 +24,13 @@ export function bindKey<S>(key: SqlKey<S>, value: unknown, syntax: Syntax<S>, la
     );
   if (type.kind === 'integer' && /^-?\d+$/.test(text)) {
     const number = Number.isSafeInteger(Number(text)) ? Number(text) : BigInt(text);
+    // One database would fail on it, and another would take the largest key for it.
+    if ((number < WIDEST.min || number > WIDEST.max) && (number < type.min || number > type.max)) {
+      throw new AuthzError(
+        'TYPE_MISMATCH',
+        `withLookup() found a number that '${key.name}' can't hold as a key of ${label}. Validate the key first.`,
+      );
+    }
     return wideInteger(number, type, syntax) ?? syntax.param(number as number);
   }
   if (type.kind === 'integer' || (type.kind === 'string' && typeof stored !== 'string')) {

@@ -38,7 +38,14 @@ export interface RbacInspection<
     except?: Action[];
   }[];
   /** The roles that may do this, once inheritance and denies are counted. */
-  rolesThatMay(action: Action, resource: Resource): { role: RoleName; conditional: boolean }[];
+  rolesThatMay(
+    action: Action,
+    resource: Resource,
+  ): {
+    role: RoleName;
+    /** Whether it depends on a rule's requirement. */
+    conditional: boolean;
+  }[];
 }
 
 /** Stands for the actions that no rule names. */

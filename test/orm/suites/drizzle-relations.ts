@@ -30,6 +30,12 @@ export function drizzleRelations(
     expect(() => lookupIn(db, 'topics' as never, options)).toThrow(refusal('UNSUPPORTED_FILTER', 'pgTable'));
   });
 
+  it('refuses a key past 64 bits, under not() too', async () => {
+    const { db, schema, options } = orm();
+    const rule: Requirement<object> = withLookup(not(via('board', anyone)), lookupIn(db, schema.topics, options));
+    await expect(me.check(rule, { boardId: '9'.repeat(23) })).rejects.toEqual(refusal('TYPE_MISMATCH', "can't hold"));
+  });
+
   // The transactions of sql.js can't await.
   if (dialect !== 'sqlite') {
     it('looks up in the transaction that a function gives', async () => {
