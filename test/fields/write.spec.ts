@@ -1,4 +1,19 @@
-import { Abilities, and, anyone, fieldRules, is, nobody, not, or, role, signedIn, via, viaSome } from 'nestjs-authz';
+import {
+  Abilities,
+  and,
+  anyone,
+  fieldRules,
+  inherit,
+  is,
+  nobody,
+  not,
+  or,
+  role,
+  signedIn,
+  storedRole,
+  via,
+  viaSome,
+} from 'nestjs-authz';
 import { start } from '../support/apps.js';
 import { failure, misuse, resourceRole, where } from '../support/roles.js';
 import { Admin, admin, ann, as, Author, bob, refusedKeys, Self, statusOf, UserFields, userRow } from './support.js';
@@ -318,6 +333,33 @@ describe('the new state', () => {
   it('is an error, and no pass, where a change has another type than the rule', async () => {
     const attempt = after(not(where({ tenantId: 2 })), { tenantId: 1 }, { tenantId: '2' }, { tenantId: anyone });
     expect(await failure(attempt)).toEqual(misuse('TYPE_MISMATCH'));
+  });
+
+  describe('under an inherit() that stops at the record', () => {
+    const here = (requirement: any) => inherit('parent', requirement, { depth: 0 });
+
+    it('is an error, and no pass, for a negated function', async () => {
+      const attempt = after(
+        here(not(check((each) => each.locked))),
+        { locked: false },
+        { locked: true },
+        { locked: anyone },
+      );
+      expect(await failure(attempt)).toEqual(misuse('NOT_FILTERABLE', 'Checks'));
+    });
+
+    it('counts a stored rule about the user against a guest', async () => {
+      const rule = { version: 1, where: { kind: 'eq', field: 'authorId', value: { ref: 'id' } } };
+      const Own = storedRole('Own', rule, {
+        fields: { authorId: 'number' },
+        values: { id: ({ user }: any) => user.id },
+      });
+      const create = async (user, requirement) =>
+        (await as(user)).authorizeCreate(here(requirement), { authorId: 2 }, {}, writable({}));
+      expect(await statusOf(create(null, not(Own)))).toBe(401);
+      expect(await create(null, or(Own, where({ authorId: 2 })))).toEqual({ authorId: 2 });
+      expect(await create(ann, not(Own))).toEqual({ authorId: 2 });
+    });
   });
 
   describe('with no lookup', () => {

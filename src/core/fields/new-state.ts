@@ -3,8 +3,10 @@
 import { ALL, type ExtendedFilterNode, type Formula, NONE, partsOf, type Source } from '../conditions/filter.js';
 import { matcher } from '../conditions/match.js';
 import type { Row } from '../conditions/matcher.js';
+import { obstacleIn } from '../conditions/obstacle.js';
 import { AuthzError } from '../errors.js';
 import { Scope } from '../evaluation/scope.js';
+import { aroundUndecided } from '../evaluation/undecided.js';
 import type { Relations } from '../lookup.js';
 import { isOwnKey } from '../records/mikro-orm.js';
 import { dataKeysOf, fieldOf, isOrmRecord, withChanges } from '../records/read.js';
@@ -47,11 +49,20 @@ export class NewState extends Scope {
   }
 
   override judge(filter: Formula, source: Source): Formula {
+    const around = aroundUndecided(filter, (decided) => this.judge(decided, source));
+    if (around) return around;
     for (const part of fieldTestsIn(filter)) {
       if (part.kind === 'some' && this.isWritten(part.field)) throw new WrittenRelation(part.field);
       if ('filter' in part) throw this.unknowable(`${String(source)} reads the relation '${part.field}'`);
       if (part.kind === 'null') this.guard(part.field);
     }
+    // An `inherit` with a depth of 0 reads no relation, so it gets this far with whatever it holds.
+    const obstacle = obstacleIn(filter);
+    if (obstacle !== undefined)
+      throw new AuthzError(
+        'NOT_FILTERABLE',
+        `${this.origin} can't judge ${String(source)} on the new state: ${obstacle}`,
+      );
     return matcher(filter as ExtendedFilterNode, source)(this.resource as Row) ? ALL : NONE;
   }
 
