@@ -66,6 +66,16 @@ describe('a TypeORM entity', () => {
     expect(await failure(update({ reviewers: 2 }))).toEqual(misuse('TYPE_MISMATCH'));
   });
 
+  it('is not judged by a stale or a forged relation where the lookup is of another table', async () => {
+    const [authz, rules] = [await as(ann), fieldRules<Task>({ write: { teamId: anyone, team: whole(anyone) } })];
+    const Miswired = withLookup(via('team', Lead), lookupIn(source.getRepository(Team)));
+    for (const body of [{ teamId: 2 }, { team: { id: 2, leadId: 1 } }]) {
+      expect(await failure(authz.authorizeUpdate(Miswired, await load({ team: true }), body, rules))).toEqual(
+        misuse('MISSING_FIELD', /'team'.*'teamId'.*lookupIn\(\)/),
+      );
+    }
+  });
+
   it('has an embedded object judged as it would be, once a lookup says that it is no relation', async () => {
     const [authz, rules] = [await as(ann), fieldRules<Task>({ write: { place: whole(anyone) } })];
     const update = async (body) =>

@@ -414,6 +414,78 @@ describe('the new state', () => {
       expect(await failure(attempt)).toEqual(misuse('MISSING_FIELD', 'forged'));
     });
 
+    describe('where the relation is listed as whole', () => {
+      class Project {
+        id = 1;
+        locked = false;
+      }
+      const write = { project: whole, projectId: anyone, members: whole };
+      const Open = check((task) => !task.project?.locked);
+      const doubt = misuse('MISSING_FIELD', /'project', which may be a relation.*is\.at\(\)\.$/);
+
+      it.each([
+        ['one that its key has left behind', { projectId: 1, project: { id: 1 } }, { projectId: 2 }],
+        ['a null that its key has left behind', { projectId: null, project: null }, { projectId: 2 }],
+        ['a null that is sent with a key', { projectId: 1 }, { project: null, projectId: 2 }],
+        ['a forged one beside its key', { projectId: null, project: null }, { project: { id: 2, locked: false } }],
+        ['a forged one in place of an entity', { project: new Project() }, { project: { id: 2, locked: false } }],
+        ['a reference', { project: new Project() }, { project: { id: 2 } }],
+        ['an operator', { projectId: 1 }, { project: { connect: { id: 2 } } }],
+        ['a bare key', { project: new Project() }, { project: 2 }],
+      ])('lets no function read %s', async (_, row, body) => {
+        expect(await failure(after(Open, row, body, write))).toEqual(doubt);
+      });
+
+      it('lets a function read the id that was sent, unless a key is sent too', async () => {
+        const [Third, row] = [check((task) => task.project.id === 3), { project: new Project() }];
+        expect(await after(Third, row, { project: { id: 3 } }, write)).toEqual({ project: { id: 3 } });
+        expect(await statusOf(after(Third, row, { project: { id: 2 } }, write))).toBe(403);
+        expect(await failure(after(Third, row, { project: { id: 3 }, projectId: 2 }, write))).toEqual(doubt);
+      });
+
+      it('takes only an id for a row in is.null()', async () => {
+        const [Filed, row] = [not(where({ project: is.null() })), { project: new Project() }];
+        expect(await after(Filed, row, { project: { id: 2 } }, write)).toEqual({ project: { id: 2 } });
+        for (const project of [{}, { id: null }, { id: {} }])
+          expect(await failure(after(Filed, row, { project }, write))).toEqual(doubt);
+      });
+
+      it('lets no function read a list that was sent in place of entities', async () => {
+        const Kept = check((task) => task.members.some((member) => !member.locked));
+        const attempt = after(Kept, { members: [new Project()] }, { members: [{ id: 2, locked: false }] }, write);
+        expect(await failure(attempt)).toEqual(misuse('MISSING_FIELD', "'members'"));
+      });
+
+      it('still reads what the write leaves alone, JSON that has an id, and a subdocument', async () => {
+        expect(await after(Open, { projectId: 1, project: new Project() }, {}, write)).toEqual({});
+        const cleared = { project: null, projectId: null };
+        expect(await after(Open, { projectId: 1, project: new Project() }, cleared, write)).toEqual(cleared);
+        for (const row of [{ project: { id: 1 } }, { _id: 1, project: new Project() }]) {
+          expect(await after(Open, row, { project: 'none' }, write)).toEqual({ project: 'none' });
+          expect(await statusOf(after(Open, row, { project: { id: 1, locked: true } }, write))).toBe(403);
+        }
+      });
+    });
+
+    it('refuses to read a relation that was null or not loaded until a bare key was sent for it', async () => {
+      const Open = check((task) => !task.project?.locked);
+      for (const row of [{ projectId: null, project: null }, { projectId: 1 }])
+        expect(await failure(after(Open, row, { project: 2 }, { project: anyone }))).toEqual(misuse('MISSING_FIELD'));
+      const Taxed = check((bill) => bill.tax > 0);
+      expect(await after(Taxed, { taxId: 'a', tax: 1 }, { tax: 2 }, { tax: anyone })).toEqual({ tax: 2 });
+    });
+
+    it.each(['projectID', 'project_id', 'projectUuid', 'project_uuid', 'projectFk', 'project_fk'])(
+      'knows %s for a key',
+      async (key) => {
+        const row = { [key]: null, project: null };
+        const Unfiled = where({ project: is.null() });
+        expect(await failure(after(Unfiled, row, { [key]: 2 }, { [key]: anyone }))).toEqual(misuse('MISSING_FIELD'));
+        const attempt = after(not(where({ [key]: 2 })), row, { project: { id: 2 } }, { project: whole });
+        expect(await failure(attempt)).toEqual(misuse('INVALID_REQUIREMENT', `List '${key}'`));
+      },
+    );
+
     it('refuses to judge a key whose relation is written', async () => {
       const Kept = not(where({ projectId: 2 }));
       const rows = [new Task(), { projectId: 1 }, { projectId: null, project: null }];

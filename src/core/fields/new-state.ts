@@ -23,7 +23,7 @@ export class WrittenRelation extends Error {
 }
 
 /** How the key of a relation is usually named. */
-const KEY = /^(.+?)(?:Id|ID|_id)$/;
+const KEY = /^(.+?)(?:Id|ID|_id|Uuid|UUID|_uuid|Fk|FK|_fk)$/;
 
 export class NewState extends Scope {
   /** The record with the changes over it. It is made on first use, since that runs the record's setters. */
@@ -69,8 +69,12 @@ export class NewState extends Scope {
   override rowFor(relations: Relations, filter: Formula): Row {
     for (const test of fieldTestsIn(filter)) {
       const { field } = test;
-      const kind = this.isWritten(field) ? relations.kindOf(field, test as ExtendedFilterNode) : undefined;
-      if (kind === 'many' || (kind === 'one' && !isReference(this.changes[field]))) throw new WrittenRelation(field);
+      const key = 'filter' in test ? this.movedKeyOf(field) : undefined;
+      if (key === undefined && !this.isWritten(field)) continue;
+      const kind = relations.kindOf(field, test as ExtendedFilterNode);
+      if (kind === undefined && key !== undefined) throw this.unknownToLookup(field, key);
+      if (kind === undefined || !this.isWritten(field)) continue;
+      if (kind === 'many' || !isReference(this.changes[field])) throw new WrittenRelation(field);
     }
     const read = (field: string): unknown => (this.isStale(field, relations) ? undefined : this.column(field));
     const row = this.lookedUp?.get(relations) ?? this.view(read);
@@ -91,6 +95,20 @@ export class NewState extends Scope {
 
   private isWritten(field: string): boolean {
     return Object.hasOwn(this.changes, field);
+  }
+
+  /** The field that is named like this one's key, if either of the two is written. */
+  private movedKeyOf(field: string): string | undefined {
+    const held = this.isWritten(field) ? dataKeysOf(this.record) : [];
+    return keyAmong([...Object.keys(this.changes), ...held], field);
+  }
+
+  /** Whether the write changes what looks like a relation: a field that has a key beside it, or that held entities. */
+  private isMovedRelation(field: string): boolean {
+    if (this.movedKeyOf(field) !== undefined) return true;
+    // What a MongoDB document holds under an `id` is embedded in it.
+    if (!this.isWritten(field) || '_id' in this.record) return false;
+    return [fieldOf(this.record, field, 'show')].flat().some(isEntity);
   }
 
   private get state(): Row {
@@ -146,11 +164,27 @@ export class NewState extends Scope {
 
   private guard(field: string): unknown {
     const value = this.column(field);
-    const isKeyWritten = (): boolean => Object.keys(this.changes).some((key) => KEY.exec(key)?.[1] === field);
-    const isDoubtful = value === null ? !this.isWritten(field) && isKeyWritten() : isObject(value) && !isValue(value);
-    if (!isDoubtful || this.writable.get(field)?.holds === 'whole') return value;
+    if (value === null ? !this.isKeySet(field) : !isObject(value) || isValue(value)) return value;
+    if (value !== null && this.writable.get(field)?.holds === 'whole')
+      return this.isMovedRelation(field) ? this.onlyId(field) : value;
     if (isOrmRecord(this.state) && !dataKeysOf(this.state).includes(field)) return value;
     throw this.doubtful(field);
+  }
+
+  private isKeySet(field: string): boolean {
+    const key = keyAmong(Object.keys(this.changes), field);
+    return key !== undefined && this.changes[key] !== null;
+  }
+
+  /** Of a related record that was sent, only the id says anything about the row that it will be. */
+  private onlyId(field: string): Row {
+    const sent = this.changes[field];
+    const id = hasOwnFields(sent) && keyAmong(Object.keys(this.changes), field) === undefined ? sent.id : undefined;
+    const refuse = (): never => {
+      throw this.doubtful(field);
+    };
+    if (id === undefined || id === null || !isValue(id)) refuse();
+    return new Proxy({ id }, { get: (_, key) => (key === 'id' ? id : refuse()) });
   }
 
   private forFunction(field: string): unknown {
@@ -166,16 +200,32 @@ export class NewState extends Scope {
     if (value === undefined && dataKeysOf(record).includes(field) && record[field] !== undefined) {
       throw this.unknowable(`A rule or a getter reads '${field}', which the ORM can't know before it saves,`);
     }
-    if (value === null || !isValue(value) || this.writable.get(field)?.holds === 'whole') return value;
-    // Where a loaded relation has become a key, `!task.project?.locked` would pass.
-    if (dataKeysOf(record).includes(field) && !isValue(fieldOf(record, field, 'show'))) throw this.doubtful(field);
+    // Where a relation has become a key, `!task.project?.locked` would pass.
+    if (value !== null && isValue(value) && this.wasRelation(field)) throw this.doubtful(field);
     return value;
   }
 
+  private wasRelation(field: string): boolean {
+    const { record } = this;
+    if (this.writable.get(field)?.holds === 'whole') return this.isMovedRelation(field);
+    if (dataKeysOf(record).includes(field) && !isValue(fieldOf(record, field, 'show'))) return true;
+    const key = this.isWritten(field) ? this.movedKeyOf(field) : undefined;
+    return key !== undefined && this.mayBeRelation(field, key);
+  }
+
   private doubtful(field: string): AuthzError {
+    const orWhole = this.writable.get(field)?.holds === 'whole' ? '' : ', or list it in write with whole: true';
     return this.unknowable(
       `A rule or a getter reads '${field}', which may be a relation,`,
-      ' If it is JSON, read it with is.at(), or list it in write with whole: true.',
+      ` If it is JSON, read it with is.at()${orWhole}.`,
+    );
+  }
+
+  private unknownToLookup(field: string, key: string): AuthzError {
+    return new AuthzError(
+      'MISSING_FIELD',
+      `${this.origin} changes which row '${field}' means, going by '${key}', but the lookup knows no such relation, and ` +
+        "a loaded one may be stale and a sent one forged. Give lookupIn() this record's own table, and declare the relation there.",
     );
   }
 
@@ -200,6 +250,15 @@ export class NewState extends Scope {
         `Let the database judge it with withLookup(), or ${other}.${more}`,
     );
   }
+}
+
+function keyAmong(names: readonly string[], relation: string): string | undefined {
+  return names.find((name) => KEY.exec(name)?.[1] === relation);
+}
+
+/** JSON is never an instance, and an embedded object seldom has an id. */
+function isEntity(value: unknown): boolean {
+  return hasOwnFields(value) && !isPlainObject(value) && dataKeysOf(value).includes('id');
 }
 
 /** A key, `null` or `{ id }`. Any other object may make the ORM create, change or connect a row that no lookup sees. */
