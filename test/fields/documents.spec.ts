@@ -6,6 +6,9 @@ import { anyone, fieldRules, is, not, via, viaSome, withLookup } from 'nestjs-au
 import { lookupIn } from 'nestjs-authz/mongoose';
 import { DataTypes, Sequelize } from 'sequelize';
 import { inMingo } from '../orm/mongoose/server.js';
+import { libSql } from '../orm/subjects/mikro-orm.js';
+import { type Library, openLibrary } from '../orm/support/mikro-orm-library.js';
+import type { Database } from '../orm/support/databases.js';
 import { closing } from '../support/apps.js';
 import { failure, misuse, resourceRole, where } from '../support/roles.js';
 import { ann, as, refusedKeys, statusOf } from './support.js';
@@ -137,6 +140,34 @@ describe('a Mongoose document', () => {
     expect([JSON.stringify(user), user.modifiedPaths()]).toEqual(before);
   });
 
+  it('is refused once the body has been assigned to it', async () => {
+    for (const body of [{ bio: 'sent' }, { tags: ['b'] }, { settings: { theme: 'light' } }]) {
+      const attempt = authz.authorizeUpdate(anyone, load().set(body), body, rules);
+      expect(await failure(attempt)).toEqual(misuse('INVALID_RESOURCE', `'${Object.keys(body)[0]}' is already set`));
+    }
+  });
+
+  it('is not taken for assigned by its defaults, by a change to another field, or if it was never loaded', async () => {
+    const settings = {
+      type: new Schema({ theme: { type: String, default: 'dark' } }, { _id: false }),
+      default: () => ({}),
+    };
+    const fields = {
+      name: { type: String, default: 'a' },
+      bio: String,
+      address: { bio: String },
+      tags: [String],
+      settings,
+    };
+    const Defaulted = models.model('Defaulted', new Schema(fields));
+    const body = { name: 'a', tags: [], settings: { theme: 'dark' } };
+    const shown = fieldRules<any>({ read: { name: anyone, tags: anyone, settings: whole }, write: { bio: anyone } });
+    const loaded = Defaulted.hydrate({ _id: id }).set('bio', 'ours');
+    for (const record of [loaded, new Defaulted({ name: 'a' })])
+      expect(await authz.authorizeUpdate(anyone, record, body, shown)).toEqual({});
+    expect(await authz.authorizeUpdate(anyone, loaded.address, { bio: 'b' }, shown)).toEqual({ bio: 'b' });
+  });
+
   it("is kept out of another's tenant by a lookup, through a reference or a virtual", async () => {
     const { connection, close } = await inMingo.open();
     closing({ close });
@@ -216,6 +247,15 @@ describe('a Sequelize instance', () => {
     expect(everythingIn(copy)).not.toContain('secret');
   });
 
+  it('is refused once the body has been assigned to it, but not for being built from a cache', async () => {
+    const update = (user) => authz.authorizeUpdate(anyone, user, { name: 'bo' }, rules);
+    expect(await failure(update(load().set({ name: 'bo' })))).toEqual(
+      misuse('INVALID_RESOURCE', "'name' is already set"),
+    );
+    expect(await update(load().set({ hash: 'ours' }))).toEqual({ name: 'bo' });
+    expect(await update(User.build({ id: 1, name: 'bo' }, { isNewRecord: false }))).toEqual({});
+  });
+
   it('is judged as Sequelize would set the changes, and stays as it is', async () => {
     const user = load();
     const update = (requirement, body) => authz.authorizeUpdate(requirement, user, body, rules);
@@ -237,5 +277,34 @@ describe('a Sequelize instance', () => {
       expect(await failure(update(InAcme, { orgId: 2 }))).toEqual(misuse('MISSING_FIELD', 'stale'));
     }
     expect([user.toJSON(), user.changed()]).toEqual([load().toJSON(), false]);
+  });
+});
+
+describe('a MikroORM entity', () => {
+  let database: Database;
+  let library: Library;
+  beforeAll(async () => (library = await openLibrary((database = await libSql.open()))));
+  afterAll(async () => (await library.orm.close(), database.close()));
+  const load = (options = {}) => library.fork().findOneOrFail(library.Book, 2, options);
+  const update = (record, body) => {
+    const write = Object.fromEntries(Object.keys(body).map((name) => [name, anyone]));
+    return authz.authorizeUpdate(anyone, record, body, fieldRules<any>({ write }));
+  };
+
+  it('is refused once the body has been assigned to it', async () => {
+    for (const body of [{ title: 'sent' }, { title: null }, { touched: 1 }]) {
+      const attempt = update(Object.assign(await load(), body), body);
+      expect(await failure(attempt)).toEqual(misuse('INVALID_RESOURCE', 'already set'));
+    }
+  });
+
+  it('is not taken for assigned where the database holds its fields in another form', async () => {
+    const names = 'id title touched words price day printed weight blurb twice writerKey author spare depot unmapped';
+    const body = Object.fromEntries(names.split(' ').map((name) => [name, 1]));
+    const created = library.fork().create(library.Book, { title: 'a' }, { persist: false });
+    for (const record of [await load(), await load({ populate: ['*'] }), await load({ fields: ['id'] }), created])
+      expect(await update(record, body)).toEqual(body);
+    expect(await update(await library.fork().findOneOrFail(library.Author, 1), { gone: true })).toEqual({ gone: true });
+    expect(await update((await load()).address, { city: 'Oslo' })).toEqual({ city: 'Oslo' });
   });
 });

@@ -88,6 +88,11 @@ describe('authorizeUpdate', () => {
     expect(await attempt(anyone, {}, Promise.resolve({}), UserFields)).toEqual(misuse('INVALID_RESOURCE', 'Await it'));
   });
 
+  it('refuses the record as its own changes, of which none would look changed', async () => {
+    const row = { id: 1, name: 'assigned' };
+    expect(await failure(edit(ann, row, row))).toEqual(misuse('INVALID_RESOURCE', 'as it was loaded'));
+  });
+
   it('is one decision in the audit log', async () => {
     const { authz } = await start();
     const events: any[] = [];

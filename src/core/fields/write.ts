@@ -20,6 +20,7 @@ import { judgeRules, readable } from './field-names.js';
 import { type AnyFieldRules, rulesFrom } from './field-rules.js';
 import { isSame, isValue, recordFrom } from './field-values.js';
 import { NewState, WrittenRelation } from './new-state.js';
+import { assertAsLoaded } from './unsaved.js';
 
 export async function authorizeUpdate(
   caller: Caller,
@@ -32,6 +33,7 @@ export async function authorizeUpdate(
   const [before, after] = statesOf(requirement).map((each) => remembered(compile(caller, each))) as [Node, Node?];
   const whole = after ? new Node(AND, 'update', [before, after]) : before;
   return write.decide(whole, body, async () => {
+    assertAsLoaded(write.record, body, write.listedNames());
     const stored = Scope.of(record);
     const outcome = await write.judge(before, stored);
     if (outcome !== true) return outcome;
@@ -113,6 +115,12 @@ class Write {
 
   async judge(node: Node, scope: Scope): Promise<Outcome> {
     return evaluateWhole(node, this.decision, scope);
+  }
+
+  /** The sent fields that the rules know. Any other is refused, whatever the record holds. */
+  listedNames(): string[] {
+    const { read, write } = this.rules;
+    return this.sent.map(({ name }) => name).filter((name) => read.get(name) ?? write.get(name));
   }
 
   newState(): NewState {
