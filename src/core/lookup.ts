@@ -17,6 +17,8 @@ export interface Relations {
    * reference is a column too, and an embedded object may hold one, so there it depends on what `test` reads.
    */
   kindOf(field: string, test?: ExtendedFilterNode): 'one' | 'many' | undefined;
+  /** If the record's class shows it to be a row of another table, that class's name. */
+  otherModelOf?(record: Record<string, unknown>): string | undefined;
   /** Whether the record's own key for this relation is certainly NULL. When in doubt it says no, and never throws. */
   hasNullKey(record: Record<string, unknown>, field: string): boolean;
   /**

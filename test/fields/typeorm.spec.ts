@@ -70,7 +70,12 @@ describe('a TypeORM entity', () => {
     const [authz, rules] = [await as(ann), fieldRules<Task>({ write: { teamId: anyone, team: whole(anyone) } })];
     const Miswired = withLookup(via('team', Lead), lookupIn(source.getRepository(Team)));
     for (const body of [{ teamId: 2 }, { team: { id: 2, leadId: 1 } }]) {
-      expect(await failure(authz.authorizeUpdate(Miswired, await load({ team: true }), body, rules))).toEqual(
+      const task = await load({ team: true });
+      expect(await failure(authz.authorizeUpdate(Miswired, task, body, rules))).toEqual(
+        misuse('INVALID_RESOURCE', 'an instance of Task, but its lookup is in another table'),
+      );
+      expect(await failure(authz.check(not(Miswired), task))).toEqual(misuse('INVALID_RESOURCE'));
+      expect(await failure(authz.authorizeUpdate(Miswired, { ...task }, body, rules))).toEqual(
         misuse('MISSING_FIELD', /'team'.*'teamId'.*lookupIn\(\)/),
       );
     }

@@ -78,10 +78,7 @@ class GuardDecision {
   /** A missing record is a 404 also for a caller who passed without it. */
   private async loadRest(): Promise<true> {
     try {
-      for (const permission of this.handler.compiled().loaders) {
-        const scope = this.scopeOf(permission);
-        if (scope.holds !== 'resource') await scope.load!(ignore);
-      }
+      for (const permission of this.handler.compiled().loaders) await this.scopeOf(permission).load!(ignore);
     } catch (error) {
       return this.fail(error);
     }
@@ -129,6 +126,7 @@ class LazyScope extends Scope {
   }
 
   override load<T>(next: () => Later<T>): Later<T> {
+    if (this.holds === 'resource') return next();
     const { decision } = this;
     let found: unknown;
     try {

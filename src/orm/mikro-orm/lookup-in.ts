@@ -1,4 +1,4 @@
-import type { EntityManager, EntityName } from '@mikro-orm/core';
+import type { EntityManager, EntityMetadata, EntityName } from '@mikro-orm/core';
 import { AuthzError } from '../../core/errors.js';
 import { Lookup, type LookupQuestion } from '../../core/lookup.js';
 import { SqlRelations } from '../sql/lookup.js';
@@ -36,6 +36,12 @@ export function lookupIn<Entity extends object>(
   return new Lookup(() => new EntityRelations(open()));
 }
 
+/** A virtual entity may well show this table's rows. An entity's subclasses have its root. */
+function otherEntity(own: EntityMetadata, other: Partial<EntityMetadata> | undefined): string | undefined {
+  const isOther = other?.root && !other.virtual && other.root.tableName !== own.root.tableName;
+  return isOther ? other.className : undefined;
+}
+
 class EntityRelations extends SqlRelations<Sql> {
   constructor(private readonly statement: Statement) {
     const { em, entity, dialect, tag, param } = statement;
@@ -44,6 +50,7 @@ class EntityRelations extends SqlRelations<Sql> {
       ...{ dialect, tag, param },
       table: (alias) => new EntityTable(statement, entity, alias, scopes),
       primaryKey: primaryColumns(entity),
+      otherModelOf: (record) => otherEntity(entity, record.__meta as Partial<EntityMetadata> | undefined),
       run: ({ text, values }) => (em as unknown as Executor).execute(text, [...values], 'all'),
     });
   }

@@ -11,7 +11,7 @@ import { disagreement } from '../record-keys.js';
 import { Fields, type Reference } from './fields.js';
 import { Finder } from './finder.js';
 import { Link, textOf } from './link.js';
-import type { Model } from './model.js';
+import { isModel, type Model } from './model.js';
 import { type Following, needsDepth } from './translate.js';
 
 const SOURCE = 'withLookup()';
@@ -33,6 +33,13 @@ export class MongooseRelations implements Relations {
   ): 'one' | 'many' | undefined {
     if (!followsReference(test, this.fields)) return undefined;
     return this.fields.relation(field)!.many ? 'many' : 'one';
+  }
+
+  /** The model of another connection, as of a tenant, has the same name, and a discriminator the same collection. */
+  otherModelOf({ constructor: other }: Row): string | undefined {
+    const own = this.fields.model;
+    if (!isModel(other) || other.modelName === own.modelName) return undefined;
+    return other.collection.name === own.collection.name ? undefined : other.modelName;
   }
 
   hasNullKey(record: Row, field: string): boolean {

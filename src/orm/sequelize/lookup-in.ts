@@ -48,6 +48,10 @@ export function lookupIn<M extends Model>(
     return new SqlRelations<Sql>({
       ...syntax,
       table: (alias) => new ModelTable(current, alias, syntax),
+      otherModelOf: ({ constructor }) => {
+        const other = isModelClass(constructor) ? modelOf(constructor, 'lookupIn()') : current;
+        return other.tableName === current.tableName ? undefined : other.name;
+      },
       run: ({ text }) => current.sequelize.query(text, settings),
     });
   });

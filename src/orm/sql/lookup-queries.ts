@@ -1,6 +1,7 @@
 // Writes and runs the SQL of a lookup: one query, unless its keys are more than a database takes.
 import type { ExtendedFilterNode } from '../../core/conditions/filter.js';
 import { AuthzError } from '../../core/errors.js';
+import type { Relations } from '../../core/lookup.js';
 import { isObject } from '../../core/values.js';
 import type { Start } from '../record-keys.js';
 import { bindKey } from './bind-key.js';
@@ -16,6 +17,8 @@ export interface SqlLookup<S> extends Syntax<S> {
   table(alias: string): SqlSource<S>;
   /** Needed only if a foreign key can lack a property, so that the stored row must tell it. */
   readonly primaryKey?: readonly string[];
+  /** Needed only if records have classes. */
+  readonly otherModelOf?: Relations['otherModelOf'];
   /** Runs a SELECT, which may begin with WITH or a comment, and gives its rows as objects. It must use no cache. */
   run(query: S): PromiseLike<readonly unknown[]>;
 }

@@ -9,11 +9,13 @@ import { aliasAt } from './rows.js';
 import { keyOf, type SqlRelation, type SqlSource } from './table.js';
 
 export class SqlRelations<S> implements Relations {
+  readonly otherModelOf: Relations['otherModelOf'];
   private readonly table: SqlSource<S>;
   private readonly queries: LookupQueries<S>;
   private readonly keyed = new Map<string, KeyedRelation>();
 
   constructor(lookup: SqlLookup<S>) {
+    this.otherModelOf = lookup.otherModelOf;
     this.table = lookup.table(aliasAt(0));
     this.queries = new LookupQueries(lookup, this.table);
   }

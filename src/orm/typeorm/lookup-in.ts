@@ -1,4 +1,4 @@
-import type { ObjectLiteral, Repository } from 'typeorm';
+import type { EntityMetadata, ObjectLiteral, Repository } from 'typeorm';
 import { assertKnownKeys, AuthzError, kindOf } from '../../core/errors.js';
 import { Lookup } from '../../core/lookup.js';
 import { SqlRelations } from '../sql/lookup.js';
@@ -38,6 +38,7 @@ export function lookupIn<Entity extends ObjectLiteral>(
       param: statement.param,
       table: (alias) => new EntityTable(statement, entity, alias),
       primaryKey: entity.primaryColumns.map((column) => column.databaseName),
+      otherModelOf: ({ constructor }) => otherEntity(entity, constructor),
       // The third argument is for TypeORM 0.3.
       run: ({ text }) =>
         manager.query(
@@ -49,6 +50,13 @@ export function lookupIn<Entity extends ObjectLiteral>(
         ),
     });
   });
+}
+
+/** A view may well show this table's rows. */
+function otherEntity(own: EntityMetadata, type: unknown): string | undefined {
+  if (type === own.target || type === Object) return undefined;
+  const other = sourceOf(own).entityMetadatas.find(({ target }) => target === type);
+  return other && other.tableType !== 'view' && other.tableName !== own.tableName ? other.name : undefined;
 }
 
 function assertRepository(given: unknown): void {

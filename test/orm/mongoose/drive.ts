@@ -98,6 +98,12 @@ export function onDrive(connection: () => Connection): void {
       return [await work(), queries - before];
     }
 
+    it("refuses another model's document, under not() too", async () => {
+      for (const rule of [granted, authzApi.not(granted)]) {
+        await expect(passes(rule, bare.folders![0]!)).rejects.toMatchObject({ code: 'INVALID_RESOURCE' });
+      }
+    });
+
     async function agreesOnRandomRules(
       table: 'files' | 'folders',
       depth: number,

@@ -227,6 +227,13 @@ export function mikroOrmQueries(dialect: Dialect, library: () => Library): void 
     expect(await me.check(rule, { shelf: 1 })).toBe(false);
   });
 
+  it("refuses another entity's record in a lookup", async () => {
+    const { orm, Book, Shelf, fork } = library();
+    const rule = withLookup(matching({ shelf: is.null() }), lookupIn(orm.em, Book));
+    const shelf = await fork().findOneOrFail(Shelf, 1);
+    await expect(me.check(rule, shelf)).rejects.toEqual(refusal('INVALID_RESOURCE', 'another table'));
+  });
+
   it('says what is wrong with its arguments', async () => {
     const { orm, Book } = library();
     const repository: any = orm.em.getRepository(Book);

@@ -365,6 +365,16 @@ export function sequelizeTests(dialect: Dialect, database: () => Database): void
       }
     });
 
+    it("refuses another model's instance in a lookup, but not that of a scope", async () => {
+      const [owners, model] = [await table({}, [{}]), await table({ ownerId: INTEGER }, [{ ownerId: 1 }])];
+      model.belongsTo(owners, { as: 'owner', foreignKey: 'ownerId', constraints: false });
+      const rule = withLookup(not(matching({ owner: is.null() })), lookupIn(model));
+      expect(await me.check(rule, await model.unscoped().findOne())).toBe(true);
+      await expect(me.check(rule, await owners.findOne())).rejects.toEqual(
+        refusal('INVALID_RESOURCE', 'another table'),
+      );
+    });
+
     it('looks up inside the transaction that it is given, and passes a failure on', async () => {
       const owners = await table({}, [{}]);
       const model = await table({ ownerId: INTEGER }, [{}]);

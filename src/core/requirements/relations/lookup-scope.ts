@@ -80,13 +80,11 @@ export class LookupScope extends Scope {
     [this.optional, this.related] = [outer.optional, outer.related];
     if (outer.rowFor) this.rowFor = outer.rowFor.bind(outer);
     if (outer.load === undefined) return;
-    this.load = (next) => {
-      const loaded: typeof next = () => {
+    this.load = (next) =>
+      outer.load!(() => {
         [this.holds, this.resource] = [outer.holds, outer.resource];
         return next();
-      };
-      return outer.holds === 'resource' ? loaded() : outer.load!(loaded);
-    };
+      });
   }
 
   override row(source: Source): Row {
@@ -103,6 +101,15 @@ export class LookupScope extends Scope {
       throw new AuthzError(
         'INVALID_RESOURCE',
         `${String(this.inquiry.name)} was given ${kindOf(record)} to judge. Give it one record; for a list, use filter().`,
+      );
+    }
+    // The new state of a write is of no class, and the stored one has been judged before it.
+    const other = this.rowFor ? undefined : this.inquiry.service.relations.otherModelOf?.(record);
+    if (other !== undefined) {
+      throw new AuthzError(
+        'INVALID_RESOURCE',
+        `${String(this.inquiry.name)} was given an instance of ${other}, but its lookup is in another table, whose row ` +
+          `of the same id would answer for it. Give lookupIn() the table of ${other}.`,
       );
     }
     const rest = this.reduce(filter, record, source);
