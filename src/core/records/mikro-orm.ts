@@ -9,6 +9,7 @@ interface Property {
   readonly persist?: boolean;
   readonly hidden?: boolean;
   readonly where?: unknown;
+  readonly customType?: unknown;
   readonly formula?: unknown;
   readonly fieldNames?: readonly string[];
 }
@@ -53,6 +54,15 @@ export const mikroOrm: Orm = {
   },
 
   keys: (record) => Object.keys(unwrapped(record) as Row),
+
+  // Its snapshot is in the database's form, which is the entity's own only for a plain scalar.
+  isUnsaved(record, field) {
+    const property = propertyOf(record, field);
+    if (property?.kind !== 'scalar' || property.customType) return false;
+    const [stored, held] = [(record as Partial<Entity>).__helper?.__originalEntityData?.[field], record[field]];
+    if (stored === undefined || held === undefined || isObject(held)) return false;
+    return stored !== held && (stored === null || held === null || typeof stored === typeof held);
+  },
 
   // MikroORM's own setters would tell the unit of work and the other side of each relation, so the copy has plain values.
   withChanges(record, changes) {

@@ -85,6 +85,11 @@ export const mongoose: Orm = {
     return (value === null ? undefined : comparable(value)) ?? (isList(key) ? null : (key ?? null));
   },
 
+  isUnsaved(record, field) {
+    const document = record as Document;
+    return !document.$__isNested && !document.$isNew && document.$isModified(field);
+  },
+
   withChanges(record, changes) {
     const copy = (record as Document).$clone();
     // The objects of nested paths that it has handed out still read the original.

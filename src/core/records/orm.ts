@@ -22,6 +22,8 @@ export interface Orm {
   read(record: Row, field: string, value: unknown, use: Use): unknown;
   /** The names of the fields that the record holds, without the ORM's own. */
   keys(record: Row): string[];
+  /** Whether this field is known to differ from what is stored. A record that was never loaded shows nothing. */
+  isUnsaved(record: Row, field: string): boolean;
   /** A copy on which these values have been set as the ORM sets them. The record stays as it is. */
   withChanges(record: Row, changes: Row): Row;
 }

@@ -42,6 +42,11 @@ export function isOrmRecord(record: Row): boolean {
   return ormOf(record) !== undefined;
 }
 
+/** Whether the record's ORM knows this field to have been changed since it was loaded. */
+export function isUnsaved(record: Row, field: string): boolean {
+  return ormOf(record)?.isUnsaved(record, field) ?? false;
+}
+
 /** A copy of an ORM's record, with the changes set on it. */
 export function withChanges(record: Row, changes: Row): Row {
   return ormOf(record)!.withChanges(record, changes);

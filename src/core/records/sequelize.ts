@@ -6,6 +6,7 @@ import { NOT_LOADED, type Orm } from './orm.js';
 interface Instance extends Row {
   readonly dataValues: Row;
   readonly _previousDataValues: Row;
+  changed(field: string): boolean;
   set(values: Row): void;
 }
 
@@ -26,6 +27,11 @@ export const sequelize: Orm = {
   },
 
   keys: (record) => Object.keys((record as Instance).dataValues),
+
+  isUnsaved(record, field) {
+    const instance = record as Instance;
+    return instance.changed(field) && Object.values(instance._previousDataValues).some((value) => value !== undefined);
+  },
 
   withChanges(record, changes) {
     const { dataValues, _previousDataValues } = record as Instance;
