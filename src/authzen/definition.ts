@@ -3,7 +3,9 @@ import type { Policy } from '../core/requirements/policy.js';
 
 /** A subject or a resource, as the decision service knows it. */
 export interface AuthZenEntity {
+  /** Its kind, such as `'user'`. */
   type: string;
+  /** Its id within that kind. */
   id: string;
   /** What the service's rules read. It is sent as JSON; for a value that is empty give `null`, never `undefined`. */
   properties?: object;

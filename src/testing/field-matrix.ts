@@ -20,7 +20,7 @@ export interface FieldMatrix {
   readonly rows: readonly {
     readonly field: string;
     readonly action: 'read' | 'write';
-    /** By persona. To read includes the rules' `when`. */
+    /** By persona. To read includes the rules' `when`; to write leaves out the requirement that a write names. */
     readonly cells: Readonly<Record<string, AccessCell>>;
   }[];
   /** A table without padding, so that a change of access changes only its own line. */

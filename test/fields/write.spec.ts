@@ -572,6 +572,7 @@ describe('authorizeCreate', () => {
     const Allowed = not(where({ boardId: 2 }));
     expect(await refusedKeys(create(ann, { boardId: { set: 2 } }, Allowed))).toEqual(['boardId']);
     expect(await failure(create(ann, {}, Allowed))).toEqual(misuse('MISSING_FIELD', "'boardId'"));
+    expect(await failure(create(ann, {}, Allowed))).toEqual(misuse('MISSING_FIELD', 'must be in the defaults'));
   });
 
   it('reads no relation without a lookup', async () => {

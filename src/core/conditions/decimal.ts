@@ -7,6 +7,7 @@ export type DecimalLike =
 
 /** A BSON `ObjectId`. */
 export interface ObjectIdLike {
+  /** Its 24 hexadecimal digits. */
   toHexString(): string;
 }
 

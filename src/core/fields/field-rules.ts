@@ -11,14 +11,18 @@ import type { FieldName } from './types.js';
 
 /** An object, or a list of them, that is shown or written as it is. */
 interface WholeRule<T> {
+  /** Who may. */
   readonly when: Requirement<T>;
+  /** The object is taken as it is, and its own fields are not judged. */
   readonly whole: true;
   readonly fields?: never;
 }
 
 /** A record, or a list of them, that is judged by its own rules. A function lets rules refer to each other. */
 interface NestedRule<T, R> {
+  /** Who may see the field at all. */
   readonly when: Requirement<T>;
+  /** The rules of the nested records. Give a function for rules that refer to themselves. */
   readonly fields: RulesFor<R> | (() => RulesFor<R>);
   readonly whole?: never;
 }

@@ -2,7 +2,7 @@
 import type { Requirement } from '../requirements/requirement.js';
 import type { Unwrapped } from '../values.js';
 
-/** The fields of `T`: its properties and getters, but not its methods. */
+/** The names of the fields of `T`: its properties and getters, but not its methods. */
 export type FieldName<T> = {
   [K in keyof T & string]-?: 0 extends 1 & T[K] ? K : T[K] extends (...args: never[]) => unknown ? never : K;
 }[keyof T & string];
@@ -34,11 +34,10 @@ type RedactedValue<V> = unknown extends V
 /** What an update asks: one requirement of both states of the record, or one of each. */
 export type UpdateRequirement<T> = Requirement<T> | { readonly before: Requirement<T>; readonly after: Requirement<T> };
 
-/** The type of a body `B` or, where that names no fields, a part of the record `T`. */
-export type Sent<B, T> = unknown extends B ? Partial<T> : string extends keyof B ? Partial<T> : B;
-
 /** The names of the fields that a caller may read and write on one record. */
 export interface FieldAccess<T> {
+  /** Those that `redact` would show. */
   read: FieldName<T>[];
+  /** Those whose own rules pass. The requirement that a write names for the record as a whole is not counted. */
   write: FieldName<T>[];
 }

@@ -1,7 +1,7 @@
 // The questions that come before an update or a create.
 import type { Row } from '../conditions/matcher.js';
 import { compile, decisionOnMany, observed, remembered } from '../decide.js';
-import { assertKnownKeys, type AuthzError } from '../errors.js';
+import { assertKnownKeys, AuthzError } from '../errors.js';
 import type { Caller } from '../evaluation/caller.js';
 import type { Decision } from '../evaluation/decision.js';
 import { evaluateWhole } from '../evaluation/evaluate.js';
@@ -63,9 +63,12 @@ export async function authorizeCreate(
       const outcome = await write.judge(node, state);
       return outcome === true ? ((await write.judgeFields(state)) ?? true) : outcome;
     } catch (error) {
+      if (!(error instanceof AuthzError) || error.code !== 'MISSING_FIELD') throw error;
       // A refused key is left out of the new state, and may be the very one that a rule misses.
-      if (write.refused.size > 0 && (error as AuthzError | undefined)?.code === 'MISSING_FIELD') return write.refusal();
-      throw error;
+      if (write.refused.size > 0) return write.refusal();
+      const advice =
+        'In a create, each column that a rule reads must be in the defaults or the input, even if the database has a default for it.';
+      throw new AuthzError(error.code, `${error.message} ${advice}`, { cause: error });
     }
   });
   return { ...Object.fromEntries(given.filter(([, value]) => value !== undefined)), ...input };

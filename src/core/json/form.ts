@@ -38,6 +38,7 @@ export type JsonNode =
   | JsonRelation
   | JsonTest;
 
+/** One rule as JSON: what `storedRole()` reads, and a snapshot holds under each name. */
 export type JsonRule = { readonly version: 1; readonly where: JsonNode };
 
 /** What `authz.snapshot()` gives, and `fromSnapshot()` takes: for each name, what is left of its requirement, as JSON. */

@@ -32,7 +32,14 @@ export interface StoredRoleOptions<T = unknown> {
    * refused when it is made, and not only when it is judged.
    */
   readonly values?: {
-    readonly [name: string]: ValueFunction | { readonly type: ValueShape; readonly get: ValueFunction };
+    readonly [name: string]:
+      | ValueFunction
+      | {
+          /** What the value is, named as a field's type is. */
+          readonly type: ValueShape;
+          /** Gives the value for a caller. */
+          readonly get: ValueFunction;
+        };
   };
 }
 
