@@ -22,7 +22,7 @@ export type { JsonRule, Snapshot } from './core/json/form.js';
 export type { StoredRoleOptions } from './core/json/options.js';
 export { storedRole } from './core/json/stored-role.js';
 export { type FieldRules, fieldRules } from './core/fields/field-rules.js';
-export type { FieldAccess, FieldName, Redacted } from './core/fields/types.js';
+export type { FieldAccess, FieldName, Redacted, WriteValues } from './core/fields/types.js';
 export { type CheckResult, Permission, ResourceRole, Role } from './core/requirements/classes.js';
 export type { Lookup } from './core/lookup.js';
 export { and } from './core/requirements/and.js';

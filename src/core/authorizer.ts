@@ -7,7 +7,7 @@ import { snapshot } from './json/snapshot.js';
 import { fieldsOf, queryableFields } from './fields/field-names.js';
 import type { FieldRules } from './fields/field-rules.js';
 import { redact } from './fields/redact.js';
-import type { FieldAccess, FieldName, Redacted, UpdateRequirement } from './fields/types.js';
+import type { FieldAccess, FieldName, Redacted, UpdateRequirement, WriteValues } from './fields/types.js';
 import { authorizeCreate, authorizeUpdate } from './fields/write.js';
 import { checkMany, filterResources } from './list-questions.js';
 import * as questions from './questions.js';
@@ -16,9 +16,6 @@ import { type Later, then } from './values.js';
 
 /** The synchronous `can('edit', resource?)` that `forView()` gives to a template. */
 export type ViewCan<M> = <K extends keyof M & string>(name: K, ...resource: ResourceArgument<M[K]>) => boolean;
-
-/** The type of a body `B` or, where that names no fields, a part of the record `T`. */
-export type Sent<B, T> = unknown extends B ? Partial<T> : string extends keyof B ? Partial<T> : B;
 
 /** The questions that can be asked for one caller. `AuthzService` asks them for the current one. */
 export abstract class Authorizer {
@@ -131,9 +128,9 @@ export abstract class Authorizer {
     record: S,
     changes: B,
     rules: FieldRules<T>,
-  ): Promise<Partial<Sent<B, T>>> {
+  ): Promise<Partial<WriteValues<B, T>>> {
     const values = this.ask('authorizes', (caller) => authorizeUpdate(caller, requirement, record, changes, rules));
-    return values as Promise<Partial<Sent<B, T>>>;
+    return values as Promise<Partial<WriteValues<B, T>>>;
   }
 
   /**
@@ -145,8 +142,8 @@ export abstract class Authorizer {
     defaults: D,
     input: B,
     rules: FieldRules<T>,
-  ): Promise<D & Sent<B, T>> {
+  ): Promise<D & WriteValues<B, T>> {
     const values = this.ask('authorizes', (caller) => authorizeCreate(caller, requirement, defaults, input, rules));
-    return values as Promise<D & Sent<B, T>>;
+    return values as Promise<D & WriteValues<B, T>>;
   }
 }

@@ -34,6 +34,9 @@ type RedactedValue<V> = unknown extends V
 /** What an update asks: one requirement of both states of the record, or one of each. */
 export type UpdateRequirement<T> = Requirement<T> | { readonly before: Requirement<T>; readonly after: Requirement<T> };
 
+/** What a write check gives back: the type of its body `B` or, where that names no fields, a part of the record `T`. */
+export type WriteValues<B, T> = unknown extends B ? Partial<T> : string extends keyof B ? Partial<T> : B;
+
 /** The names of the fields that a caller may read and write on one record. */
 export interface FieldAccess<T> {
   /** Those that `redact` would show. */

@@ -19,7 +19,7 @@ import type { Node } from '../../evaluation/node.js';
 import { Scope } from '../../evaluation/scope.js';
 import { aroundUndecided, Undecided } from '../../evaluation/undecided.js';
 import type { Lookup, RelationTest } from '../../lookup.js';
-import { hasFields, type Later, then } from '../../values.js';
+import { hasFields, type Later } from '../../values.js';
 import { LookupService, type RecordQuestion } from './lookup-service.js';
 
 /** A question as it stands in a formula, until it has its answer. */
