@@ -25,6 +25,8 @@ export class Coverage {
   readonly hasAnyRole: boolean;
   /** Whether a role's rules are all in `buckets`, under its own name. Otherwise `reachOf` finds them. */
   readonly isDirect: boolean;
+  /** The only one of `buckets`, as is usual. With many questions, each step through memory to it is a cache miss. */
+  private readonly only: Bucket | undefined;
   /** The rules on lookalikes of the action or the resource. */
   private readonly lookalikes: readonly Bucket[];
   private readonly twinAction: unknown;
@@ -50,6 +52,7 @@ export class Coverage {
     this.lookalikes = bucketsOf(covering, likeActions).concat(bucketsOf(likeResources, [action, ANY, ...likeActions]));
     this.hasAnyRole = this.buckets.concat(this.lookalikes).some((bucket) => bucket.has(ANY_ROLE));
     this.isDirect = roles.isFlat && !roles.hasNumbers && roles.patterns.size === 0 && this.lookalikes.length === 0;
+    this.only = this.isDirect && this.buckets.length === 1 ? this.buckets[0] : undefined;
   }
 
   /**
@@ -64,13 +67,8 @@ export class Coverage {
   }
 
   private effectsOn(set: RuleSet, role: unknown): number {
-    if (!this.isDirect) return this.reachOf(set, role).effects;
-    const { buckets } = this;
-    let found = 0;
-    for (let index = 0; index < buckets.length; index++) {
-      for (let rule = buckets[index]!.get(role); rule !== undefined; rule = rule.next) found |= effectOf(rule);
-    }
-    return found;
+    if (this.only !== undefined) return effectsIn(this.only, role);
+    return this.isDirect ? effectsInAll(this.buckets, role) : this.reachOf(set, role).effects;
   }
 
   reachOf(set: RuleSet, role: unknown): Reach {
@@ -114,6 +112,18 @@ export class Coverage {
 
 function reach(rules: readonly Rule[], mismatch: string | undefined): Reach {
   return { rules, mismatch, effects: rules.reduce((found, rule) => found | effectOf(rule), mismatch ? DEPENDS : 0) };
+}
+
+function effectsInAll(buckets: readonly Bucket[], role: unknown): number {
+  let found = 0;
+  for (let index = 0; index < buckets.length; index++) found |= effectsIn(buckets[index]!, role);
+  return found;
+}
+
+function effectsIn(bucket: Bucket, role: unknown): number {
+  let found = 0;
+  for (let rule = bucket.get(role); rule !== undefined; rule = rule.next) found |= effectOf(rule);
+  return found;
 }
 
 function effectOf({ allows, when }: Rule): number {
