@@ -1,7 +1,7 @@
 import type { UserContext } from '../core/context.js';
 import type { Service } from '../core/evaluation/batch.js';
 import type { Caller } from '../core/evaluation/caller.js';
-import { isList, isObject, type Later, then } from '../core/values.js';
+import { andThen, isList, isObject, type Later } from '../core/values.js';
 import type { AuthZenDefinition } from './definition.js';
 import { entityJson } from './entity.js';
 import { post, serviceFailed } from './http.js';
@@ -21,7 +21,7 @@ export interface Evaluation {
 
 export function clientFor(policy: AuthZenDefinition, { context }: Caller): Later<Client> {
   const settings = settingsOf(policy);
-  return then(
+  return andThen(
     // eslint-disable-next-line @typescript-eslint/no-unnecessary-type-assertion -- needed once AuthzTypes names a user
     policy.subject(context as UserContext),
     (subject) => new Client(policy, settings, entityJson(subject, `${settings.name}.subject()`)),

@@ -8,7 +8,7 @@ import type { Scope } from '../core/evaluation/scope.js';
 import { withoutResource } from '../core/requirements/conditions.js';
 import { derived } from '../core/requirements/policy.js';
 import { type Builder, COMPILE, Expression } from '../core/requirements/requirement.js';
-import { type Class, hasFields, isThenable, type Later, then } from '../core/values.js';
+import { andThen, type Class, hasFields, isThenable, type Later } from '../core/values.js';
 import { invalidName, quote } from '../policies/names.js';
 import { isIdOrList, notARecord } from '../policies/records.js';
 import { clientFor } from './client.js';
@@ -63,14 +63,14 @@ function run(node: Node, decision: Decision, scope: Scope): Later<Outcome> {
   }
   const record = scope.row(node.label);
   if (!hasFields(record) || isIdOrList(record)) throw notARecord(node.label, record);
-  return then(decision.targetOf(node), (policy) => ask(policy as AuthZenDefinition, record, node, decision));
+  return andThen(decision.targetOf(node), (policy) => ask(policy as AuthZenDefinition, record, node, decision));
 }
 
 function ask(policy: AuthZenDefinition, record: object, node: Node, decision: Decision): Later<Outcome> {
   const { action, type } = node.data as AuthZenQuestion;
-  return then(derived(policy, decision, clientFor), (client) => {
+  return andThen(derived(policy, decision, clientFor), (client) => {
     const given = policy.resource(type, record);
-    return then(isThenable(given) ? decision.wait(given, node.label) : given, (resource) => {
+    return andThen(isThenable(given) ? decision.wait(given, node.label) : given, (resource) => {
       const json = entityJson(resource, `${policy.constructor.name}.resource()`);
       const members = `"action":${JSON.stringify({ name: action })},"resource":${json}`;
       const { id } = resource as AuthZenEntity;

@@ -12,7 +12,7 @@ import { authorizeCreate, authorizeUpdate } from './fields/write.js';
 import { checkMany, filterResources } from './list-questions.js';
 import * as questions from './questions.js';
 import type { AnyRequirement, Requirement, ResourceArgument, ResourceOf } from './requirements/requirement.js';
-import { type Later, then } from './values.js';
+import { andThen, type Later } from './values.js';
 
 /** The synchronous `can('edit', resource?)` that `forView()` gives to a template. */
 export type ViewCan<M> = <K extends keyof M & string>(name: K, ...resource: ResourceArgument<M[K]>) => boolean;
@@ -31,7 +31,7 @@ export abstract class Authorizer {
   /** Resolves if the caller passes, and otherwise rejects with the denial. */
   authorize<R extends AnyRequirement>(requirement: R, ...[resource]: ResourceArgument<R>): Promise<void> {
     return this.ask('authorizes', (caller) =>
-      then(questions.judge(caller, requirement, resource), (outcome) => questions.enforce(caller, outcome)),
+      andThen(questions.judge(caller, requirement, resource), (outcome) => questions.enforce(caller, outcome)),
     );
   }
 
@@ -46,7 +46,7 @@ export abstract class Authorizer {
    */
   deny<R extends AnyRequirement>(requirement: R, ...[resource]: ResourceArgument<R>): Promise<never> {
     return this.ask('denies', (caller) =>
-      then(questions.judge(caller, requirement, resource), (outcome) => questions.refuse(caller, outcome)),
+      andThen(questions.judge(caller, requirement, resource), (outcome) => questions.refuse(caller, outcome)),
     );
   }
 

@@ -13,7 +13,7 @@ import type { Node } from './evaluation/node.js';
 import { type Outcome, Refusal, toFormula } from './evaluation/outcome.js';
 import { Rows, Scope } from './evaluation/scope.js';
 import { refuse } from './questions.js';
-import { isList, isObject, then } from './values.js';
+import { andThen, isList, isObject } from './values.js';
 
 export type Shortcut = (resource: Row) => boolean | undefined;
 
@@ -68,7 +68,7 @@ export async function authorizeAll(caller: Caller, requirement: unknown, resourc
   const outcomes = await judgeEach(
     decision,
     resources,
-    (resource) => refusal ?? then(decide(node, decision, Scope.of(resource)), note),
+    (resource) => refusal ?? andThen(decide(node, decision, Scope.of(resource)), note),
   );
   const failed = outcomes.find((outcome) => outcome !== true);
   if (failed) await refuse(caller, failed);

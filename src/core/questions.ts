@@ -12,7 +12,7 @@ import { type Outcome, Refusal, toFormula } from './evaluation/outcome.js';
 import { Rows, Scope } from './evaluation/scope.js';
 import { type Explanation, Tracer } from './evaluation/trace.js';
 import { POLICY } from './requirements/policy.js';
-import { type Later, then } from './values.js';
+import { andThen, type Later } from './values.js';
 
 export function judge(caller: Caller, requirement: unknown, resource: unknown): Later<Outcome> {
   return decide(compile(caller, requirement), new Decision(caller, false), Scope.of(resource));
@@ -20,7 +20,7 @@ export function judge(caller: Caller, requirement: unknown, resource: unknown): 
 
 export function check(caller: Caller, requirement: unknown, resource: unknown): Later<boolean> {
   const outcome = decide(compile(caller, requirement), forAnswers(new Decision(caller, false)), Scope.of(resource));
-  return then(outcome, (settled) => settled === true);
+  return andThen(outcome, (settled) => settled === true);
 }
 
 export function checkSync(caller: Caller, requirement: unknown, resource: unknown): boolean {
@@ -76,7 +76,7 @@ export async function forView(caller: Caller, named: unknown): Promise<(name: st
 
 export function checkSome(caller: Caller, requirement: unknown): Later<boolean> {
   const outcome = evaluateWhole(compile(caller, requirement), new Decision(caller, false), new Rows('menu'));
-  return then(outcome, (settled) => !(settled instanceof Refusal));
+  return andThen(outcome, (settled) => !(settled instanceof Refusal));
 }
 
 export function where(caller: Caller, requirement: unknown): Later<FilterNode> {
@@ -86,14 +86,14 @@ export function where(caller: Caller, requirement: unknown): Later<FilterNode> {
     if (obstacle === undefined) return outcome;
     throw new AuthzError('NOT_FILTERABLE', `${node.describe()} can't filter a list: ${obstacle}`);
   };
-  const work = () => then(evaluateWhole(node, new Decision(caller, false), new Rows('query')), filterable);
-  return then(observed(node, caller, work), (outcome) => toFormula(outcome) as FilterNode);
+  const work = () => andThen(evaluateWhole(node, new Decision(caller, false), new Rows('query')), filterable);
+  return andThen(observed(node, caller, work), (outcome) => toFormula(outcome) as FilterNode);
 }
 
 export function explain(caller: Caller, requirement: unknown, resource: unknown): Later<Explanation> {
   const decision = new Decision(caller, false);
   const tracer = (decision.tracer = new Tracer());
-  return then(evaluateWhole(compile(caller, requirement), decision, Scope.of(resource)), (outcome) =>
+  return andThen(evaluateWhole(compile(caller, requirement), decision, Scope.of(resource)), (outcome) =>
     tracer.explain(outcome instanceof Refusal ? outcome : undefined),
   );
 }

@@ -85,7 +85,7 @@ export function isSubclass(type: unknown, parent: Class): type is Class {
 }
 
 /** Continues with a value at once, or with a promise's value when it has one. */
-export function then<T, R>(value: Awaitable<T>, next: (value: T) => Later<R>): Later<R> {
+export function andThen<T, R>(value: Awaitable<T>, next: (value: T) => Later<R>): Later<R> {
   return isThenable(value) ? Promise.resolve(value).then(next) : next(value);
 }
 

@@ -9,7 +9,7 @@ import { blame } from '../evaluation/outcome.js';
 import { Undecided } from '../evaluation/undecided.js';
 import { judgeFilter, onResource } from '../requirements/conditions.js';
 import { COMPILE, Expression } from '../requirements/requirement.js';
-import { isThenable, type Later, then } from '../values.js';
+import { andThen, isThenable, type Later } from '../values.js';
 import { assertOptions, type StoredRoleOptions } from './options.js';
 import { PreparedRule } from './prepare.js';
 import { readRule } from './read.js';
@@ -81,7 +81,7 @@ class StoredRole extends Expression {
 }
 
 const judge = onResource((node, decision, scope) =>
-  then((node.data as StoredRole).filterFor(decision), (parsed) => judgeFilter(parsed, node, decision, scope)),
+  andThen((node.data as StoredRole).filterFor(decision), (parsed) => judgeFilter(parsed, node, decision, scope)),
 );
 
 const STORED_ROLE = defineKind(

@@ -10,7 +10,7 @@ import type { Run } from '../evaluation/kind.js';
 import type { Node } from '../evaluation/node.js';
 import { blame, type Outcome, toOutcome } from '../evaluation/outcome.js';
 import type { Scope } from '../evaluation/scope.js';
-import { type Later, then } from '../values.js';
+import { andThen, type Later } from '../values.js';
 
 /** Makes sure that `run` has a resource or rows to judge. */
 export function onResource(run: Run): Run {
@@ -49,7 +49,7 @@ export function judgeFilter(
 ): Later<Outcome> {
   const { filter } = parsed;
   decision.tracer?.note(filter);
-  if (scope.judge) return then(scope.judge(filter, node.label), (rest) => toOutcome(rest, blame(node)));
+  if (scope.judge) return andThen(scope.judge(filter, node.label), (rest) => toOutcome(rest, blame(node)));
   if (scope.holds === 'rows') return toOutcome(filter, blame(node));
   return (parsed.matches ??= matcher(filter, node.label))(scope.row(node.label)) || blame(node);
 }

@@ -8,7 +8,7 @@ import { blame, type Outcome, Refusal } from '../evaluation/outcome.js';
 import { Scope } from '../evaluation/scope.js';
 import { Undecided, undecidedRefusal } from '../evaluation/undecided.js';
 import { MAX_DEPTH } from '../limits.js';
-import { type Class, type Later, then } from '../values.js';
+import { andThen, type Class, type Later } from '../values.js';
 import { oneSidedIn } from './not.js';
 import { type Builder, COMPILE, Expression } from './requirement.js';
 import { FAIL, PASS } from './rule-nodes.js';
@@ -105,7 +105,7 @@ function shortcut(node: Node, caller: Caller, resource: unknown): boolean | unde
 }
 
 function consultScoped(node: Node, decision: Decision, scope: Scope): Later<Outcome> {
-  return then(decision.targetOf(node), (policy) => consult(policy, node, decision, scope));
+  return andThen(decision.targetOf(node), (policy) => consult(policy, node, decision, scope));
 }
 
 function consult(policy: object, node: Node, decision: Decision, scope: Scope): Later<Outcome> {

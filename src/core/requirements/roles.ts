@@ -13,7 +13,7 @@ import type { Node } from '../evaluation/node.js';
 import { blame, type Outcome, Refusal, toFormula } from '../evaluation/outcome.js';
 import { Scope } from '../evaluation/scope.js';
 import { undecidedRefusal } from '../evaluation/undecided.js';
-import { isThenable, type Later, then } from '../values.js';
+import { andThen, isThenable, type Later } from '../values.js';
 import type { ResourceRole, Role } from './classes.js';
 import { judgeCondition, withoutResource } from './conditions.js';
 import { verdict } from './verdict.js';
@@ -100,8 +100,8 @@ function judgeCaller(node: Node, decision: Decision): Later<Outcome> {
 function prepareAndJudgeCaller(node: Node, decision: Decision): Later<Outcome> {
   const check = (role: object): Later<Outcome> =>
     verdict((role as Role).check(decision.caller.context), node, decision);
-  const outcome = (decision.memo?.get(node) as Outcome | undefined) ?? then(decision.targetOf(node), check);
-  return then(outcome, (settled) => {
+  const outcome = (decision.memo?.get(node) as Outcome | undefined) ?? andThen(decision.targetOf(node), check);
+  return andThen(outcome, (settled) => {
     decision.memo = withEntry(decision.memo, node, settled);
     return settled;
   });

@@ -4,7 +4,7 @@ import { AuthzError } from '../../core/errors.js';
 import type { Caller, Weight } from '../../core/evaluation/caller.js';
 import { checkSync } from '../../core/questions.js';
 import type { AnyRequirement } from '../../core/requirements/requirement.js';
-import { ignore, isObject, type Later, then } from '../../core/values.js';
+import { andThen, ignore, isObject, type Later } from '../../core/values.js';
 import { activeCall, type Call } from './call.js';
 import { markFailure } from './errors.js';
 
@@ -38,7 +38,7 @@ export class CallAuthorizer extends NestAuthorizer {
   }
 
   ask<T>(weight: Weight, answer: (caller: Caller) => Later<T>): Promise<T> {
-    const promise = attempt(() => then(this.caller(), answer));
+    const promise = attempt(() => andThen(this.caller(), answer));
     return this.call.checks.watch(weight, promise, 'caller');
   }
 
@@ -68,7 +68,7 @@ export class CallAuthorizer extends NestAuthorizer {
     const { call, extra } = this;
     return extra === undefined
       ? call.caller()
-      : then(call.caller(), (caller) => (this.withExtra ??= caller.with(extra)));
+      : andThen(call.caller(), (caller) => (this.withExtra ??= caller.with(extra)));
   }
 }
 

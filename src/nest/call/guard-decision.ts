@@ -9,7 +9,7 @@ import type { Node } from '../../core/evaluation/node.js';
 import type { Outcome, Refusal } from '../../core/evaluation/outcome.js';
 import { Scope } from '../../core/evaluation/scope.js';
 import type { Permission } from '../../core/requirements/classes.js';
-import { ignore, isObservable, isThenable, type Later, then } from '../../core/values.js';
+import { andThen, ignore, isObservable, isThenable, type Later } from '../../core/values.js';
 import type { Handler } from '../boot/handler.js';
 import type { Call } from './call.js';
 import { conceal, inTransport, isAnswer, isDenial, refused } from './errors.js';
@@ -54,7 +54,7 @@ class GuardDecision {
   run(): Later<true> {
     let outcome: Later<Outcome>;
     try {
-      outcome = then(this.call.caller(), (caller) => this.judge(caller));
+      outcome = andThen(this.call.caller(), (caller) => this.judge(caller));
     } catch (error) {
       return this.fail(error);
     }
@@ -130,7 +130,7 @@ class LazyScope extends Scope {
     const { decision } = this;
     let found: unknown;
     try {
-      found = then(decision.targetOf(this.permission), (target) =>
+      found = andThen(decision.targetOf(this.permission), (target) =>
         (target as Permission).load!(decision.caller.context),
       );
     } catch (error) {

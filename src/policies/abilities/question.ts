@@ -6,7 +6,7 @@ import type { Node } from '../../core/evaluation/node.js';
 import { Rows, type Scope } from '../../core/evaluation/scope.js';
 import { derived, derivedFor, PolicyQuestion } from '../../core/requirements/policy.js';
 import { FAIL, opaqueNode } from '../../core/requirements/rule-nodes.js';
-import { type Class, isObject, isPlainObject, isRecord, type Later, then } from '../../core/values.js';
+import { andThen, type Class, isObject, isPlainObject, isRecord, type Later } from '../../core/values.js';
 import { isModel, isSubdocument, nameOfClass } from '../mongoose-models.js';
 import { quote } from '../names.js';
 import { isIdOrList, notARecord } from '../records.js';
@@ -47,7 +47,7 @@ export class AbilityQuestion extends PolicyQuestion<AbilitiesDefinition> {
 
   /** The resource's class picks the rules, so it is loaded first, unless no rule could allow the action. */
   private prepare(pending: Later<RuleList>, actions: Actions, decision: Decision, scope: Scope): Later<Node> {
-    return then(pending, (list) => {
+    return andThen(pending, (list) => {
       const select = (): Node => this.select(list, actions, decision, scope);
       const mightAllow = (): boolean => rulesUpTo(list.last).some((rule) => rule.allows && rule.coversAction(actions));
       if (scope instanceof Rows && scope.purpose === 'list' && (!scope.related || mightAllow()))

@@ -1,7 +1,7 @@
 import { isSignedIn } from '../../core/context.js';
 import { AuthzError } from '../../core/errors.js';
 import type { Caller } from '../../core/evaluation/caller.js';
-import { isList, isThenable, type Later, then } from '../../core/values.js';
+import { andThen, isList, isThenable, type Later } from '../../core/values.js';
 import { fitsPattern } from '../lookalikes.js';
 import { addedLate, invalidName, quote } from '../names.js';
 import { isIdOrList, notARecord } from '../records.js';
@@ -52,7 +52,7 @@ export class Rule {
   check(_: unknown, resource: unknown): unknown {
     if (!this.allows && isIdOrList(resource)) throw notARecord(this, resource);
     const result = (this.condition as (resource: unknown) => unknown)(resource);
-    return this.allows ? result : then(result, (settled) => this.assertAnswered(settled));
+    return this.allows ? result : andThen(result, (settled) => this.assertAnswered(settled));
   }
 
   /** A field that was not selected, or a forgotten `return`, must not lift a refusal. */

@@ -1,7 +1,7 @@
 import { objectIdOf } from '../../core/conditions/digits.js';
 import { isSignedIn } from '../../core/context.js';
 import type { Caller } from '../../core/evaluation/caller.js';
-import { isList, isObject, isPlainObject, type Later, then } from '../../core/values.js';
+import { andThen, isList, isObject, isPlainObject, type Later } from '../../core/values.js';
 import { fitsPattern } from '../lookalikes.js';
 import { invalidName, quote } from '../names.js';
 import type { AclDefinition, AclKey, AclRole } from './definition.js';
@@ -30,7 +30,7 @@ export function isId(id: unknown): id is AclKey {
 
 export function identityOf(policy: AclDefinition, { context }: Caller): Later<Identity> {
   if (!isSignedIn(context)) return GUEST;
-  return then(policy.identify(context), (given) => read(given, `${policy.constructor.name}.identify()`));
+  return andThen(policy.identify(context), (given) => read(given, `${policy.constructor.name}.identify()`));
 }
 
 function read(given: unknown, where: string): Identity {

@@ -15,7 +15,7 @@ import {
   PASS,
   unlessNode,
 } from '../../core/requirements/rule-nodes.js';
-import { type Class, type Later, then } from '../../core/values.js';
+import { andThen, type Class, type Later } from '../../core/values.js';
 import { fitsPattern, spelledOtherwise } from '../lookalikes.js';
 import { invalidName, quote } from '../names.js';
 import type { AclDefinition, AclKey } from './definition.js';
@@ -38,7 +38,7 @@ export class CanQuestion extends PolicyQuestion<AclDefinition> {
     if (types instanceof Promise) return decision.wait(types, this).then(() => this.rules(policy, decision));
     const declared = types.layoutOf(this.type, this);
     const layout = this.action === 'create' ? null : declared;
-    return then(derived(policy, decision, identityOf), (identity) => {
+    return andThen(derived(policy, decision, identityOf), (identity) => {
       if (identity.id !== null) return this.forUser(identity, layout, decision);
       return policy.allowGuests === true && layout
         ? this.otherList(layout)
@@ -116,7 +116,7 @@ export class MembershipQuestion extends PolicyQuestion<AclDefinition> {
   }
 
   rules(policy: AclDefinition, decision: Decision): Later<Node> {
-    return then(derived(policy, decision, identityOf), ({ roles, groups }) => {
+    return andThen(derived(policy, decision, identityOf), ({ roles, groups }) => {
       const [wanted, text] = [this.name, textOf(this.name)];
       const held = this.method === 'hasRole' ? roles : groups;
       if (held.some((name) => textOf(name) === text && sortOf(name) === sortOf(wanted))) return PASS;

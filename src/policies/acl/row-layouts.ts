@@ -1,5 +1,5 @@
 import { assertKnownKeys, AuthzError } from '../../core/errors.js';
-import { type Later, then } from '../../core/values.js';
+import { andThen, type Later } from '../../core/values.js';
 import { addedLate, invalidName, quote, unknownName } from '../names.js';
 import type { AclDefinition, AclFields, AclTypeOptions, AclTypes } from './definition.js';
 import { type StoredLists, storePermissions } from './stored-lists.js';
@@ -26,7 +26,7 @@ export interface RowLayout {
 export function layoutsOf(policy: AclDefinition & { [LAYOUTS]?: Later<RowLayouts> | undefined }): Later<RowLayouts> {
   if (policy[LAYOUTS]) return policy[LAYOUTS];
   const draft = new RowLayouts(policy.constructor.name);
-  const types = then(policy.define(draft), () => (policy[LAYOUTS] = draft.close()));
+  const types = andThen(policy.define(draft), () => (policy[LAYOUTS] = draft.close()));
   if (types instanceof Promise) (policy[LAYOUTS] = types).catch(() => (policy[LAYOUTS] = undefined));
   return types;
 }

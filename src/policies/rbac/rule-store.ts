@@ -1,6 +1,6 @@
 import { AuthzError } from '../../core/errors.js';
 import { HOST } from '../../core/requirements/policy.js';
-import { ignore, isSubscribable, type Later, then } from '../../core/values.js';
+import { andThen, ignore, isSubscribable, type Later } from '../../core/values.js';
 import { invalidName } from '../names.js';
 import type { RbacDefinition } from './definition.js';
 import { RuleSetBuilder } from './rule-set-builder.js';
@@ -81,7 +81,7 @@ export class RuleStore {
 
   reload(): Later<RuleSet> {
     const [turn, readAt, builder] = [++this.begun, performance.now(), new RuleSetBuilder(this.policy)];
-    return then(this.policy.define(builder), () => {
+    return andThen(this.policy.define(builder), () => {
       const rules = builder.finish();
       if (turn > this.applied) [this.rules, this.applied, this.readAt] = [rules, turn, readAt];
       if (this.applied >= this.failed) this.cancelRetry();

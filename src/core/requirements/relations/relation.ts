@@ -10,7 +10,7 @@ import { withEntry } from '../../evaluation/memo.js';
 import { Node } from '../../evaluation/node.js';
 import { blame, type Outcome, Refusal, toFormula, toOutcome } from '../../evaluation/outcome.js';
 import { Rows, Scope } from '../../evaluation/scope.js';
-import { type Later, then } from '../../values.js';
+import { andThen, type Later } from '../../values.js';
 import { withoutResource } from '../conditions.js';
 import { type Builder, COMPILE, Expression } from '../requirement.js';
 
@@ -39,9 +39,9 @@ export abstract class Relation extends Expression {
 
   /** Judges the node when a lookup holds the record. */
   lookUp(node: Node, decision: Decision, scope: Scope): Later<Outcome> {
-    return then(onAnyRow(node, decision), (inner) => {
+    return andThen(onAnyRow(node, decision), (inner) => {
       if (inner instanceof Refusal) return through(node, inner);
-      return then(scope.judge!(this.filter(toFormula(inner)), this), (rest) =>
+      return andThen(scope.judge!(this.filter(toFormula(inner)), this), (rest) =>
         rest === NONE ? blameInside(node, decision) : toOutcome(rest),
       );
     });
@@ -62,7 +62,7 @@ function run(node: Node, decision: Decision, scope: Scope): Later<Outcome> {
   if (scope.holds === 'nothing') {
     if (scope.isMissing) return withoutResource(run, node, decision, scope);
     // A caller who fails on every record, as a guest does, is refused before anything is loaded.
-    return then(onRows(node, decision, 'list'), (outcome) =>
+    return andThen(onRows(node, decision, 'list'), (outcome) =>
       outcome instanceof Refusal ? outcome : withoutResource(run, node, decision, scope),
     );
   }
@@ -75,7 +75,7 @@ function run(node: Node, decision: Decision, scope: Scope): Later<Outcome> {
 
 function onRows(node: Node, decision: Decision, purpose: 'list' | 'query'): Later<Outcome> {
   const rows = related(new Rows(purpose));
-  return then(evaluate(node.operands[0]!, decision, rows), (inner) => {
+  return andThen(evaluate(node.operands[0]!, decision, rows), (inner) => {
     // The answer, a refusal too, would hold only for some classes of related record, so each must be judged by itself.
     if (rows.appliesTo) return opaque(node.describe(), '');
     if (inner instanceof Refusal) return through(node, inner);
@@ -114,7 +114,7 @@ function blameInside(node: Node, decision: Decision): Later<Outcome> {
     const { tracer } = decision;
     decision.tracer = undefined;
     const unmet = Object.assign(related(new Rows('query')), { judge: () => NONE });
-    return then(evaluate(node.operands[0]!, decision, unmet), (inner) => {
+    return andThen(evaluate(node.operands[0]!, decision, unmet), (inner) => {
       decision.tracer = tracer;
       return through(node, inner instanceof Refusal ? inner : undefined);
     });
@@ -122,7 +122,7 @@ function blameInside(node: Node, decision: Decision): Later<Outcome> {
 }
 
 function once(key: object, decision: Decision, work: () => Later<Outcome>): Later<Outcome> {
-  return then((decision.memo?.get(key) as Outcome | undefined) ?? work(), (outcome) => {
+  return andThen((decision.memo?.get(key) as Outcome | undefined) ?? work(), (outcome) => {
     decision.memo = withEntry(decision.memo, key, outcome);
     return outcome;
   });

@@ -7,7 +7,7 @@ import { evaluate } from '../../evaluation/evaluate.js';
 import type { Node } from '../../evaluation/node.js';
 import { blame, type Outcome, Refusal, toFormula, toOutcome } from '../../evaluation/outcome.js';
 import { Rows, type Scope } from '../../evaluation/scope.js';
-import { type Later, then, type Unwrapped } from '../../values.js';
+import { andThen, type Later, type Unwrapped } from '../../values.js';
 import { OR } from '../or.js';
 import type { AnyRequirement, Expression, Requirement, ResourceOf } from '../requirement.js';
 import { related, Relation, through } from './relation.js';
@@ -87,15 +87,15 @@ class Via extends Relation {
     node.prepared ??= [...node.reachable()].every(hasOneBlame);
     if (node.prepared && decision.tracer === undefined) return super.lookUp(node, decision, scope);
     const judge = (filter: Formula): Later<Formula> => scope.judge!(this.filter(filter), this);
-    return then(judge(ALL), (exists) => {
+    return andThen(judge(ALL), (exists) => {
       if (exists === NONE) return blame(node);
-      return then(
+      return andThen(
         evaluate(node.operands[0]!, decision, Object.assign(related(new Rows('query')), { judge })),
         (inner) => {
           if (inner instanceof Refusal) return through(node, inner);
           // The lookup refuses what no query can say.
           const unsayable = unsayableIn(toFormula(inner));
-          return then(unsayable ? judge(unsayable) : ALL, () => toOutcome(allOf([exists, toFormula(inner)])));
+          return andThen(unsayable ? judge(unsayable) : ALL, () => toOutcome(allOf([exists, toFormula(inner)])));
         },
       );
     });

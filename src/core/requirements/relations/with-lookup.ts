@@ -8,7 +8,7 @@ import { Node } from '../../evaluation/node.js';
 import { isSettled, type Outcome, Refusal, toFormula } from '../../evaluation/outcome.js';
 import type { Rows, Scope } from '../../evaluation/scope.js';
 import { Lookup } from '../../lookup.js';
-import { type Later, then } from '../../values.js';
+import { andThen, type Later } from '../../values.js';
 import {
   type AnyRequirement,
   type Builder,
@@ -88,12 +88,12 @@ function run(node: Node, decision: Decision, scope: Scope): Later<Outcome> {
   const outcome = evaluate(node.operands[0]!, decision, scope);
   if ((scope as Rows).purpose !== 'list') return outcome;
   // Testing a list's records against the filter would read their loaded relations.
-  return then(outcome, (rest) => (isSettled(rest) ? rest : opaque(node.describe(), '')));
+  return andThen(outcome, (rest) => (isSettled(rest) ? rest : opaque(node.describe(), '')));
 }
 
 /** Judges the columns, asks the database about all the relations that then still matter, and judges again. */
 function attempt(node: Node, decision: Decision, scope: LookupScope): Later<Outcome> {
-  return then(evaluate(node.operands[0]!, decision, scope), (outcome) => {
+  return andThen(evaluate(node.operands[0]!, decision, scope), (outcome) => {
     if (outcome === true) return true;
     // A column may settle that the answer is no. But a relation before it may hide the record, with a denial of its own.
     const needsAll = !decision.answersOnly && (node.prepared as Prepared).denies;
