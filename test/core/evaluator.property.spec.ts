@@ -66,7 +66,9 @@ describe('the evaluator, against the reference', () => {
   it('leaves a filter that selects those resources, unless a custom fold is in the way', async () => {
     let filters = 0;
     await forAll(trees({ kinds: ['caller', 'where', 'where'] }), async (caller, tree) => {
-      const filter = await caller.where(build(tree, [])).catch((error) => expect(error.message).toMatch(/combine\(/));
+      const filter = await caller
+        .where(build(tree, []))
+        .catch((error) => void expect(error.message).toMatch(/combine\(/));
       if (!filter) return;
       filters++;
       expect(rows.filter(matcher(filter, 'test'))).toEqual(allowedRows(tree));

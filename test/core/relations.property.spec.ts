@@ -27,7 +27,7 @@ describe('relations, against the reference', () => {
       const expected = await (async () => judge(tree, id))().catch((error) => error.message);
       const requirement = build(tree, []);
       const thrown = await caller.authorize(requirement, loaded[id]).catch((error) => error.message);
-      if (typeof expected === 'string') return expect(thrown).toBe(expected);
+      if (typeof expected === 'string') return void expect(thrown).toBe(expected);
       expect(thrown).toBe(expected.allowed ? undefined : (expected.denial ?? 'Forbidden'));
       expect((await caller.explain(requirement, loaded[id])).deniedBy).toBe(expected.blamed ?? null);
     }));

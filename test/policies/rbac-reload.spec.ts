@@ -1,4 +1,3 @@
-import { jest } from '@jest/globals';
 import { Module } from '@nestjs/common';
 import { LazyModuleLoader } from '@nestjs/core';
 import { and, not, Rbac, role } from 'nestjs-authz';
@@ -26,9 +25,9 @@ async function stored(members = {}) {
   return { ...setup, database, allowed };
 }
 
-const settle = () => jest.advanceTimersByTimeAsync(0);
-beforeEach(() => void jest.useFakeTimers({ doNotFake: ['nextTick', 'setImmediate'] }));
-afterEach(() => void jest.useRealTimers());
+const settle = () => vi.advanceTimersByTimeAsync(0);
+beforeEach(() => void vi.useFakeTimers({ toNotFake: ['nextTick', 'setImmediate'] }));
+afterEach(() => void vi.useRealTimers());
 
 describe('reloading an Rbac', () => {
   it('keeps the whole old rules until the new ones are whole', async () => {
@@ -90,16 +89,16 @@ describe('reloading an Rbac', () => {
       expect.stringContaining('listener lost'),
     ]);
     Object.assign(database, { action: 'new', down: false });
-    await jest.advanceTimersByTimeAsync(1000);
+    await vi.advanceTimersByTimeAsync(1000);
     expect(allowed()).toEqual(['new']);
   });
 
   it('fails closed past maxAge, also under not, and recovers although earlier reloads still hang', async () => {
     const { authz, can, policy, database, allowed } = await stored({ refreshEvery: 100, maxAge: 1000 });
     database.held = [];
-    await jest.advanceTimersByTimeAsync(1000);
+    await vi.advanceTimersByTimeAsync(1000);
     expect(allowed()).toEqual(['old']);
-    await jest.advanceTimersByTimeAsync(1);
+    await vi.advanceTimersByTimeAsync(1);
     for (const ask of [
       allowed,
       () => authz.for(member).checkSync(not(can('new', 'page'))),
@@ -108,7 +107,7 @@ describe('reloading an Rbac', () => {
       expect(ask).toThrow(misuse('STALE_RULES'));
     }
     database.held = undefined;
-    await jest.advanceTimersByTimeAsync(100);
+    await vi.advanceTimersByTimeAsync(100);
     expect(allowed()).toEqual(['old']);
   });
 
@@ -116,7 +115,7 @@ describe('reloading an Rbac', () => {
     const { policy, database, allowed } = await stored({ maxAge: 1000 });
     database.held = [];
     const slow = policy.reload();
-    await jest.advanceTimersByTimeAsync(1500);
+    await vi.advanceTimersByTimeAsync(1500);
     database.held[0]!();
     await slow;
     expect(allowed).toThrow(misuse('STALE_RULES'));
@@ -129,16 +128,16 @@ describe('reloading an Rbac', () => {
     changes.next();
     const reads: number[] = [];
     for (const wait of [0, 250, 500, 1000, 600_000]) {
-      await jest.advanceTimersByTimeAsync(wait);
+      await vi.advanceTimersByTimeAsync(wait);
       reads.push(database.reads);
     }
     expect([reads, allowed()]).toEqual([[1, 2, 3, 4, 27], ['old']]);
     database.down = false;
-    await jest.advanceTimersByTimeAsync(30_000);
-    expect([allowed(), jest.getTimerCount()]).toEqual([['new'], 0]);
+    await vi.advanceTimersByTimeAsync(30_000);
+    expect([allowed(), vi.getTimerCount()]).toEqual([['new'], 0]);
     database.down = true;
     changes.next();
-    await jest.advanceTimersByTimeAsync(250);
+    await vi.advanceTimersByTimeAsync(250);
     expect(database.reads).toBe(30);
   });
 
@@ -152,10 +151,10 @@ describe('reloading an Rbac', () => {
     await settle();
     held[0]!();
     await earlier;
-    expect([allowed(), jest.getTimerCount()]).toEqual([['old'], 1]);
+    expect([allowed(), vi.getTimerCount()]).toEqual([['old'], 1]);
     database.down = false;
     await policy.reload();
-    expect([allowed(), jest.getTimerCount()]).toEqual([['new'], 0]);
+    expect([allowed(), vi.getTimerCount()]).toEqual([['new'], 0]);
   });
 
   it('does not try again after shutdown, whether the reload failed before it or fails after it', async () => {
@@ -168,7 +167,7 @@ describe('reloading an Rbac', () => {
     changes.next();
     await app.close();
     database.held[0]!();
-    await jest.advanceTimersByTimeAsync(60_000);
+    await vi.advanceTimersByTimeAsync(60_000);
     expect(database.reads).toBe(3);
   });
 
@@ -176,7 +175,7 @@ describe('reloading an Rbac', () => {
     const changes = new Subject<void>();
     const { app, database } = await stored({ changes, refreshEvery: 100 });
     await app.close();
-    await jest.advanceTimersByTimeAsync(1000);
+    await vi.advanceTimersByTimeAsync(1000);
     expect([database.reads, changes.observed]).toEqual([1, false]);
   });
 });

@@ -1,18 +1,9 @@
 import { type INestApplication, Module, type ModuleMetadata } from '@nestjs/common';
 import { NestFactory } from '@nestjs/core';
 import { AuthzModule, type AuthzModuleOptions, AuthzService } from 'nestjs-authz';
+import { closing } from './closing.js';
 
-const running: { close(): unknown }[] = [];
-
-/** Closes this after the test that opened it. */
-export function closing<T extends { close(): unknown }>(resource: T): T {
-  running.push(resource);
-  return resource;
-}
-
-afterEach(async () => {
-  for (const resource of running.splice(0).reverse()) await resource.close();
-});
+export { closing };
 
 /** A Nest logger that keeps warnings and errors. */
 export function recorder() {
@@ -54,7 +45,7 @@ export async function serve(
   }: { platform?: string; before?: (app: INestApplication) => unknown; nest?: object } = {},
 ) {
   const { logs, logger } = recorder();
-  // Imported here, since Jest loads them anew for each file, and most files serve nothing.
+  // Imported here, since most files serve nothing.
   const adapter =
     platform === 'express'
       ? new (await import('@nestjs/platform-express')).ExpressAdapter()

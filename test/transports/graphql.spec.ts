@@ -181,7 +181,7 @@ describe('field resolvers', () => {
   });
 
   it.each([[['guards']], [['guards', 'interceptors']]])(
-    'of one request share no loaded resource, with enhancers %p',
+    'of one request share no loaded resource, with enhancers %o',
     async (enhancers) => {
       @Resolver('Board')
       class BoardResolver {
