@@ -14,6 +14,7 @@ import {
 } from '@nestjs/common';
 import { APP_FILTER } from '@nestjs/core';
 import { AuthzService, nobody, RequirePermission, role, signedIn, withDenial } from 'nestjs-authz';
+import { AsyncLocalStorage } from 'node:async_hooks';
 import { Agent, get } from 'node:http';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { map, Observable, of } from 'rxjs';
@@ -91,6 +92,28 @@ describe.each(platforms)('on %s', (platform) => {
       [true],
       [false],
     ]);
+  });
+
+  it("keeps the application's own async context, in a role and in the handler", async () => {
+    const storage = new AsyncLocalStorage<string>();
+    const signsIn = { canActivate: () => (storage.enterWith('of a guard'), true) };
+    const sees = role('Sees', async () => (await sleep(1), storage.getStore() === 'of a guard'));
+    const enters = { intercept: (_, next) => storage.run('of an interceptor', () => next.handle()) };
+    const work = async () => (await sleep(1), [storage.getStore(), authz.checkSync(AdminRole)]);
+    const { request } = await route(work, [UseGuards(signsIn), RequirePermission(sees), UseInterceptors(enters)]);
+    const { body } = await request('/1', admin).finally(() => storage.disable());
+    expect(body).toEqual(['of an interceptor', true]);
+  });
+
+  it('has its own caller again after runAs(), whether that returns, throws or is still under way', async () => {
+    const isAdmin = () => authz.checkSync(AdminRole);
+    const { request } = await route(async () => {
+      const seen = [authz.runAs(admin, isAdmin), isAdmin()];
+      expect(() => authz.runAs(admin, () => JSON.parse(''))).toThrow(SyntaxError);
+      const underWay = authz.runAs(admin, () => sleep(5).then(isAdmin));
+      return [...seen, isAdmin(), await sleep(1).then(isAdmin), await underWay];
+    });
+    expect((await request('/1', author)).body).toEqual([true, false, false, false, true]);
   });
 
   it("hands on a result that holds only functions, such as a view's, as it is", async () => {

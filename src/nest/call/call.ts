@@ -1,4 +1,4 @@
-import { AsyncLocalStorage } from 'node:async_hooks';
+import { AsyncLocalStorage, AsyncResource } from 'node:async_hooks';
 import type { ArgumentsHost, ExecutionContext } from '@nestjs/common';
 import { contextOf } from '../../core/context.js';
 import { AuthzError } from '../../core/errors.js';
@@ -23,6 +23,11 @@ type Marked = { [CALL]?: Call | undefined };
 
 // One for the process, since before Node 24 each one slows every promise. A call knows its own application.
 const storage = new AsyncLocalStorage<Call>();
+
+function enter<T>(call: Call, work: () => T): T {
+  storage.enterWith(call);
+  return work();
+}
 
 /** The call that the guard admitted or refused with these arguments. */
 export function callWith(type: string | undefined, args: Args): Call | undefined {
@@ -146,7 +151,9 @@ export class Call {
   /** Runs `work`, and all that it starts, with this as the current call. */
   run<T>(work: () => T): T {
     const around = storage.getStore();
-    if (around !== this) this.outer = around?.host === this.host || around?.ended ? around.outer : around;
-    return storage.run(this, work);
+    if (around === this) return work();
+    this.outer = around?.host === this.host || around?.ended ? around.outer : around;
+    // From Node 24 on, `storage.run()` copies the whole context on the way out as well. A resource puts the old one back.
+    return new AsyncResource('nestjs-authz').runInAsyncScope(enter<T>, undefined, this, work);
   }
 }
