@@ -44,10 +44,19 @@ describe.each([
 });
 
 describe('a synchronous check', () => {
-  it.each([29, 30, 31, 32, 33, 300])('tells %i roles apart', async (count) => {
+  it.each([29, 30, 31, 32, 33, 300, 3000])('tells %i roles apart', async (count) => {
     const roles = range(count).map((index) => role(`r${index}`, () => index !== count - 1));
     const caller = await asUser();
     expect([caller.checkSync(and(...roles)), caller.checkSync(and(...roles.toReversed()))]).toEqual([false, false]);
+  });
+
+  it.each([3, 40])('runs each role at most once in a row of %i alternatives', async (count) => {
+    const runs: string[] = [];
+    const logged = (name, passes) => role(name, () => (runs.push(name), passes));
+    const row = range(count).map((index) => or(logged(`no${index}`, false), logged(`yes${index}`, true)));
+    const caller = await asUser();
+    expect([caller.checkSync(and(...row, ...row)), runs.length]).toEqual([true, count * 2]);
+    expect(caller.checkSync(not(and(...row)))).toBe(false);
   });
 
   it('stays linear on 40 stacked diamonds of the same few roles', async () => {

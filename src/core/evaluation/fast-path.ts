@@ -1,58 +1,52 @@
-// A requirement laid out as jumps between its roles, from the traits that their kinds declare. It gives `checkSync` the
-// evaluator's answer, running the same roles in the same order, without the bookkeeping that blame, traces and waiting
-// need. A kind that declares no such trait is left to the evaluator.
+// A requirement laid out as a tree of jumps between its roles, from the traits that their kinds declare. It gives
+// `checkSync` the evaluator's answer, running the same roles in the same order, without the bookkeeping that blame, traces
+// and waiting need. A kind that declares no such trait is left to the evaluator.
 import type { Caller } from './caller.js';
 import type { Test } from './kind.js';
 import type { Node } from './node.js';
 
-/** Each test takes one bit of a small integer. */
-const MAX_TESTS = 30;
-/** Shared parts are written out, so stacked diamonds are left to the evaluator. */
-const MAX_JUMPS = 256;
+/** Each branch writes out all that follows it, so a long row of alternatives is left to the evaluator. */
+const MAX_STEPS = 512;
 
-export interface Jump {
-  readonly node: Node;
-  readonly test: Test;
-  readonly bit: number;
-  /** Where to go next, or the answer. */
-  readonly ifPassed: Jump | boolean;
-  readonly ifFailed: Jump | boolean;
-}
+/** A test and where each result leads, or the answer. */
+export type Jump =
+  boolean | { readonly node: Node; readonly test: Test; readonly ifPassed: Jump; readonly ifFailed: Jump };
+
+/** Lays out all that comes after a node that has passed, or failed. */
+type Rest = (passed: boolean) => Jump | null;
 
 /** `null` when the requirement needs the evaluator, or is too large. */
 export function layOut(root: Node): Jump | null {
-  const bits = new Map<Node, number>();
-  let budget = MAX_JUMPS;
+  /** The results of the tests on the way to the branch being laid out, so that none runs twice. */
+  const results = new Map<Node, boolean>();
+  let budget = MAX_STEPS;
 
-  // Works from the last operand back, so that each knows where it leads.
-  function lay(node: Node, ifPassed: Jump | boolean, ifFailed: Jump | boolean): Jump | null {
+  function lay(node: Node, from: number, rest: Rest): Jump | null {
     const { requires, test } = node.kind;
-    if (--budget < 0 || requires === undefined) return null;
-    let next: Jump | boolean | null = requires === 'any' ? ifFailed : ifPassed;
-    if (test !== undefined) {
-      if (!bits.has(node)) bits.set(node, 1 << bits.size);
-      if (bits.size > MAX_TESTS || node.scoped) return null;
-      next = { node, test, bit: bits.get(node)!, ifPassed, ifFailed };
-    }
-    for (let index = node.operands.length - 1; index >= 0 && next !== null; index--) {
-      const operand = node.operands[index]!;
-      if (requires === 'all') next = lay(operand, next, ifFailed);
-      else next = lay(operand, requires === 'any' ? ifPassed : ifFailed, next);
-    }
-    return next as Jump | null;
+    if (results.has(node)) return rest(results.get(node)!);
+    if (--budget < 0 || requires === undefined || (test && node.scoped)) return null;
+    const operand = node.operands[from];
+    if (operand === undefined) return test ? fork(node, test, rest) : rest(requires !== 'any');
+    return lay(operand, 0, (passed) =>
+      passed === (requires === 'all') ? lay(node, from + 1, rest) : rest(requires === 'any'),
+    );
   }
-  return lay(root, true, false);
+
+  function fork(node: Node, test: Test, rest: Rest): Jump | null {
+    results.set(node, true);
+    const ifPassed = rest(true);
+    results.set(node, false);
+    const ifFailed = ifPassed === null ? null : rest(false);
+    results.delete(node);
+    return ifPassed === null || ifFailed === null ? null : { node, test, ifPassed, ifFailed };
+  }
+
+  return lay(root, 0, (passed) => passed);
 }
 
-export function follow(first: Jump, caller: Caller, resource: unknown): boolean {
-  let ran = 0;
-  let passed = 0;
-  for (let jump = first; ;) {
-    const { node, bit } = jump;
-    if ((ran & bit) === 0 && jump.test.passes(node, caller, resource)) passed |= bit;
-    ran |= bit;
-    const next = (passed & bit) === 0 ? jump.ifFailed : jump.ifPassed;
-    if (next === true || next === false) return next;
-    jump = next;
+export function follow(jump: Jump, caller: Caller, resource: unknown): boolean {
+  while (jump !== true && jump !== false) {
+    jump = jump.test.passes(jump.node, caller, resource) ? jump.ifPassed : jump.ifFailed;
   }
+  return jump;
 }

@@ -48,7 +48,7 @@ export class Node {
   oneSided: string | undefined = undefined;
   depth = 1;
   /** The same requirement as jumps, once `checkSync` has asked for it; `null` if it can't be laid out. */
-  fastPath: object | null | undefined = undefined;
+  fastPath: object | boolean | null | undefined = undefined;
   /** Its kind may keep here what it has worked out for this application. */
   prepared: unknown = undefined;
 
