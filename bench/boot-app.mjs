@@ -1,8 +1,8 @@
-// One boot for boot.mjs: so many modules of 4 controllers of 20 routes, behind an authentication guard. The variant
-// "without" does not even import the package.
+// One boot for boot.mjs: so many modules of 4 controllers of 20 routes, behind an authentication guard. Only the
+// variant "with" imports the package. "hand" has a usual roles guard on each route.
 import 'reflect-metadata';
-import { Controller, Get, Module, Param } from '@nestjs/common';
-import { NestFactory } from '@nestjs/core';
+import { Controller, Get, Injectable, Module, Param, SetMetadata, UseGuards } from '@nestjs/common';
+import { NestFactory, Reflector } from '@nestjs/core';
 import '@nestjs/platform-express';
 
 const authz = process.argv[2] === 'with' && (await import('nestjs-authz'));
@@ -15,6 +15,21 @@ const LoadTopic =
 const requirements = authz && [authz.signedIn, forum.AdminRole, LoadTopic];
 const times = (length, make) => Array.from({ length }, (_, index) => make(index));
 
+class RolesGuard {
+  constructor(reflector) {
+    this.reflector = reflector;
+  }
+  canActivate(execution) {
+    return this.reflector.get('role', execution.getHandler()) === execution.switchToHttp().getRequest().user.role;
+  }
+}
+Reflect.decorate([Injectable(), Reflect.metadata('design:paramtypes', [Reflector])], RolesGuard);
+
+function guards(route) {
+  if (authz) return [authz.RequirePermission(requirements[route % 3])];
+  return process.argv[2] === 'hand' ? [SetMetadata('role', `role${route % 3}`), UseGuards(RolesGuard)] : [];
+}
+
 function moduleOf(metadata) {
   return Reflect.decorate([Module(metadata)], class FeatureModule {});
 }
@@ -25,7 +40,7 @@ function controller(index) {
     const name = `route${route}`;
     type.prototype[name] = { [name]() {} }[name];
     Param('id')(type.prototype, name, 0);
-    const decorators = [Get(`${name}/:id`), ...(authz ? [authz.RequirePermission(requirements[route % 3])] : [])];
+    const decorators = [Get(`${name}/:id`), ...guards(route)];
     Reflect.decorate(decorators, type.prototype, name, Object.getOwnPropertyDescriptor(type.prototype, name));
   });
   return Reflect.decorate([Controller(`c${index}`)], type);

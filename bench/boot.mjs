@@ -1,5 +1,6 @@
-// How long an application with 2,000 handlers takes to boot, with the module and without. Each boot is a new process.
-// --short gives usable figures in about two minutes, and --quick only shows that it runs.
+// How long an application with 2,000 handlers takes to boot: with a hand-written guard, with the module, and with neither.
+// Each boot is a new process.
+// --short gives usable figures in about three minutes, and --quick only shows that it runs.
 import { execFileSync } from 'node:child_process';
 import { fileURLToPath } from 'node:url';
 import { figure, interleave, report } from './support.mjs';
@@ -9,7 +10,7 @@ const quick = process.argv.includes('--quick');
 const [modules, rounds] = quick ? [1, 1] : [25, process.argv.includes('--short') ? 21 : 41];
 const run = (variant) => () => JSON.parse(execFileSync(process.execPath, [app, variant, String(modules)]));
 const samples = await interleave(
-  { 'without the module': run('without'), 'with it': run('with') },
+  { 'hand-written guard': run('hand'), 'nestjs-authz': run('with'), 'no authorization': run('without') },
   rounds,
   quick ? 0 : 1,
 );
