@@ -2,6 +2,6 @@ import { libSql } from './subjects/libsql.js';
 import { prismaWithModel } from './subjects/prisma.js';
 import { listsOn } from './suites/lists.js';
 import { prismaQueries } from './suites/prisma.js';
-import { mariadb, postgres } from './support/databases.js';
+import { enginesWith } from './support/databases.js';
 
-listsOn([postgres, mariadb, libSql], [prismaWithModel], prismaQueries);
+listsOn(enginesWith(libSql), [prismaWithModel], prismaQueries);

@@ -1,12 +1,12 @@
 // The drive's tables. A column is named as its field is, in snake case. None has a foreign key constraint.
 import type { Database } from '../support/databases.js';
-import { insert, type Prefix, storedTime, TYPES } from '../support/tables.js';
+import { insert, type Prefix, storedTime, typesIn } from '../support/tables.js';
 import { files, fileTags, folders, grants, type Row, spaces, tags } from './rows.js';
 
 export async function createDrive(database: Database, prefix: Prefix): Promise<void> {
   const { dialect } = database;
-  const { time } = TYPES[dialect];
-  const text = TYPES[dialect][prefix ? 'exact' : 'text'];
+  const { time } = typesIn(database);
+  const text = typesIn(database)[prefix ? 'exact' : 'text'];
   const json = { postgres: 'jsonb', mysql: 'json', sqlite: 'text' }[dialect];
   const id = 'id integer PRIMARY KEY';
   const tables = {

@@ -122,7 +122,9 @@ export const drizzleDrive: DriveSubject = {
       rows: async (table) => db.select().from(tables[table]).where(live(table)).orderBy(tables[table].id),
       // Drizzle can't load relations from MariaDB, nor version 0.45 from sql.js.
       loadedFiles:
-        database.dialect === 'postgres' || (VERSION_1 && database.dialect === 'sqlite') ? loadedFiles : undefined,
+        database.dialect === 'postgres' || database.flavor === 'mysql' || (VERSION_1 && database.dialect === 'sqlite')
+          ? loadedFiles
+          : undefined,
       async ids(table, filter) {
         const { id } = tables[table];
         const where = orm.and(live(table), toDrizzleWhere(filter, tables[table], options));

@@ -10,17 +10,19 @@ import type { Subject } from './subject.js';
 
 const DRIVERS = {
   postgres: async () => (await import('@mikro-orm/postgresql')).PostgreSqlDriver,
-  mysql: async () => (await import('@mikro-orm/mariadb')).MariaDbDriver,
+  mariadb: async () => (await import('@mikro-orm/mariadb')).MariaDbDriver,
+  // Only the stacks that run on MySQL install it.
+  mysql: async () => (await import('@mikro-orm/mysql' as string)).MySqlDriver,
   sqlite: async () => (await import('@mikro-orm/libsql')).LibSqlDriver,
 };
 
 export async function connectMikroOrm(
-  { dialect, url }: Pick<Database, 'dialect' | 'url'>,
+  { dialect, flavor, url }: Pick<Database, 'dialect' | 'flavor' | 'url'>,
   entities: unknown[],
   more: object = {},
 ): Promise<MikroORM<any>> {
   return MikroORM.init({
-    driver: await DRIVERS[dialect](),
+    driver: await DRIVERS[flavor ?? dialect](),
     ...(dialect === 'sqlite' ? { dbName: url } : { clientUrl: url }),
     entities,
     forceUtcTimezone: true,

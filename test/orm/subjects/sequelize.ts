@@ -83,6 +83,6 @@ export const sequelizePlain = subjectFor('Sequelize', () => ({}), {});
 /** With a limit, such an include moves the `where` into a subquery. On MariaDB, this one takes the other driver. */
 export const sequelizeIncluding = subjectFor(
   'Sequelize, with an include',
-  ({ dialect }) => (dialect === 'mysql' ? { dialect: 'mariadb' } : {}),
+  ({ flavor }) => (flavor === 'mariadb' ? { dialect: 'mariadb' } : {}),
   { include: [{ association: 'shares', attributes: ['id'] }] },
 );

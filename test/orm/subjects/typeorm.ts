@@ -19,7 +19,7 @@ export function connectTypeOrm(
   };
   const options = {
     postgres: { type: 'postgres', url, poolSize: 1, installExtensions: false },
-    mysql: { type: 'mariadb', url, timezone: 'Z' },
+    mysql: { type: database.flavor, url, timezone: 'Z' },
     // A file is opened with the driver that only TypeORM 0.3 has.
     sqlite: sqlite ? { type: 'sqljs', driver } : { type: 'sqlite', database: url },
   } as const;

@@ -3,17 +3,17 @@ import { toPrismaWhere } from 'nestjs-authz/prisma';
 import { Prisma, type PrismaClient } from '../prisma/generated/postgres/client/client.js';
 import type { Database, Dialect } from '../support/databases.js';
 import { allowedIds, filterFor, filterOf, idsOf, matching, refusal } from '../support/rules.js';
+import { typesIn } from '../support/tables.js';
 
 const TYPES = {
-  postgres: { text: 'text', time: 'timestamp(3)', fine: 'timestamptz(6)', json: 'jsonb', tags: ', tags text[]' },
+  postgres: { time: 'timestamp(3)', fine: 'timestamptz(6)', json: 'jsonb', tags: ', tags text[]' },
   mysql: {
-    text: 'varchar(80) COLLATE utf8mb4_nopad_bin',
     time: 'datetime(3)',
     fine: 'datetime(6)',
     json: 'json',
     tags: '',
   },
-  sqlite: { text: 'text', time: 'datetime', fine: 'datetime', json: 'jsonb', tags: '' },
+  sqlite: { time: 'datetime', fine: 'datetime', json: 'jsonb', tags: '' },
 };
 
 const NAMES = ['abc', 'Abc', 'abd', 'ab', 'a_c', 'a%', 'a\\c', "o'b", '12', 'é\u{10ffff}x', 'ê', null];
@@ -63,7 +63,8 @@ export function prismaColumns(dialect: Dialect, database: () => Database, prisma
 
   describe('columns of other types', () => {
     beforeAll(async () => {
-      const { text, time, fine, json, tags } = TYPES[dialect];
+      const { time, fine, json, tags } = TYPES[dialect];
+      const text = dialect === 'mysql' ? typesIn(database()).exact : 'text';
       await database().query(`CREATE TABLE prisma_bills (id integer PRIMARY KEY, name ${text}, alias ${text},
         total decimal(40, 20), cap decimal(40, 20), count integer, most integer, rate double precision, sent ${time},
         due ${time}, seen ${fine}, paid ${fine}, extra ${json}, details ${json} NOT NULL${tags})`);

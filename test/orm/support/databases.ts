@@ -3,9 +3,13 @@ import initSqlJs, { type Database as SqlJs, type SqlValue } from 'sql.js';
 
 export type Dialect = 'postgres' | 'mysql' | 'sqlite';
 
+/** The two servers that speak the dialect `mysql`. */
+export type Flavor = 'mariadb' | 'mysql';
+
 /** An empty database that belongs to one test file. */
 export interface Database {
   readonly dialect: Dialect;
+  readonly flavor?: Flavor;
   /** Empty for SQLite. */
   readonly url: string;
   readonly sqlite?: SqlJs;
@@ -68,29 +72,57 @@ export const postgres: Engine = {
 export const mariadb: Engine = {
   name: 'MariaDB',
   dialect: 'mysql',
+  open: () => openMysql('mariadb', process.env.AUTHZ_MARIADB_URL ?? 'mysql://root@127.0.0.1:3306'),
+};
+
+export const mysql: Engine = {
+  name: 'MySQL',
+  dialect: 'mysql',
   async open() {
-    const url = process.env.AUTHZ_MARIADB_URL ?? 'mysql://root@127.0.0.1:3306';
-    const { default: mysql } = await import('mysql2/promise');
-    const connection = await mysql.createConnection(url);
-    await connection.query(`CREATE DATABASE ${OWN_DATABASE} CHARACTER SET utf8mb4 COLLATE utf8mb4_general_ci`);
-    await connection.query(`USE ${OWN_DATABASE}`);
-    return {
-      dialect: 'mysql',
-      url: ownDatabaseAt(url),
-      query: async (sql, values) => (await connection.query<any[]>(sql.replaceAll('"', '`'), values))[0],
-      async close() {
-        await connection.query(`DROP DATABASE ${OWN_DATABASE}`);
-        await connection.end();
-      },
-    };
+    const url = process.env.AUTHZ_MYSQL_URL;
+    if (!url) throw new Error('Set AUTHZ_MYSQL_URL, or run the stack named mysql, which starts a server.');
+    return openMysql('mysql', url);
   },
+};
+
+/** Each server's usual collation, which ignores case and accents, and one that ignores nothing. */
+export const COLLATIONS = {
+  mariadb: { usual: 'utf8mb4_general_ci', exact: 'utf8mb4_nopad_bin' },
+  mysql: { usual: 'utf8mb4_0900_ai_ci', exact: 'utf8mb4_0900_bin' },
 };
 
 /** What `npm test` runs on. PGlite takes seconds to start, so it joins only when `AUTHZ_PGLITE` is set. */
 export const EMBEDDED = process.env.AUTHZ_PGLITE ? [sqlJs, pglite] : [sqlJs];
 
 /** What the long runs are on. */
-export const EVERY_ENGINE = [postgres, mariadb, sqlJs];
+export const EVERY_ENGINE = enginesWith(sqlJs);
+
+/** The engines of a long run, with an ORM's own way to SQLite. A stack chooses others with `AUTHZ_ENGINES`. */
+export function enginesWith(sqlite: Engine): Engine[] {
+  const engines: Record<string, Engine> = { postgres, mariadb, mysql, sqlite };
+  return (process.env.AUTHZ_ENGINES ?? 'postgres,mariadb,sqlite').split(',').map((name) => {
+    if (!engines[name])
+      throw new Error(`AUTHZ_ENGINES names ${name}. The engines are ${Object.keys(engines).join(', ')}.`);
+    return engines[name];
+  });
+}
+
+async function openMysql(flavor: Flavor, url: string): Promise<Database> {
+  const { createConnection } = await import('mysql2/promise');
+  const connection = await createConnection(url);
+  await connection.query(`CREATE DATABASE ${OWN_DATABASE} CHARACTER SET utf8mb4 COLLATE ${COLLATIONS[flavor].usual}`);
+  await connection.query(`USE ${OWN_DATABASE}`);
+  return {
+    dialect: 'mysql',
+    flavor,
+    url: ownDatabaseAt(url),
+    query: async (sql, values) => (await connection.query<any[]>(sql.replaceAll('"', '`'), values))[0],
+    async close() {
+      await connection.query(`DROP DATABASE ${OWN_DATABASE}`);
+      await connection.end();
+    },
+  };
+}
 
 async function connectToPostgres(url: string, cleanUp?: () => Promise<void>): Promise<Database> {
   const client = new pg.Client(url);

@@ -1,14 +1,17 @@
-import type { Database, Dialect } from './databases.js';
+import { COLLATIONS, type Database, type Dialect } from './databases.js';
 import { boards, members, shares, topics } from './rows.js';
 
 /** Prisma can't name a collation in a query, so it gets a second set of tables whose own collation is exact. */
 export type Prefix = '' | 'exact_';
 
-export const TYPES = {
-  postgres: { text: 'text COLLATE "und-x-icu"', exact: 'text COLLATE "C"', uuid: 'uuid', time: 'timestamptz(6)' },
-  mysql: { text: 'varchar(80)', exact: 'varchar(80) COLLATE utf8mb4_nopad_bin', uuid: 'char(36)', time: 'datetime(6)' },
-  sqlite: { text: 'text COLLATE NOCASE', exact: 'text', uuid: 'text', time: 'datetime' },
-};
+export function typesIn({ dialect, flavor = 'mariadb' }: Database) {
+  const exact = `varchar(80) COLLATE ${COLLATIONS[flavor].exact}`;
+  return {
+    postgres: { text: 'text COLLATE "und-x-icu"', exact: 'text COLLATE "C"', uuid: 'uuid', time: 'timestamptz(6)' },
+    mysql: { text: 'varchar(80)', exact, uuid: 'char(36)', time: 'datetime(6)' },
+    sqlite: { text: 'text COLLATE NOCASE', exact: 'text', uuid: 'text', time: 'datetime' },
+  }[dialect];
+}
 
 export async function createTables(database: Database): Promise<void> {
   const { dialect } = database;
@@ -16,8 +19,8 @@ export async function createTables(database: Database): Promise<void> {
   if (dialect === 'postgres') await database.query(`CREATE TYPE state AS ${states}`);
   const state = { postgres: 'state', mysql: states, sqlite: 'text' }[dialect];
   for (const prefix of ['', 'exact_'] as const) {
-    const { time, uuid } = TYPES[dialect];
-    const text = TYPES[dialect][prefix ? 'exact' : 'text'];
+    const { time, uuid } = typesIn(database);
+    const text = typesIn(database)[prefix ? 'exact' : 'text'];
     const tables = {
       boards: `name ${text}, open boolean`,
       members: `board_id integer, user_id integer, role ${text}`,
