@@ -86,10 +86,11 @@ const JSON_IN: Readonly<Record<DialectName, JsonDialect>> = {
       const under = (keys: string) => ['JSON_EXTRACT(', json, ', ', param(keys), ')'];
       return test(inMysql(plain === escaped ? under(plain) : ['COALESCE(', under(plain), ', ', under(escaped), ')']));
     },
-    // Unlike EXISTS, a count is not made into a semi-join, in which MySQL loses track of a JSON_TABLE's row.
+    // Unlike EXISTS, a count is not made into a semi-join, in which MySQL loses track of a JSON_TABLE's row. And when it
+    // rewrites the query around this one, only the WHERE tells it that the count depends on a row and is no constant.
     some: <S>(json: Fragment<S>, test: Test<S>) => [
       ['(SELECT count(*) FROM JSON_TABLE(', json, ", '$[*]' COLUMNS (item JSON PATH '$')) authz_item WHERE "],
-      [test(inMysql<S>('authz_item.item')), ') > 0'],
+      ['JSON_LENGTH(', json, ') > 0 AND ', test(inMysql<S>('authz_item.item')), ') > 0'],
     ],
   },
   sqlite: {
