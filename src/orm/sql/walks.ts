@@ -16,12 +16,17 @@ export interface Walk<S> {
   readonly table: SqlSource<S>;
   readonly depth: number;
   passes(place: Place<S>): Fragment<S>;
+  /** Once `passes` is written: the tables that the walk reads. None for a walk inside another, which answers for it. */
+  reads(): readonly SqlSource<S>[];
 }
 
 const TOO_DEEP = 'nestjs-authz: the tree is too deep for inherit(). Raise max_recursive_iterations';
 
-/** Lifts MariaDB's limit on recursion for a whole statement. Only MariaDB reads such a comment; MySQL fails at a limit of its own. */
+/** Lifts MariaDB's limit on recursion for a whole statement. Only MariaDB reads such a comment. */
 export const UNLIMITED_RECURSION = '/*M! SET STATEMENT max_recursive_iterations = 4294967295 FOR */ ';
+
+/** Lifts MySQL's, from after any SELECT of the statement. Were it ignored, a deep walk would fail, not end early. */
+const UNLIMITED_IN_MYSQL = '/*+ SET_VAR(cte_max_recursion_depth = 4294967295) */ ';
 
 /** For a list: from the rows that pass down to their descendants, once for the whole query. */
 export function walkDown<S>(walk: Walk<S>): Fragment<S> {
@@ -46,13 +51,10 @@ export function walkDown<S>(walk: Walk<S>): Fragment<S> {
       select(carried, childrenOf(set)),
     );
 
-  const [near, far, farther] = ['near', 'far', 'farther'].map((name) => `${aliasAt(depth)}_${name}`) as [
-    string,
-    string,
-    string,
-  ];
+  const setOf = (name: string): string => `${aliasAt(depth)}_${name}`;
+  const [near, far, farther, found] = [setOf('near'), setOf('far'), setOf('farther'), setOf('found')];
   const passing = { from: [table.from], where: [...scope, walk.passes({ table, depth })] };
-  const start = ['WITH RECURSIVE ', descend(near, select(carried, passing))];
+  const start = ['WITH RECURSIVE ', descend(near, select(unlimited(dialect, carried), passing))];
   if (dialect !== 'mysql') return isIn(walk.own, [start, ' ', all(near, entry)]);
 
   // MariaDB ends a recursion after max_recursive_iterations rounds, 1,000 by default, with no error, and a condition
@@ -68,9 +70,13 @@ export function walkDown<S>(walk: Walk<S>): Fragment<S> {
   // The links are tested here again, since the database may try the conditions of a WHERE in any order.
   const last = childrenOf(farther);
   const fail = ['CASE WHEN ', separated([...last.where, isLeft(farther)], ' AND '), ' THEN ', overflow, ' END > 0'];
-  const found = [all(near, entry), all(farther, entry), select(sideOf(table, entry.links, 1), last, fail)];
-  const query = [' SELECT * FROM (', separated(found, ' UNION ALL '), `) ${aliasAt(depth)}_found`];
-  return isIn(walk.own, [separated([start, ...more], ', '), query]);
+  const parts = [all(near, entry), all(farther, entry), select(sideOf(table, entry.links, 1), last, fail)];
+  const whole = [`${found} AS (`, separated(parts, ' UNION ALL '), ')'];
+  // MySQL needs none of that, and loses its temporary tables when such walks are nested. Only it reads this comment,
+  // which makes the last set's name an alias of the first.
+  const rows = beforeWrites(near, `/*!80000 ${near} AS */ ${found}`, walk.reads());
+  const query = select<S>(columnsOf(found, entry), rows);
+  return isIn(walk.own, [separated([start, ...more, whole], ', '), ' ', query]);
 }
 
 /**
@@ -96,7 +102,7 @@ export function walkUp<S>(walk: Walk<S>, reach: Rows<S>, paths: Fragment<S>[]): 
   const path = recursive(
     set,
     [...starts, ...keys, ...nexts],
-    select([...origin, ...identity, ...next], first),
+    select(unlimited(dialect, [...origin, ...identity, ...next]), first),
     select([...inSet(starts), ...identity, ...next], parents),
   );
   paths.push(path);
@@ -107,6 +113,27 @@ export function walkUp<S>(walk: Walk<S>, reach: Rows<S>, paths: Fragment<S>[]): 
     walk.passes({ table, depth, reach: visited }),
   );
   return origin.length > 0 ? isIn(own, found) : ['EXISTS (', found, ')'];
+}
+
+/**
+ * In an UPDATE, both servers put a walk off until a row needs it, and it would then see the rows that were changed
+ * before. MySQL counts a set while it plans. MariaDB finds all rows first if a subquery names their table, which MySQL
+ * refuses unless the name is in a derived table.
+ */
+function beforeWrites<S>(set: string, from: string, tables: readonly SqlSource<S>[]): Rows<S> {
+  if (tables.length === 0) return { from: [from], where: [] };
+  return {
+    from: [`/*!80000 (SELECT count(*) FROM ${set}) ${set}_count, */ ${from}`],
+    where: tables.map((table) => [
+      ['NOT EXISTS (/*!80000 SELECT 1 FROM ( */ SELECT 1 FROM ', table.from],
+      [' WHERE 1 = 0 /*!80000 LIMIT 1) authz_none */)'],
+    ]),
+  };
+}
+
+/** The columns of the SELECT that starts a walk. */
+function unlimited<S>(dialect: DialectName, columns: readonly Fragment<S>[]): Fragment<S>[] {
+  return [[dialect === 'mysql' ? UNLIMITED_IN_MYSQL : '', separated(columns, ', ')]];
 }
 
 function recursive<S>(name: string, columns: readonly string[], first: Fragment<S>, step: Fragment<S>): Fragment<S> {

@@ -6,7 +6,7 @@ import { assemble, chain, constant, type Fragment, separated, untrue } from './f
 import { JsonWriter } from './json.js';
 import { listTest } from './lists.js';
 import { aliasAt, both, type Place, rowsOf, select, sideOf } from './rows.js';
-import type { SqlRelation, SqlTable, Syntax } from './table.js';
+import type { SqlRelation, SqlSource, SqlTable, Syntax } from './table.js';
 import { compareColumns } from './two-columns.js';
 import { valueTest } from './values.js';
 import { walkDown, walkUp } from './walks.js';
@@ -29,6 +29,9 @@ export class SqlWriter<S> {
 
   /** The greatest depth within the subquery that is being written. */
   private deepest = 0;
+
+  /** The tables that the outermost walk has read so far, by name, while one is being written. */
+  private walked: Map<string, SqlSource<S>> | undefined;
 
   constructor(private readonly syntax: Syntax<S>) {}
 
@@ -57,6 +60,8 @@ export class SqlWriter<S> {
       }
     }
     const rows = rowsOf(relation, table, own, depth);
+    this.noteRead(table);
+    if (this.walked && relation.junction) this.noteRead(relation.junction.table(aliasAt(depth)));
     const beside = this.deepest;
     this.deepest = depth;
     const inner = this.condition(filter, { table, depth, reach: place.reach && both(place.reach, rows) }, false);
@@ -142,6 +147,9 @@ export class SqlWriter<S> {
     }
     const depth = this.deeper(place);
     const table = parent.target(aliasAt(depth));
+    const outer = this.walked;
+    const walked = (this.walked ??= new Map<string, SqlSource<S>>());
+    this.noteRead(table);
     const walk = {
       dialect,
       entry,
@@ -150,8 +158,15 @@ export class SqlWriter<S> {
       table,
       depth,
       passes: (at: Place<S>) => this.condition(node.filter, at, false),
+      reads: () => (outer ? [] : [...walked.values()]),
     };
-    return place.reach ? walkUp(walk, place.reach, this.paths) : walkDown(walk);
+    const sql = place.reach ? walkUp(walk, place.reach, this.paths) : walkDown(walk);
+    this.walked = outer;
+    return sql;
+  }
+
+  private noteRead(table: SqlSource<S>): void {
+    this.walked?.set(table.name, table);
   }
 
   private parentOf(table: SqlTable<S>, { field }: Inherit): SqlRelation<S> {

@@ -110,6 +110,16 @@ export function relationsProof(subject: DriveSubject, dialect: Dialect, database
       }
     });
 
+    if (!lacks.includes('lists')) {
+      it('searches the list of each related row, in an allow and in a ban', async () => {
+        const rule = viaSome('files', matching({ labels: is.has('abc') }));
+        const holding = plain.folders.filter((row) => row.files.some((file: Row) => file.labels?.includes('abc')));
+        expect(holding).not.toEqual([]);
+        expect(await agreed(rule, 'folders')).toEqual(idsOf(holding as any));
+        expect(await agreed(not(rule), 'folders')).toHaveLength(plain.folders.length - holding.length);
+      });
+    }
+
     it('climbs only as far as a depth allows', async () => {
       expect(await agreed(inherit('parent', folder(3), { depth: 1 }), 'folders')).toEqual([3, 7]);
       expect(await agreed(inherit('parent', folder(3), { depth: 6 }), 'folders')).toEqual([3, 7, 8]);
@@ -171,6 +181,29 @@ export function relationsProof(subject: DriveSubject, dialect: Dialect, database
           await database().query(`DELETE FROM ${prefix}folders`);
           await addRows(database(), `${prefix}folders`, folders);
         }
+      });
+
+      it('judges a delete by the tree as it was, though its root goes first', async () => {
+        const rule = inherit('parent', folder(1));
+        const doomed = await listed(rule, 'folders');
+        try {
+          await drive.delete('folders', await filterOf(rule));
+          const left = await database().query(`SELECT id FROM ${prefix}folders WHERE id < 10 ORDER BY id`);
+          expect(doomed).toContain(8);
+          expect(left.map(({ id }) => Number(id))).toEqual([9]);
+        } finally {
+          await database().query(`DELETE FROM ${prefix}folders`);
+          await addRows(database(), `${prefix}folders`, folders);
+        }
+      });
+
+      it('follows one walk inside another, three deep', async () => {
+        const ofRoot = inherit('parent', folder(1));
+        const rule = inherit('parent', not(inherit('parent', not(ofRoot))));
+        expect(await agreed(rule, 'folders')).toEqual(await agreed(ofRoot, 'folders'));
+        expect(await agreed(inherit('parent', inherit('parent', inherit('parent', folder(3)))), 'folders')).toEqual([
+          3, 7, 8,
+        ]);
       });
 
       it('refuses inherit() along a relation to another table', async () => {

@@ -203,25 +203,29 @@ export function typeOrmLookups(dialect: Dialect, database: () => Database): void
     });
 
     if (dialect === 'mysql') {
-      it('fails, and names the setting, on a tree that is too deep for a list, which a lookup still climbs', async () => {
+      it("cuts no tree short at the server's limit on recursion: only a list on MariaDB fails, and names it", async () => {
         const rule = inherit('parent', matching({ id: 1 }));
+        const isMariadb = database().flavor === 'mariadb';
+        const setting = isMariadb ? 'max_recursive_iterations' : 'cte_max_recursion_depth';
+        const chain = Array.from({ length: 31 }, (_, index) => `(${10 + index}, ${index === 0 ? 3 : 9 + index})`);
         const runner = source.createQueryRunner();
         const limited = runner.manager.getRepository(Task);
         try {
-          await runner.query(
-            'INSERT INTO z_tasks (id, parentId) SELECT seq, IF(seq = 10, 3, seq - 1) FROM seq_10_to_40',
-          );
-          await runner.query('SET max_recursive_iterations = 20');
+          await runner.query(`INSERT INTO z_tasks (id, parentId) VALUES ${chain.join()}`);
+          await runner.query(`SET ${setting} = 20`);
           expect(await limited.countBy(toFindWhere(await filterOf(rule), limited))).toBe(34);
-          await runner.query('SET max_recursive_iterations = 5');
-          for (const each of [rule, not(rule)]) {
-            await expect(limited.countBy(toFindWhere(await filterOf(each), limited))).rejects.toThrow(
-              'max_recursive_iterations',
-            );
+          await runner.query(`SET ${setting} = 5`);
+          for (const [each, count] of [
+            [rule, 34],
+            [not(rule), (await limited.count()) - 34],
+          ]) {
+            const counted = limited.countBy(toFindWhere(await filterOf(each), limited));
+            if (isMariadb) await expect(counted).rejects.toThrow(setting);
+            else expect(await counted).toBe(count);
           }
           expect(await passes(rule, { id: 40 }, lookupIn(limited))).toBe(true);
         } finally {
-          await runner.query('SET max_recursive_iterations = DEFAULT');
+          await runner.query(`SET ${setting} = DEFAULT`);
           await runner.query('DELETE FROM z_tasks WHERE id >= 10');
           await runner.release();
         }

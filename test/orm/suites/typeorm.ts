@@ -3,6 +3,7 @@ import { typeOrmDrive } from '../subjects/typeorm-drive.js';
 import type { Database, Dialect } from '../support/databases.js';
 import { typeOrmColumns } from './typeorm-columns.js';
 import { typeOrmEntities } from './typeorm-entities.js';
+import { typeOrmWrites } from './typeorm-writes.js';
 import { typeOrmLookups } from './typeorm-lookups.js';
 import { typeOrmQueries } from './typeorm-queries.js';
 
@@ -12,5 +13,6 @@ export function typeOrmTests(dialect: Dialect, database: () => Database): void {
   typeOrmEntities(dialect, database);
   typeOrmColumns(dialect, database);
   typeOrmLookups(dialect, database);
+  typeOrmWrites(database);
   relationsProof(typeOrmDrive, dialect, database);
 }
