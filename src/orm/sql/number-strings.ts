@@ -9,8 +9,8 @@ const NUMBER = '^-?[0-9]+([.][0-9]+)?$';
 /** Whether `{0}` is printed as `NUMBER`, which is `{1}`. */
 const IS_NUMBER = {
   postgres: template('concat({0}) COLLATE "C" ~ {1}'),
-  // Its `$` also matches before a final line break.
-  mysql: template('concat({0}) REGEXP {1} AND ascii(right({0}, 1)) <> 10'),
+  // Its `$` also matches before a final line break, which in MySQL is any of Unicode's.
+  mysql: template("concat({0}) REGEXP {1} AND right({0}, 1) REGEXP '[0-9]'"),
   sqlite: template(
     "({0} GLOB '[0-9]*' OR {0} GLOB '-[0-9]*') AND {0} GLOB '*[0-9]' AND " +
       "substr({0}, 2) NOT GLOB '*[^0-9.]*' AND {0} NOT GLOB '*.*.*'",
