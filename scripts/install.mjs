@@ -1,26 +1,27 @@
 // Installs packages outside the checkout, with no install scripts, and keeps each install for the next run.
+import { spawnSync } from 'node:child_process';
 import { hash } from 'node:crypto';
 import fs from 'node:fs';
 import { tmpdir } from 'node:os';
-import { delimiter, dirname, join } from 'node:path';
+import { delimiter, dirname, join, resolve } from 'node:path';
 import { run } from './run.mjs';
 
-export const CACHE = process.env.AUTHZ_CACHE ?? join(tmpdir(), 'nestjs-authz-cache');
+export const CACHE = resolve(process.env.AUTHZ_CACHE ?? join(tmpdir(), 'nestjs-authz-cache'));
 export const NPM_FLAGS = ['--ignore-scripts', '--prefer-offline', '--no-audit', '--no-fund', '--loglevel=error'];
 
-/** The versions that `node` in a stack or a consumer stands for. */
-const NODES = { 20.19: '20.19.0', 20: '20.20.2', 24: '24.24.0' };
+/** The versions of conda-forge's `nodejs` that `node` in a stack or a consumer stands for. */
+const NODES = { 20.19: '20.19.3', 20: '20.20.2', 24: '24.16.0' };
 
 export const readJson = (path) => JSON.parse(fs.readFileSync(path, 'utf8'));
 
-/** The folder that `fill` made for this key, in this run or an earlier one. */
+/** The folder that `fill` made for this key, in this run or an earlier one. It fills a draft, which is then moved. */
 export function cached(name, key, fill) {
   const folder = join(CACHE, `${name}-${hash('sha256', JSON.stringify(key)).slice(0, 12)}`);
   if (fs.existsSync(folder)) return folder;
   fs.mkdirSync(CACHE, { recursive: true });
   const draft = fs.mkdtempSync(`${folder}.`);
   try {
-    fill(draft);
+    fill(draft, folder);
     fs.renameSync(draft, folder);
   } catch (error) {
     fs.rmSync(draft, { recursive: true, force: true });
@@ -30,14 +31,32 @@ export function cached(name, key, fill) {
   return folder;
 }
 
-/** The binary of a major version of Node, from the registry unless it is the one that is running. */
-export function nodeBinary(major) {
-  if (!major || process.versions.node.startsWith(`${major}.`)) return process.execPath;
-  const name = `node-${process.platform === 'darwin' && process.arch === 'arm64' ? 'bin-' : ''}${process.platform}-${process.arch}`;
-  const folder = cached('node', [name, NODES[major]], (draft) =>
-    run('npm', ['install', ...NPM_FLAGS, '--prefix', draft, `${name}@${NODES[major]}`], draft),
-  );
-  return join(folder, 'node_modules', name, 'bin/node');
+/** The `bin` folder of a package of conda-forge. `instead` tells someone who lacks micromamba what else will do. */
+export function fromCondaForge(name, version, instead) {
+  const folder = cached(name, [version, process.platform, process.arch], (draft, final) => {
+    if (spawnSync('micromamba', ['--version']).error) {
+      throw new Error(
+        `${name} ${version} is installed with micromamba, which is not on PATH. Install it, or ${instead}.`,
+      );
+    }
+    const prefix = ['--prefix', join(draft, 'env'), '--relocate-prefix', join(final, 'env')];
+    const channel = ['--override-channels', '--channel', 'conda-forge'];
+    run('micromamba', ['create', '--yes', '--quiet', ...prefix, ...channel, `${name}=${version}`]);
+  });
+  return join(folder, 'env/bin');
+}
+
+/** The binary of a version of Node: the one that its variable names, the one that is running, or conda-forge's. */
+export function nodeBinary(version) {
+  if (!version) return process.execPath;
+  const variable = `AUTHZ_NODE_${String(version).replace('.', '_')}`;
+  if (process.env[variable]) {
+    const given = resolve(process.env[variable]);
+    if (String(spawnSync(given, ['--version']).stdout).startsWith(`v${version}.`)) return given;
+    throw new Error(`${variable} is ${given}, which is not a binary of Node ${version}.`);
+  }
+  if (process.versions.node.startsWith(`${version}.`)) return process.execPath;
+  return join(fromCondaForge('nodejs', NODES[version], `set ${variable} to a binary of Node ${version}`), 'node');
 }
 
 /** The environment in which `node` is this binary. */

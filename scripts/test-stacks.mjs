@@ -49,7 +49,9 @@ function test(name) {
   const paths = namesFiles ? [] : stack.tests;
   const skipped = (stack.skip ?? []).map((path) => `--testPathIgnorePatterns=${path}`);
   const jest = ['--experimental-vm-modules', '--disable-warning=ExperimentalWarning', 'node_modules/jest/bin/jest.js'];
-  run(node, [...jest, '--no-watchman', '--runInBand', ...paths, ...jestArguments, ...skipped], folder, env);
+  const command = [node, ...jest, '--no-watchman', '--runInBand', ...paths, ...jestArguments, ...skipped];
+  if (stack.server) command.unshift(process.execPath, resolve('scripts/with-server.mjs'), stack.server);
+  run(command[0], command.slice(1), folder, env);
 }
 
 /** Copies the files that git does not ignore, committed or not, in place of those of the last run. */
