@@ -84,7 +84,9 @@ export function install(name, source, { compile = [], node = process.execPath } 
     for (const addon of compile) {
       // Left alone, node-gyp downloads the headers that came with Node. Optimizing would take minutes.
       const headers = dirname(dirname(fs.realpathSync(node)));
-      const env = { ...using(node), npm_config_nodedir: headers, CFLAGS: '-O0 -w', CXXFLAGS: '-O0 -w' };
+      // conda-forge's Node keeps libuv's headers beside its own, not among them.
+      const options = `-O0 -w -idirafter "${join(headers, 'include')}"`;
+      const env = { ...using(node), npm_config_nodedir: headers, CFLAGS: options, CXXFLAGS: options };
       run('npm', ['explore', addon, '--', 'node-gyp rebuild --jobs=max --loglevel=error >/dev/null'], draft, env);
     }
   });
