@@ -111,7 +111,7 @@ export function relationsProof(subject: DriveSubject, dialect: Dialect, database
     });
 
     if (!lacks.includes('lists')) {
-      it('searches the list of each related row, in an allow and in a ban', async () => {
+      itAtScale('searches the list of each related row, in an allow and in a ban', async () => {
         const rule = viaSome('files', matching({ labels: is.has('abc') }));
         const holding = plain.folders.filter((row) => row.files.some((file: Row) => file.labels?.includes('abc')));
         expect(holding).not.toEqual([]);
@@ -183,7 +183,7 @@ export function relationsProof(subject: DriveSubject, dialect: Dialect, database
         }
       });
 
-      it('judges a delete by the tree as it was, though its root goes first', async () => {
+      itAtScale('judges a delete by the tree as it was, though its root goes first', async () => {
         const rule = inherit('parent', folder(1));
         const doomed = await listed(rule, 'folders');
         try {
@@ -197,7 +197,7 @@ export function relationsProof(subject: DriveSubject, dialect: Dialect, database
         }
       });
 
-      it('follows one walk inside another, three deep', async () => {
+      itAtScale('follows one walk inside another, three deep', async () => {
         const ofRoot = inherit('parent', folder(1));
         const rule = inherit('parent', not(inherit('parent', not(ofRoot))));
         expect(await agreed(rule, 'folders')).toEqual(await agreed(ofRoot, 'folders'));

@@ -1,11 +1,12 @@
+import { LONG } from '../../support/runs.js';
 import { relationsProof } from '../drive/proof.js';
 import { typeOrmDrive } from '../subjects/typeorm-drive.js';
 import type { Database, Dialect } from '../support/databases.js';
 import { typeOrmColumns } from './typeorm-columns.js';
 import { typeOrmEntities } from './typeorm-entities.js';
-import { typeOrmWrites } from './typeorm-writes.js';
 import { typeOrmLookups } from './typeorm-lookups.js';
 import { typeOrmQueries } from './typeorm-queries.js';
+import { typeOrmWrites } from './typeorm-writes.js';
 
 /** What only TypeORM has. */
 export function typeOrmTests(dialect: Dialect, database: () => Database): void {
@@ -13,6 +14,6 @@ export function typeOrmTests(dialect: Dialect, database: () => Database): void {
   typeOrmEntities(dialect, database);
   typeOrmColumns(dialect, database);
   typeOrmLookups(dialect, database);
-  typeOrmWrites(database);
+  if (LONG) typeOrmWrites(database);
   relationsProof(typeOrmDrive, dialect, database);
 }
