@@ -1,4 +1,4 @@
-// Runs the checkout's own tests on other versions of its libraries, or of Node: see test/stacks/README.md.
+// Runs the checkout's own tests on other versions of its libraries, on another Node or database: see test/stacks/README.md.
 // Usage: node scripts/test-stacks.mjs [STACK...] [-- JEST_ARGUMENTS]
 import { execFileSync } from 'node:child_process';
 import { hash } from 'node:crypto';
