@@ -1,4 +1,4 @@
-// Runs the checkout's own tests on other versions of its libraries, or of Node: see test/stacks/README.md.
+// Runs the checkout's own tests on other versions of its libraries, on another Node or database: see test/stacks/README.md.
 // Usage: node scripts/test-stacks.mjs [STACK...] [-- VITEST_ARGUMENTS]
 import { execFileSync } from 'node:child_process';
 import { hash } from 'node:crypto';
@@ -49,7 +49,9 @@ function test(name) {
   const paths = namesFiles ? [] : stack.tests;
   const skipped = (stack.skip ?? []).map((glob) => `--exclude=${glob}`);
   const vitest = ['node_modules/vitest/vitest.mjs', 'run', '--no-file-parallelism'];
-  run(node, [...vitest, ...paths, ...vitestArguments, ...skipped], folder, env);
+  const command = [node, ...vitest, ...paths, ...vitestArguments, ...skipped];
+  if (stack.server) command.unshift(process.execPath, resolve('scripts/with-server.mjs'), stack.server);
+  run(command[0], command.slice(1), folder, env);
 }
 
 /** Copies the files that git does not ignore, committed or not, in place of those of the last run. */

@@ -1,3 +1,4 @@
+import { LONG } from '../../support/runs.js';
 import { relationsProof } from '../drive/proof.js';
 import { typeOrmDrive } from '../subjects/typeorm-drive.js';
 import type { Database, Dialect } from '../support/databases.js';
@@ -5,6 +6,7 @@ import { typeOrmColumns } from './typeorm-columns.js';
 import { typeOrmEntities } from './typeorm-entities.js';
 import { typeOrmLookups } from './typeorm-lookups.js';
 import { typeOrmQueries } from './typeorm-queries.js';
+import { typeOrmWrites } from './typeorm-writes.js';
 
 /** What only TypeORM has. */
 export function typeOrmTests(dialect: Dialect, database: () => Database): void {
@@ -12,5 +14,6 @@ export function typeOrmTests(dialect: Dialect, database: () => Database): void {
   typeOrmEntities(dialect, database);
   typeOrmColumns(dialect, database);
   typeOrmLookups(dialect, database);
+  if (LONG) typeOrmWrites(database);
   relationsProof(typeOrmDrive, dialect, database);
 }
