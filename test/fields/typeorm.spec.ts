@@ -1,5 +1,5 @@
 import fc from 'fast-check';
-import { and, anyone, fieldRules, nobody, not, or, resourceRole, via, withLookup } from 'nestjs-authz';
+import { and, anyone, fieldRules, is, nobody, not, or, resourceRole, via, withLookup } from 'nestjs-authz';
 import { lookupIn } from 'nestjs-authz/typeorm';
 import { Column, DataSource, Entity, ManyToOne, PrimaryColumn } from 'typeorm';
 import { failure, misuse, where } from '../support/roles.js';
@@ -79,6 +79,24 @@ describe('a TypeORM entity', () => {
         misuse('MISSING_FIELD', /'team'.*'teamId'.*lookupIn\(\)/),
       );
     }
+  });
+
+  it('is not judged by is.null() on a moved relation that the lookup does not know', async () => {
+    const [authz, rules] = [await as(ann), fieldRules<any>({ write: { boardId: anyone, title: anyone } })];
+    const update = (requirement, row, body) => authz.authorizeUpdate(lookedUp(requirement), row, body, rules);
+    const [Unfiled, unknown] = [where({ board: is.null() }), misuse('MISSING_FIELD', /'board'.*'boardId'.*lookupIn/)];
+    expect(await failure(update(Unfiled, { boardId: null, board: null }, { boardId: 2 }))).toEqual(unknown);
+    expect(await failure(update(not(Unfiled), { boardId: 1, board: { id: 1 } }, { boardId: null }))).toEqual(unknown);
+    expect(await update(Unfiled, { boardId: null, board: null }, { title: 'b' })).toEqual({ title: 'b' });
+    expect(await update(not(Unfiled), { boardId: 1, board: 'a name' }, { boardId: 2 })).toEqual({ boardId: 2 });
+  });
+
+  it('has JSON read beside a field that is named like its key, but no sent relation read as JSON', async () => {
+    const [authz, rules] = [await as(ann), fieldRules<any>({ write: { metaId: anyone, reviewers: whole(anyone) } })];
+    const update = (after, body) =>
+      authz.authorizeUpdate({ before: anyone, after: lookedUp(after) }, stored, body, rules);
+    expect(await update(where({ meta: is.at(['a'], 1) }), { metaId: 2 })).toEqual({ metaId: 2 });
+    expect(await statusOf(update(not(where({ reviewers: is.at(['leadId'], 2) })), { reviewers: { id: 2 } }))).toBe(403);
   });
 
   it('has an embedded object judged as it would be, once a lookup says that it is no relation', async () => {

@@ -323,6 +323,19 @@ describe('the new state', () => {
     );
   });
 
+  it('is never judged half made, after a rule has caught the error of a setter', async () => {
+    const Quiet = check((each) => {
+      try {
+        return each.isLive;
+      } catch {
+        return false;
+      }
+    });
+    const body = { state: 'x', tenantId: 2 };
+    const attempt = after(or(Quiet, where({ tenantId: 1 })), new Doc(), body, { state: anyone, tenantId: anyone });
+    expect(await failure(attempt)).toEqual(misuse('MISSING_FIELD', "'meta'"));
+  });
+
   it("says that it can't copy private fields", async () => {
     class Sealed {
       #open = true;
@@ -404,6 +417,53 @@ describe('the new state', () => {
       expect(await after(where({ title: is.null() }), task, { title: null }, { title: anyone })).toEqual({
         title: null,
       });
+    });
+
+    it('refuses to read a relation that is not loaded, where the write gives it a row', async () => {
+      class Card {
+        project?: { locked: boolean } | null;
+        get isLocked() {
+          return this.project?.locked ?? false;
+        }
+      }
+      const [authz, write] = [await as(ann), { projectId: anyone }];
+      for (const Open of [check((card) => !card.project?.locked), where({ isLocked: false })]) {
+        const create = (defaults, input) =>
+          authz.authorizeCreate(Open, Object.assign(new Card(), defaults), input, writable(write));
+        for (const attempt of [
+          () => after(Open, new Card(), { projectId: 2 }, write),
+          () => create({}, { projectId: 2 }),
+          () => create({ projectId: 2 }, {}),
+          () => create({ projectId: 2, project: null }, {}),
+        ])
+          expect(await failure(attempt())).toEqual(misuse('MISSING_FIELD', /'project'.*withLookup/));
+        expect(await after(Open, new Card(), { projectId: null }, write)).toEqual({ projectId: null });
+        expect(await create({ projectId: 2 }, { projectId: null })).toEqual({ projectId: null });
+        expect(await create({ projectId: undefined }, {})).toEqual({});
+      }
+    });
+
+    it('takes no relation for JSON once the write has moved it', async () => {
+      const [Ours, row] = [where({ project: is.at(['orgId'], 1) }), { projectId: 1, project: { id: 1, orgId: 1 } }];
+      const write = { projectId: anyone, project: whole };
+      for (const body of [{ projectId: 2 }, { project: { id: 2, orgId: 1 } }])
+        expect(await failure(after(Ours, row, body, write))).toEqual(
+          misuse('MISSING_FIELD', /'projectId'.*withLookup/),
+        );
+      expect(await after(Ours, row, {}, write)).toEqual({});
+    });
+
+    it('knows a key in snake case beside a relation in camel case', async () => {
+      const [row, write] = [
+        { main_project_id: null, mainProject: null },
+        { main_project_id: anyone, mainProject: whole },
+      ];
+      expect(await failure(after(where({ mainProject: is.null() }), row, { main_project_id: 2 }, write))).toEqual(
+        misuse('MISSING_FIELD'),
+      );
+      expect(await failure(after(not(where({ main_project_id: 2 })), row, { mainProject: { id: 2 } }, write))).toEqual(
+        misuse('INVALID_REQUIREMENT', "List 'main_project_id'"),
+      );
     });
 
     it('refuses to read a loaded relation that a key has replaced', async () => {

@@ -55,6 +55,9 @@ export class NewState extends Scope {
       if (part.kind === 'some' && this.isWritten(part.field)) throw new WrittenRelation(part.field);
       if ('filter' in part) throw this.unknowable(`${String(source)} reads the relation '${part.field}'`);
       if (part.kind === 'null') this.guard(part.field);
+      const key = part.kind === 'at' ? this.movedKeyOf(part.field) : undefined;
+      if (key !== undefined)
+        throw this.unknowable(`${String(source)} reads '${part.field}', which may be the relation of '${key}',`);
     }
     // An `inherit` with a depth of 0 reads no relation, so it gets this far with whatever it holds.
     const obstacle = obstacleIn(filter);
@@ -69,12 +72,13 @@ export class NewState extends Scope {
   override rowFor(relations: Relations, filter: Formula): Row {
     for (const test of fieldTestsIn(filter)) {
       const { field } = test;
-      const key = 'filter' in test ? this.movedKeyOf(field) : undefined;
+      const key = 'filter' in test || test.kind === 'null' ? this.movedKeyOf(field) : undefined;
       if (key === undefined && !this.isWritten(field)) continue;
       const kind = relations.kindOf(field, test as ExtendedFilterNode);
-      if (kind === undefined && key !== undefined) throw this.unknownToLookup(field, key);
+      if (kind === undefined && key !== undefined && ('filter' in test || !this.isColumn(field, this.column(field))))
+        throw this.unknownToLookup(field, key);
       if (kind === undefined || !this.isWritten(field)) continue;
-      if (kind === 'many' || !isReference(this.changes[field])) throw new WrittenRelation(field);
+      if (kind === 'many' || test.kind === 'at' || !isReference(this.changes[field])) throw new WrittenRelation(field);
     }
     const read = (field: string): unknown => (this.isStale(field, relations) ? undefined : this.column(field));
     const row = this.lookedUp?.get(relations) ?? this.view(read);
@@ -115,10 +119,16 @@ export class NewState extends Scope {
     if (this.changed) return this.changed;
     if (isOrmRecord(this.record)) return (this.changed = withChanges(this.record, this.changes));
     const state = (this.changed = copyForSetters(this.record, this.writable));
-    for (const [field, value] of Object.entries(this.changes)) {
-      // A setter of the record's own could close over it, so only those of its class are run.
-      const ran = !Object.hasOwn(state, field) && this.onCopy(() => Reflect.set(state, field, value, this.guarded));
-      if (!ran) Object.defineProperty(state, field, { value, writable: true, enumerable: true, configurable: true });
+    try {
+      for (const [field, value] of Object.entries(this.changes)) {
+        // A setter of the record's own could close over it, so only those of its class are run.
+        const ran = !Object.hasOwn(state, field) && this.onCopy(() => Reflect.set(state, field, value, this.guarded));
+        if (!ran) Object.defineProperty(state, field, { value, writable: true, enumerable: true, configurable: true });
+      }
+    } catch (error) {
+      // A rule may catch this, and the next one must not find a copy that lacks some of the changes.
+      this.changed = undefined;
+      throw error;
     }
     return state;
   }
@@ -142,8 +152,8 @@ export class NewState extends Scope {
   }
 
   private column(field: string): unknown {
-    const relation = KEY.exec(field)?.[1];
-    if (relation !== undefined && this.isWritten(relation) && this.mayBeRelation(relation, field)) {
+    const relation = Object.keys(this.changes).find((name) => isKeyOf(field, name) && this.mayBeRelation(name, field));
+    if (relation !== undefined) {
       throw new AuthzError(
         'INVALID_REQUIREMENT',
         `${this.origin} judges '${field}', which writing the relation '${relation}' would change unseen. ` +
@@ -164,16 +174,20 @@ export class NewState extends Scope {
 
   private guard(field: string): unknown {
     const value = this.column(field);
-    if (value === null ? !this.isKeySet(field) : !isObject(value) || isValue(value)) return value;
-    if (value !== null && this.writable.get(field)?.holds === 'whole')
-      return this.isMovedRelation(field) ? this.onlyId(field) : value;
+    if (this.isColumn(field, value)) return value;
+    if (!isObject(value)) throw this.doubtful(field);
+    if (this.writable.get(field)?.holds === 'whole') return this.isMovedRelation(field) ? this.onlyId(field) : value;
     if (isOrmRecord(this.state) && !dataKeysOf(this.state).includes(field)) return value;
     throw this.doubtful(field);
   }
 
-  private isKeySet(field: string): boolean {
-    const key = keyAmong(Object.keys(this.changes), field);
-    return key !== undefined && this.changes[key] !== null;
+  /** Whether this is no object, nor empty while the write sets its key, where `!task.project?.locked` would pass. */
+  private isColumn(field: string, value: unknown): boolean {
+    if (value !== null && value !== undefined) return !isObject(value) || isValue(value);
+    const defaults = this.origin === 'authorizeCreate()' ? dataKeysOf(this.record) : [];
+    const key = keyAmong([...Object.keys(this.changes), ...defaults], field);
+    if (key === undefined) return true;
+    return ((this.isWritten(key) ? this.changes : this.record)[key] ?? null) === null;
   }
 
   /** Of a related record that was sent, only the id says anything about the row that it will be. */
@@ -253,7 +267,17 @@ export class NewState extends Scope {
 }
 
 function keyAmong(names: readonly string[], relation: string): string | undefined {
-  return names.find((name) => KEY.exec(name)?.[1] === relation);
+  return names.find((name) => isKeyOf(name, relation));
+}
+
+function isKeyOf(name: string, relation: string): boolean {
+  const stem = KEY.exec(name)?.[1];
+  return stem !== undefined && folded(stem) === folded(relation);
+}
+
+/** The same for `mainProject`, `MainProject` and `main_project`. */
+function folded(name: string): string {
+  return name.toLowerCase().replace(/(?<=[a-z\d])_/g, '');
 }
 
 /** JSON is never an instance, and an embedded object seldom has an id. */
