@@ -81,6 +81,14 @@ describe('a TypeORM entity', () => {
     }
   });
 
+  it('is refused by a lookup of another table that judges only the new state', async () => {
+    const [authz, rules] = [await as(ann), fieldRules<Task>({ write: { title: anyone } })];
+    const Miswired = withLookup(not(via('team', where({ leadId: 2 }))), lookupIn(source.getRepository(Team)));
+    const [task, refused] = [await load({ team: true }), misuse('INVALID_RESOURCE', 'an instance of Task')];
+    expect(await failure(authz.authorizeUpdate({ before: anyone, after: Miswired }, task, {}, rules))).toEqual(refused);
+    expect(await failure(authz.authorizeCreate(Miswired, task, {}, rules))).toEqual(refused);
+  });
+
   it('is not judged by is.null() on a moved relation that the lookup does not know', async () => {
     const [authz, rules] = [await as(ann), fieldRules<any>({ write: { boardId: anyone, title: anyone } })];
     const update = (requirement, row, body) => authz.authorizeUpdate(lookedUp(requirement), row, body, rules);

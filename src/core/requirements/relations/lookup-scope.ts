@@ -103,8 +103,7 @@ export class LookupScope extends Scope {
         `${String(this.inquiry.name)} was given ${kindOf(record)} to judge. Give it one record; for a list, use filter().`,
       );
     }
-    // The new state of a write is of no class, and the stored one has been judged before it.
-    const other = this.rowFor ? undefined : this.inquiry.service.relations.otherModelOf?.(record);
+    const other = this.inquiry.service.relations.otherModelOf?.(record);
     if (other !== undefined) {
       throw new AuthzError(
         'INVALID_RESOURCE',
