@@ -33,7 +33,7 @@ describe('GraphQL', () => {
     input Settings { theme: String }
     type Query { users: [User], page: Page }
     type Mutation { edit(changes: Changes): String }
-    type Subscription { changed: User, bare: User, posted: Post }`;
+    type Subscription { changed: User, bare: User, several: [User], posted: Post }`;
   const feed = new EventEmitter();
   const events = (): AsyncIterableIterator<unknown> => {
     const source = on(feed, 'event');
@@ -66,6 +66,9 @@ describe('GraphQL', () => {
       return events();
     }
     @Subscription('bare', { resolve: (user) => user }) @Redact(UserFields) bare() {
+      return events();
+    }
+    @Subscription() @Redact(UserFields) several() {
       return events();
     }
     @Subscription() @Redact(PostFields) posted() {
@@ -137,6 +140,39 @@ describe('GraphQL', () => {
       { email: null, hash: null },
     ]);
     for (const stream of streams) await stream.return!();
+    await listeners(0);
+  });
+
+  it.each([[null], [undefined], [[]], [[null]]])(
+    'takes no record for a wrapper because it holds %j under that name',
+    async (bare) => {
+      const stream = (await application())(bob, 'subscription { bare { hash } }');
+      await listeners(1);
+      feed.emit('event', userRow(1, { bare }));
+      expect(JSON.stringify(await answer(stream))).not.toContain('secret');
+      expect((await stream.next()).done).toBe(true);
+      await listeners(0);
+    },
+  );
+
+  it('passes null through only where nothing stands beside it', async () => {
+    const stream = (await application())(bob, 'subscription { changed { name } }');
+    await listeners(1);
+    feed.emit('event', { changed: null });
+    feed.emit('event', { changed: userRow(1), room: 1 });
+    expect(await answer(stream)).toEqual({ data: { changed: null } });
+    expect(await answer(stream)).toEqual({ data: { changed: { name: 'user1' } } });
+    feed.emit('event', { changed: null, room: 1 });
+    expect(await answer(stream)).toMatchObject({ data: { changed: null }, errors: [{}] });
+    await listeners(0);
+  });
+
+  it('passes an empty list through where the subscription gives lists', async () => {
+    const stream = (await application())(bob, 'subscription { several { name } }');
+    await listeners(1);
+    feed.emit('event', { several: [], room: 1 });
+    expect(await answer(stream)).toEqual({ data: { several: [] } });
+    await stream.return!();
     await listeners(0);
   });
 

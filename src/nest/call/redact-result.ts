@@ -15,6 +15,11 @@ import { outgoing } from './errors.js';
 
 const EVENT_KEYS = ['data', 'id', 'type', 'retry', 'comment'];
 
+interface FieldInfo {
+  readonly fieldName: string;
+  readonly returnType: { toString(): string };
+}
+
 /** Gives what takes the place of the result of a handler with `@Redact()`. */
 export async function redactResult(call: Call, result: unknown): Promise<unknown> {
   let redacted: unknown;
@@ -41,7 +46,8 @@ function redactStream(call: Call, results: Observable<unknown>): Observable<unkn
 /** It is no generator, whose `return` would wait for the next event before it unsubscribed. */
 function redactSubscription(call: Call, events: AsyncIterable<unknown>): AsyncIterableIterator<unknown> {
   const source = events[Symbol.asyncIterator]();
-  const { fieldName } = call.execution!.getArgByIndex<{ fieldName: string }>(3);
+  const { fieldName, returnType } = call.execution!.getArgByIndex<FieldInfo>(3);
+  const givesList = returnType.toString().startsWith('[');
   let isOver = false;
   const stop = async (): Promise<IteratorResult<unknown>> => {
     const wasOver = isOver;
@@ -52,6 +58,13 @@ function redactSubscription(call: Call, events: AsyncIterable<unknown>): AsyncIt
   const redactEvent = async (event: unknown): Promise<unknown> => {
     const isWrapped = isPlainObject(event) && Object.hasOwn(event, fieldName);
     try {
+      if (isWrapped && !givesList && isValue(event[fieldName]) && Object.keys(event).length > 1) {
+        throw misfit(
+          call.handler!.name,
+          `an event with no record in '${fieldName}', which could itself be a record with a field of that name. ` +
+            `Publish { ${fieldName}: record }, or { ${fieldName}: null } with nothing beside it.`,
+        );
+      }
       return await (isWrapped ? redactInside(call, event, fieldName, redactBody) : redactBody(call, event));
     } catch (error) {
       await stop();
