@@ -1,4 +1,5 @@
 import { assertKnownKeys, AuthzError } from '../core/errors.js';
+import { isUnloaded } from '../core/records/mikro-orm.js';
 import { isList, isObject, isPending, isRecord } from '../core/values.js';
 import { invalidName } from '../policies/names.js';
 
@@ -26,8 +27,16 @@ export function entityJson(given: unknown, where: string): string {
         `${where} gave undefined as '${key}', which the service would never see. Select or load it; for none, give null.`,
       );
     }
-    if (value === null ? this[key] === null : survivesJson(value)) return value;
-    throw invalidName(where, `the property '${key}'`, this[key], 'a value that JSON can hold');
+    const held = this[key];
+    if (isObject(held) && isUnloaded(held)) {
+      throw new AuthzError(
+        'MISSING_FIELD',
+        `${where} gave as '${key}' what MikroORM has not loaded, which the service would take for empty. ` +
+          'Populate it, or give only its id.',
+      );
+    }
+    if (value === null ? held === null : survivesJson(value)) return value;
+    throw invalidName(where, `the property '${key}'`, held, 'a value that JSON can hold');
   }
   return JSON.stringify({ type, id, properties }, checked);
 }

@@ -14,7 +14,9 @@ import {
   xor,
 } from 'nestjs-authz';
 import { accessMatrix } from 'nestjs-authz/testing';
-import { serve, start } from '../support/apps.js';
+import { libSql } from '../orm/subjects/mikro-orm.js';
+import { openLibrary } from '../orm/support/mikro-orm-library.js';
+import { closing, serve, start } from '../support/apps.js';
 import { forum } from '../support/forum.js';
 import { failure, misuse, subclass } from '../support/roles.js';
 import { asking, byAuthor, policyAt, service, topics } from './support.js';
@@ -188,6 +190,21 @@ describe('AuthZen', () => {
       const { caller, edit, calls } = await asking(byAuthor, { [hook]: () => ({ type: 'a', id: '1', ...change }) });
       expect([await failure(caller.check(edit, own)), calls]).toEqual([misuse(code, `Pdp.${hook}()`), []]);
     }
+  });
+
+  it('sends no relation that MikroORM has not loaded, which JSON would show as empty', async () => {
+    const database = await libSql.open();
+    const { orm, fork, Author, Book } = await openLibrary(database);
+    closing({ close: async () => (await orm.close(), database.close()) });
+    const resource = (type, { value }) => ({ type, id: '1', properties: { authorId: 1, value } });
+    const { caller, edit, calls } = await asking(byAuthor, { resource });
+    const author: any = await fork().findOneOrFail(Author, 1);
+    const book: any = await fork().findOneOrFail(Book, 2);
+    for (const value of [author.books, fork().getReference(Author, 1), book.author, book.blurb])
+      expect(await failure(caller.check(edit, { value }))).toEqual(misuse('MISSING_FIELD', 'Populate it'));
+    expect(calls).toEqual([]);
+    await author.books.init();
+    for (const value of [author.books, author]) expect(await caller.check(edit, { value })).toBe(true);
   });
 
   it('sends null, dates and nested values as JSON does', async () => {

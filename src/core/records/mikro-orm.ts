@@ -27,6 +27,7 @@ interface Wrapper extends Row {
 }
 
 interface Collection extends Row {
+  readonly property?: Property;
   isInitialized(fully: boolean): boolean;
   isPartial(): boolean;
   getItems(check: false): Row[];
@@ -94,6 +95,12 @@ export const mikroOrm: Orm = {
 /** What a `Ref` stands for, loaded or not. Anything else stays as it is. */
 export function unwrapped(value: unknown): unknown {
   return isObject(value) && isWrapper(value) ? value.unwrap() : value;
+}
+
+/** Whether this is a collection, a `Ref` or an entity that stands for rows which MikroORM has not loaded. */
+export function isUnloaded(value: Row): boolean {
+  if (isCollection(value)) return itemsOf(value, value.property, 'follow') instanceof NotLoaded;
+  return isEntity(value) ? !value.__helper.__initialized : isWrapper(value) && !value.isInitialized();
 }
 
 /** Whether this field of an entity is a relation that is itself the stored foreign key. */
