@@ -2,7 +2,7 @@
 import type { Row } from '../conditions/matcher.js';
 import { AuthzError, kindOf } from '../errors.js';
 import { MAX_BODY_DEPTH, MAX_BODY_KEYS, MAX_BODY_VALUES } from '../limits.js';
-import { isList, isObject, isPending, isPlainObject } from '../values.js';
+import { isDate, isList, isObject, isPending, isPlainObject } from '../values.js';
 import { hasOwnFields, isValueObject } from './field-values.js';
 
 /** Says to the client what is wrong with the body as a whole. */
@@ -31,6 +31,12 @@ function keysOf(value: Row): string[] {
   return keys;
 }
 
+/** A rule would see a value where the database may get NULL. JSON's `1e999` is read as infinity. */
+function isUnstorable(value: unknown): boolean {
+  const number = isObject(value) && isDate(value) ? Number(value) : value;
+  return typeof number === 'number' && !Number.isFinite(number);
+}
+
 class BodyReader {
   private count = 0;
   private isUnsafe = false;
@@ -44,6 +50,7 @@ class BodyReader {
   private copy(value: unknown, depth: number): unknown {
     if (++this.count > MAX_BODY_VALUES) throw new MalformedBody(`The body has over ${MAX_BODY_VALUES} values.`);
     this.isUnsafe ||= typeof value === 'function' || isPending(value);
+    if (isUnstorable(value)) throw new MalformedBody('The body has a number or a date that is not valid.');
     if (!isObject(value) || isValueObject(value)) return value;
     if (depth > MAX_BODY_DEPTH) throw new MalformedBody(`The body nests more than ${MAX_BODY_DEPTH} levels deep.`);
     if (isList(value)) return Array.from(value, (item) => this.copy(item, depth + 1));
