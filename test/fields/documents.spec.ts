@@ -280,6 +280,37 @@ describe('a Sequelize instance', () => {
   });
 });
 
+describe('a relation that is read by its name, in the new state', () => {
+  const rules = fieldRules<any>({ write: { projectId: anyone } });
+  const db = new Sequelize({ dialect: 'postgres' });
+  const [Project, Task]: any[] = [db.define('project', { locked: DataTypes.BOOLEAN }), db.define('task', {})];
+  Task.belongsTo(Project);
+  const schema = new mongoose.Schema({ projectId: Number });
+  schema.virtual('project', { ref: 'Project', localField: 'projectId', foreignField: '_id', justOne: true });
+  const Document = new mongoose.Mongoose().model('Task', schema);
+  const instance = (values) => Task.build({ id: 1, projectId: 1, ...values }, { raw: true, include: Project });
+  const move = (task, test) => authz.authorizeUpdate({ before: anyone, after: test }, task, { projectId: 2 }, rules);
+
+  it.each<[string, () => object, string]>([
+    ["Sequelize's get(), unloaded", () => instance({}), 'get'],
+    ["Sequelize's get(), loaded", () => instance({ project: { id: 1, locked: false } }), 'get'],
+    ["Sequelize's getDataValue()", () => instance({}), 'getDataValue'],
+    ["Mongoose's get()", () => Document.hydrate({ projectId: 1 }), 'get'],
+  ])('is an error with %s, where a column is not', async (_, load, get) => {
+    for (const read of [(task) => task[get]('project')?.locked, (task) => task[get]('project.locked')]) {
+      for (const rule of [check((task) => !read(task)), not(check((task) => read(task) === true))])
+        expect(await failure(move(load(), rule))).toEqual(misuse('MISSING_FIELD', "'project'"));
+    }
+    const isMoved = check((task) => task[get]('projectId') === 2);
+    expect(await move(load(), isMoved)).toEqual({ projectId: 2 });
+  });
+
+  it("leaves Sequelize's get() of all values as it is", async () => {
+    const isMoved = check((task) => task.get().projectId === 2);
+    expect(await move(instance({}), isMoved)).toEqual({ projectId: 2 });
+  });
+});
+
 describe('a MikroORM entity', () => {
   let database: Database;
   let library: Library;

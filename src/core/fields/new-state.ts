@@ -13,6 +13,7 @@ import { dataKeysOf, fieldOf, isOrmRecord, withChanges } from '../records/read.j
 import { isList, isObject, isPlainObject } from '../values.js';
 import { copyOf } from './copies.js';
 import { definedKeys, hasOwnFields, isValue } from './field-values.js';
+import { isKeyOf, keyAmong } from './relation-keys.js';
 import type { RuleList } from './rule-list.js';
 
 /** Ends the judging of a new state that depends on a relation whose rows are being written. */
@@ -22,8 +23,9 @@ export class WrittenRelation extends Error {
   }
 }
 
-/** How the key of a relation is usually named. */
-const KEY = /^(.+?)(?:Id|ID|_id|Uuid|UUID|_uuid|Fk|FK|_fk)$/;
+/** The methods by which Sequelize and Mongoose read a field that is named in text. */
+const READERS = ['get', 'getDataValue'];
+type Reader = (path: unknown, ...rest: unknown[]) => unknown;
 
 export class NewState extends Scope {
   /** The record with the changes over it. It is made on first use, since that runs the record's setters. */
@@ -31,6 +33,8 @@ export class NewState extends Scope {
   /** What functions see, getters included. An object in it is an error, unless it is written whole. */
   private readonly guarded: Row = this.view((field) => this.forFunction(field));
   private lookedUp: Map<Relations, Row> | undefined;
+  /** The fields whose getters are running. */
+  private readonly reading: string[] = [];
 
   constructor(
     /** The stored record, or a new one's defaults. */
@@ -160,7 +164,12 @@ export class NewState extends Scope {
           `List '${field}' in write, in place of '${relation}'.`,
       );
     }
-    return this.onCopy(() => Reflect.get(this.state, field, this.guarded));
+    this.reading.push(field);
+    try {
+      return this.onCopy(() => Reflect.get(this.state, field, this.guarded));
+    } finally {
+      this.reading.pop();
+    }
   }
 
   private mayBeRelation(field: string, key: string): boolean {
@@ -204,6 +213,8 @@ export class NewState extends Scope {
   private forFunction(field: string): unknown {
     const { record } = this;
     const value = this.guard(field);
+    if (typeof value === 'function' && READERS.includes(field) && isOrmRecord(record))
+      return this.reader(value as Reader);
     if (typeof value === 'function' && Object.hasOwn(record, field) && !isOrmRecord(record)) {
       throw new AuthzError(
         'INVALID_RESOURCE',
@@ -217,6 +228,15 @@ export class NewState extends Scope {
     // Where a relation has become a key, `!task.project?.locked` would pass.
     if (value !== null && isValue(value) && this.wasRelation(field)) throw this.doubtful(field);
     return value;
+  }
+
+  /** Holds `task.get('project')` to the same as `task.project`. */
+  private reader(read: Reader): Reader {
+    return (path, ...rest) => {
+      const field = typeof path === 'string' ? path.split('.')[0]! : undefined;
+      if (field !== undefined && !this.reading.includes(field)) this.forFunction(field);
+      return read.call(this.guarded, path, ...rest);
+    };
   }
 
   private wasRelation(field: string): boolean {
@@ -264,20 +284,6 @@ export class NewState extends Scope {
         `Let the database judge it with withLookup(), or ${other}.${more}`,
     );
   }
-}
-
-function keyAmong(names: readonly string[], relation: string): string | undefined {
-  return names.find((name) => isKeyOf(name, relation));
-}
-
-function isKeyOf(name: string, relation: string): boolean {
-  const stem = KEY.exec(name)?.[1];
-  return stem !== undefined && folded(stem) === folded(relation);
-}
-
-/** The same for `mainProject`, `MainProject` and `main_project`. */
-function folded(name: string): string {
-  return name.toLowerCase().replace(/(?<=[a-z\d])_/g, '');
 }
 
 /** JSON is never an instance, and an embedded object seldom has an id. */
