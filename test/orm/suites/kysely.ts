@@ -75,8 +75,11 @@ export function kyselyQueries(dialect: Dialect, database: () => Database): void 
       for (const field of dialect === 'sqlite' ? ['code'] : ['code', 'amount']) {
         for (const limit of ['9', '20', '100', '-4', '12.50', '20240301', `${long}1`]) {
           for (const operator of ['lt', 'lte', 'gt', 'gte'] as const) {
-            const [asText, byValue] = [limit, decimal(limit)].map((each) => matching({ [field]: is[operator](each) }));
-            const passes = (row) => {
+            const [asText, byValue] = [
+              matching({ [field]: is[operator](limit) }),
+              matching({ [field]: is[operator](decimal(limit)) }),
+            ];
+            const passes = (row: object) => {
               try {
                 return authz.for({ id: 1 }).checkSync(asText, row);
               } catch {

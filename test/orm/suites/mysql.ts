@@ -34,7 +34,7 @@ export function mysqlTraps(database: () => Database): void {
     }
 
     /** Each test and its negation must list, and update, the rows that a check allows. */
-    async function agree({ repository }: Awaited<ReturnType<typeof tableOf>>, tests: unknown[]): Promise<void> {
+    async function agree({ repository }: Awaited<ReturnType<typeof tableOf>>, tests: any[]): Promise<void> {
       const order = { id: 'ASC' } as const;
       const rows = await repository.find({ order });
       for (const test of tests) {
