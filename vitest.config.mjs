@@ -5,6 +5,9 @@ const stack = process.env.AUTHZ_STACK;
 const source = join(import.meta.dirname, 'src');
 const ORMS = 'drizzle|kysely|mikro-orm|mongoose|prisma|sequelize|typeorm';
 
+/** Fewer garbage collections, and no optimising of the embedded databases' WebAssembly, which ends before that pays. */
+const SHORT_RUN = ['--max-semi-space-size=64', '--liftoff-only'];
+
 const project = (name, files, options) => ({ extends: true, test: { name, include: [files], ...options } });
 
 export default {
@@ -25,7 +28,7 @@ export default {
     maxWorkers: Math.min(availableParallelism(), 8),
     projects: [
       // Files share their worker's modules. Loading Nest and the ORMs anew for each would take longer than the tests.
-      project('embedded', 'test/**/*.spec.ts', { isolate: false }),
+      project('embedded', 'test/**/*.spec.ts', { isolate: false, execArgv: SHORT_RUN }),
       project('servers', 'test/**/*.servers.ts', { env: { AUTHZ_LONG: '1' } }),
       project('browser', 'test/**/*.browser.ts'),
       ...(stack ? [project(stack, `test/stacks/${stack}/**/*.stack.ts`)] : []),

@@ -2,6 +2,7 @@ import { and, anyone, expr, is, nobody, not, or, role, xor } from 'nestjs-authz'
 import { start } from '../support/apps.js';
 import { author } from '../support/forum.js';
 import { callerRole, failure, misuse, resourceRole, where } from '../support/roles.js';
+import { LONG } from '../support/runs.js';
 
 const range = (length: number) => Array.from({ length }, (_, index) => index);
 const asUser = async () => (await start()).authz.for(author);
@@ -18,7 +19,7 @@ describe.each([
     expect(await caller.explain(or(...roles.slice(0, -1)))).toMatchObject({ allowed: false, deniedBy: 'r9998' });
   });
 
-  it.each([500, 1023])('decide, filter and explain a chain of %i bases', async (length) => {
+  it.each(LONG ? [500, 1023] : [200])('decide, filter and explain a chain of %i bases', async (length) => {
     const link = (base, index) =>
       resourceRole(`r${index}`, { base: () => base, where: () => deliver({ id: is.lt(index + 5) }) });
     const [caller, chain] = [await asUser(), nest(length, link)];

@@ -57,6 +57,7 @@ import {
   type User,
 } from '../support/forum.js';
 import { where } from '../support/roles.js';
+import { LONG } from '../support/runs.js';
 
 /** A controller whose one route, `/:id`, has these requirements and counts its runs. */
 function guarded(...requirements: any[]) {
@@ -392,7 +393,8 @@ describe.each(platforms)('on %s', (platform) => {
       return id;
     };
 
-    it('shows each of 200 concurrent calls its own caller, also after a multipart upload', async () => {
+    const calls = LONG ? 200 : 50;
+    it(`shows each of ${calls} concurrent calls its own caller, also after a multipart upload`, async () => {
       @Controller()
       @AllowAnyone()
       class UploadController {
@@ -411,7 +413,7 @@ describe.each(platforms)('on %s', (platform) => {
       }
       const before = (app) => platform === 'fastify' && app.register(multipart);
       const { request } = await serve({ controllers: [UploadController], providers: forum }, { platform, before });
-      const ids = Array.from({ length: 200 }, (_, id) => id);
+      const ids = Array.from({ length: calls }, (_, id) => id);
       const upload = (id) => {
         const body = new FormData();
         body.set('file', new Blob([Buffer.alloc(100_000)]), 'a.bin');

@@ -3,7 +3,7 @@ import * as authzApi from 'nestjs-authz';
 import { LONG } from '../../support/runs.js';
 import type { Database, Dialect } from '../support/databases.js';
 import { allowedIds, authz, filterOf, idsOf, matching, refusal, some } from '../support/rules.js';
-import { itAtScale, RUNS, SEED } from '../support/runs.js';
+import { itAtScale, DRIVE_RUNS, SEED } from '../support/runs.js';
 import type { Prefix } from '../support/tables.js';
 import { files, folders, linked, type Row } from './rows.js';
 import { rulesOn } from './rules.js';
@@ -61,8 +61,8 @@ export function relationsProof(subject: DriveSubject, dialect: Dialect, database
     const granted = matching({ grants: some({ userId: is.gt(0) }) });
 
     it.each<[Table, number]>([
-      ['files', RUNS],
-      ['folders', Math.ceil(RUNS / 2)],
+      ['files', DRIVE_RUNS],
+      ['folders', Math.ceil(DRIVE_RUNS / 2)],
     ])(
       'gives the %s that a plain walk does, for %i random rules',
       async (table, runs) => {

@@ -6,7 +6,7 @@ import { lookupIn, toMongooseFilter } from 'nestjs-authz/mongoose';
 import { files, fileTags, folders, grants, linked, type Row, spaces, tags } from '../drive/rows.js';
 import { rulesOn } from '../drive/rules.js';
 import { allowedIds, authz, filterOf, idsOf, matching, refusal, some } from '../support/rules.js';
-import { RUNS, SEED } from '../support/runs.js';
+import { DRIVE_RUNS, SEED } from '../support/runs.js';
 
 const { inherit, is, not, or, via, withLookup } = authzApi as any;
 const me: any = authz.for({});
@@ -129,9 +129,9 @@ export function onDrive(connection: () => Connection): void {
       expect(partial).toBeGreaterThan(runs / 2);
     }
 
-    it(`lists the files that check allows, for ${RUNS} random uses of each operator`, async () => {
+    it(`lists the files that check allows, for ${DRIVE_RUNS} random uses of each operator`, async () => {
       const lean = await models.files.find().sort('id').lean();
-      await agreesOnRandomRules('files', 0, RUNS, async (rule) => {
+      await agreesOnRandomRules('files', 0, DRIVE_RUNS, async (rule) => {
         const where = async () => toMongooseFilter(await filterOf(rule), models.files);
         return {
           documents: await allowedIds(rule, {}, bare.files),
@@ -148,8 +148,8 @@ export function onDrive(connection: () => Connection): void {
     }, 600_000);
 
     it.each<['files' | 'folders', number]>([
-      ['files', RUNS],
-      ['folders', Math.ceil(RUNS / 2)],
+      ['files', DRIVE_RUNS],
+      ['folders', Math.ceil(DRIVE_RUNS / 2)],
     ])(
       'looks up the %s that a plain walk gives, for %i random rules',
       (table, runs) => agreesOnRandomRules(table, 3, runs, async (rule) => ({ lookup: await kept(rule, table) })),
@@ -221,7 +221,7 @@ export function onDrive(connection: () => Connection): void {
     });
 
     // In memory this takes seconds, so it is left to the long runs.
-    if (RUNS < 500) return;
+    if (DRIVE_RUNS < 500) return;
 
     it('looks up more keys than one query holds', async () => {
       const records = Array.from({ length: 50_002 }, (_, id) => ({ id, folderId: 50_002 - id }));

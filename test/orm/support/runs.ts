@@ -3,5 +3,8 @@ import { LONG, seeded } from '../../support/runs.js';
 /** How many random cases a test draws: few in `npm test`, and many in the wider suite. */
 export const { seed: SEED, numRuns: RUNS } = seeded(20_240_229, 24, 500);
 
+/** The same for the shared drive, where each case walks a tree and makes many queries. */
+export const DRIVE_RUNS = seeded(SEED, 12, 500).numRuns;
+
 /** For a test whose size is its point. `npm test` leaves it to the wider suite. */
 export const itAtScale = LONG ? it : () => {};

@@ -1,0 +1,2 @@
+// The same tests at their full size.
+import './size.spec.js';
