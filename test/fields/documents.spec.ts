@@ -272,7 +272,7 @@ describe('a Sequelize instance', () => {
       ),
     ).toEqual(misuse('MISSING_FIELD'));
     expect(await failure(update(where({ orgName: 'acme' }), { orgId: 2 }))).toEqual(misuse('MISSING_FIELD', 'stale'));
-    for (const orgOf of [(each) => each.get('org'), (each) => each.toJSON().org]) {
+    for (const orgOf of [(each) => each.get('org'), (each) => each.toJSON().org, (each) => each.dataValues.org]) {
       const InAcme = check((each) => orgOf(each).name === 'acme');
       expect(await failure(update(InAcme, { orgId: 2 }))).toEqual(misuse('MISSING_FIELD', 'stale'));
     }

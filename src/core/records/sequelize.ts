@@ -46,7 +46,7 @@ export const sequelize: Orm = {
     for (const [field, value] of Object.entries(changes)) {
       if (!(field in Object.getPrototypeOf(copy))) copy[field] = value;
     }
-    // `get('org')` and `toJSON()` find an included association here, and not in the property that a write check guards.
+    // An included association is kept here too, beside the property that a write check guards.
     for (const field of Object.keys(dataValues)) {
       if (!Object.hasOwn(record, field) || Object.hasOwn(changes, field)) continue;
       Object.defineProperty(copy.dataValues, field, { get: () => stale(field) });
