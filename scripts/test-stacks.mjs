@@ -1,5 +1,5 @@
 // Runs the checkout's own tests on other versions of its libraries, on another Node or database: see test/stacks/README.md.
-// Usage: node scripts/test-stacks.mjs [STACK...] [-- VITEST_ARGUMENTS]
+// Usage: node scripts/test-stacks.mjs [STACK...] [-- JEST_ARGUMENTS]
 import { execFileSync } from 'node:child_process';
 import { hash } from 'node:crypto';
 import fs from 'node:fs';
@@ -7,7 +7,7 @@ import { dirname, join, resolve } from 'node:path';
 import { CACHE, hardLink, install, nodeBinary, readJson, using } from './install.mjs';
 import { run } from './run.mjs';
 
-const [chosen, vitestArguments] = split(process.argv.slice(2));
+const [chosen, jestArguments] = split(process.argv.slice(2));
 const every = fs.readdirSync('test/stacks').filter((name) => fs.existsSync(`test/stacks/${name}/package.json`));
 
 for (const name of chosen.length > 0 ? chosen : every) {
@@ -31,7 +31,7 @@ function test(name) {
   const env = { ...using(node), AUTHZ_STACK: name, ...stack.env };
   let folder = '.';
   if (dependencies) {
-    // The same folder each time, so that what `before` generated serves again.
+    // The same folder each time, so that Jest's cache and what `before` generated serve again.
     folder = join(CACHE, 'runs', `${name}-${hash('sha256', resolve('.')).slice(0, 12)}`);
     copyCheckout(folder);
     const installed = install(name, `test/stacks/${name}`, { compile: stack.compile, node });
@@ -45,11 +45,11 @@ function test(name) {
   }
   for (const script of stack.before ?? []) run(node, script.split(' '), folder, env);
 
-  const namesFiles = vitestArguments.some((word) => word.startsWith('test/'));
+  const namesFiles = jestArguments.some((word) => word.startsWith('test/'));
   const paths = namesFiles ? [] : stack.tests;
-  const skipped = (stack.skip ?? []).map((glob) => `--exclude=${glob}`);
-  const vitest = ['node_modules/vitest/vitest.mjs', 'run', '--no-file-parallelism'];
-  const command = [node, ...vitest, ...paths, ...vitestArguments, ...skipped];
+  const skipped = (stack.skip ?? []).map((path) => `--testPathIgnorePatterns=${path}`);
+  const jest = ['--experimental-vm-modules', '--disable-warning=ExperimentalWarning', 'node_modules/jest/bin/jest.js'];
+  const command = [node, ...jest, '--no-watchman', '--runInBand', ...paths, ...jestArguments, ...skipped];
   if (stack.server) command.unshift(process.execPath, resolve('scripts/with-server.mjs'), stack.server);
   run(command[0], command.slice(1), folder, env);
 }

@@ -247,7 +247,7 @@ describe('AuthZen', () => {
   });
 });
 
-describe.each([Scope.DEFAULT, Scope.REQUEST])('AuthZen in the guard, with the scope %o', (scope) => {
+describe.each([Scope.DEFAULT, Scope.REQUEST])('AuthZen in the guard, with the scope %p', (scope) => {
   async function site() {
     const { url, calls } = await service();
     const Pdp = policyAt(url);

@@ -1,3 +1,4 @@
+import { jest } from '@jest/globals';
 import { Controller, Get } from '@nestjs/common';
 import { anyone, AuthzService, or, Permission, RequirePermission } from 'nestjs-authz';
 import { setTimeout as sleep } from 'node:timers/promises';
@@ -115,9 +116,9 @@ describe('a faulty decision service', () => {
 
   it('has two seconds by default, which also bound headers()', async () => {
     const { caller, edit } = await asking(byAuthor, { timeout: undefined, headers: () => new Promise(() => {}) });
-    vi.useFakeTimers({ toNotFake: ['nextTick', 'setImmediate'] });
+    jest.useFakeTimers({ doNotFake: ['nextTick', 'setImmediate'] });
     const failed = failure(caller.check(edit, own));
-    await vi.advanceTimersByTimeAsync(2000).finally(() => vi.useRealTimers());
+    await jest.advanceTimersByTimeAsync(2000).finally(() => jest.useRealTimers());
     expect(await failed).toEqual(misuse('SERVICE_FAILED', 'timeout of 2000 ms'));
   });
 

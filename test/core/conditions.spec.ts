@@ -132,7 +132,7 @@ describe('a condition', () => {
   });
 
   it.each([Promise.resolve(null), of(null), () => null, NaN, new Date('never')])(
-    'does not take %o for a value that is there',
+    'does not take %p for a value that is there',
     async (approver) => {
       const check = (await asUser()).check(where({ approver: is.not(is.null()) }), { approver });
       expect(await failure(check)).toEqual(misuse('TYPE_MISMATCH', "'approver' by is.null()"));

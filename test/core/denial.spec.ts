@@ -38,7 +38,7 @@ describe('the denial', () => {
   });
 
   it.each([[true], [false], ['/signin'], [{ status: 403 }]])(
-    'is an error, not a pass, when deny returns %o',
+    'is an error, not a pass, when deny returns %p',
     async (value: any) => {
       const attempt = (await start()).authz.for(author).authorize(withDenial(nobody, () => value));
       expect(await failure(attempt)).toEqual(misuse('INVALID_DENIAL', 'The deny of withDenial(nobody) gave'));

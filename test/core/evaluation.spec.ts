@@ -23,7 +23,7 @@ describe('the result of a check', () => {
   });
 
   it.each([['false'], ['true'], [1], [0], [''], [NaN], [{}], [[]], [new Date()], [() => true], [Object.create(null)]])(
-    '%o is an error that names the role, also under not',
+    '%p is an error that names the role, also under not',
     async (value) => {
       const caller = await asUser();
       for (const requirement of [returning(value), not(returning(value)), returning(Promise.resolve(value))]) {
@@ -93,7 +93,7 @@ describe('a user', () => {
     [false, false],
     [0, true],
     ['', true],
-  ])('that is %o: signed in is %s', async (user, expected) => {
+  ])('that is %p: signed in is %s', async (user, expected) => {
     expect((await start()).authz.for(user).checkSync(signedIn)).toBe(expected);
   });
 

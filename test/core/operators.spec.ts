@@ -177,7 +177,7 @@ describe('decimal()', () => {
     [1e21, '1' + '0'.repeat(21)],
     [-1.5e-7, '-0.00000015'],
     [decimal(2), '2'],
-  ])('writes %o as %o', (given, digits) => {
+  ])('writes %p as %p', (given, digits) => {
     const exact: any = decimal(given);
     expect([String(exact), JSON.stringify(exact), exact.toFixed()]).toEqual([digits, `"${digits}"`, digits]);
   });
@@ -186,7 +186,7 @@ describe('decimal()', () => {
     [['', ' 1', '1,5', '0x10', '1e9999', NaN, Infinity, null, undefined, true, [1], new Date(0)]]
       .flat()
       .map((each) => [each]),
-  )('refuses %o', (given: any) =>
+  )('refuses %p', (given: any) =>
     expect(() => decimal(given)).toThrow(misuse('INVALID_CONDITION', 'not a finite number')),
   );
 

@@ -76,7 +76,7 @@ describe('filter', () => {
     expect(await failure(caller.filter(requirement, [theirs]))).toEqual(misuse('MISSING_FIELD', 'Matches'));
   });
 
-  it.each([false, true])('fails where check does, and only there (audited: %o)', async (audited) => {
+  it.each([false, true])('fails where check does, and only there (audited: %p)', async (audited) => {
     const authz = await service();
     if (audited) authz.decisions$.subscribe();
     const caller = authz.for(author);

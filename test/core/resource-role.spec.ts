@@ -29,7 +29,7 @@ describe('resourceRole()', () => {
     expect([author, null].map((user) => authz.for(user).checkSync(ForGuests, topic))).toEqual([false, true]);
   });
 
-  it.each([undefined, null])('is an error on %o, in a synchronous check under not() too', async (missing) => {
+  it.each([undefined, null])('is an error on %p, in a synchronous check under not() too', async (missing) => {
     const caller: any = (await start()).authz.for(author);
     const Draft = resourceRole('Draft', { draft: true });
     expect(() => caller.checkSync(not(Draft), missing)).toThrow(misuse('MISSING_RESOURCE'));
@@ -87,7 +87,7 @@ describe('a role that reads a field', () => {
   }
 
   it.each([[7], ['7'], [[{ locked: true }]], [new ObjectId()]])(
-    'does not pass not() on %o, which has none',
+    'does not pass not() on %p, which has none',
     async (given) => {
       const caller = (await start()).authz.for(author);
       expect(await caller.check(Locked, given)).toBe(false);

@@ -349,7 +349,7 @@ describe('the options', () => {
     [{ roles: [signedIn] }, 'needs no registering'],
     [{ policies: [UserRole] }, 'as policies[0]'],
     [{ open: Topics }, 'Give an array'],
-  ])('refuse %o', async (options, message) => {
+  ])('refuse %p', async (options, message) => {
     expect((await failure(() => start(options))).message).toContain(message);
   });
 
@@ -358,7 +358,7 @@ describe('the options', () => {
     [{ useFactory: () => ({}), strict: true }, "has no 'strict'"],
     [{ useFactory: () => undefined }, 'undefined as its options'],
     [{ useFactory: () => ({ roles: [] }) }, 'Put it beside useFactory'],
-  ])('of forRootAsync refuse %o', async (options, message) => {
+  ])('of forRootAsync refuse %p', async (options, message) => {
     const attempt = () => serve({ authz: false, imports: [AuthzModule.forRootAsync(options)] });
     expect(await failure(attempt)).toEqual(misuse('INVALID_OPTIONS', message));
   });

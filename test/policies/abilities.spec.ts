@@ -188,7 +188,7 @@ describe('Abilities', () => {
   });
 
   it.each([[7], ['7'], [[new NewsArticle(1, true)]], [Promise.resolve(new NewsArticle(1, true))]])(
-    'does not let %o slip past a cannot in place of the record',
+    'does not let %p slip past a cannot in place of the record',
     async (resource) => {
       const { authz, can } = await abilities((they) => {
         they.can('manage', 'all');

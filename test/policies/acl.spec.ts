@@ -180,7 +180,7 @@ describe('Acl', () => {
     [{ id: 1, restrictions: '*' }],
     [{ id: 1, roles: [{ name: 'r', roles: [{ name: 'banned', restrictions: '*' }] }] }],
     [{ id: 1, groups: [{ name: 'g', groups: [{ name: 'banned', restrictions: '*' }] }] }],
-  ])('refuses the identity %o', async (user) => {
+  ])('refuses the identity %p', async (user) => {
     const { authz, can, row } = await setup();
     expect(() => authz.for(user).checkSync(can('read', 'articles'), row)).toThrow(
       misuse('INVALID_POLICY', 'Content.identify()'),

@@ -18,7 +18,7 @@ const proxying = (bare: boolean) => (instance) =>
       })
     : instance;
 
-(nestVersion < 11 ? describe.skip : describe).each([true, false])('policies behind a Proxy (bare: %o)', (bare) => {
+(nestVersion < 11 ? describe.skip : describe).each([true, false])('policies behind a Proxy (bare: %p)', (bare) => {
   it('answer, reload, stamp and stop as without one', async () => {
     const [runs, changes] = [{ define: 0, identify: 0 }, new Subject<void>()];
     const policies = [

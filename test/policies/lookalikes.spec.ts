@@ -16,7 +16,7 @@ const permissive = (add) => rbac((rules: any) => (rules.resource('doc'), rules.a
 describe.each([
   [7, '7'],
   ['7', 7],
-])('Rbac, where the rules say %o and the caller %o', (written: any, held: any) => {
+])('Rbac, where the rules say %p and the caller %p', (written: any, held: any) => {
   it("counts the role's denies, own and inherited, and says so once", async () => {
     const { authz, can, policy, logs } = await permissive((rules) => {
       rules.role('intern');
@@ -97,7 +97,7 @@ describe('a name that looks like a pattern', () => {
     ['*:any', ['delete:any'], ['delete:own']],
     ['a*b*ba', ['abba', 'a-b-ba'], ['aba']],
     ['**', ['edit'], []],
-  ])('refuses what %o fits in each policy, and allows only itself', async (pattern, fitting, others) => {
+  ])('refuses what %p fits in each policy, and allows only itself', async (pattern, fitting, others) => {
     const [names, expected] = [[...fitting, ...others], others];
     const setups = [
       [() => permissive((rules) => rules.deny('*', pattern, 'doc')), holding()],
@@ -192,7 +192,7 @@ describe("an Acl's role or group", () => {
     [id, id.toHexString()],
     [id.toHexString(), id],
     ['intern-*', 'intern-2'],
-  ])('that is %o here and %o there is not held, and lets nobody in by that', async (asked, name) => {
+  ])('that is %p here and %p there is not held, and lets nobody in by that', async (asked, name) => {
     const { authz, Policy } = await acl(() => {});
     const caller = authz.for({ id: 1, roles: [{ name }], groups: [{ name }] });
     for (const question of [Policy.hasRole(asked), Policy.inGroup(asked)]) {
@@ -210,7 +210,7 @@ describe("an Acl's role or group", () => {
 });
 
 describe.each([[2], ['2'], [new Types.ObjectId()], [[rows[1]]], [new Set([rows[1]])]])(
-  '%o in place of the record',
+  '%p in place of the record',
   (given: any) => {
     class Doc {}
     class Secret extends Doc {}

@@ -1,3 +1,4 @@
+import { jest } from '@jest/globals';
 import { Module } from '@nestjs/common';
 import { LazyModuleLoader } from '@nestjs/core';
 import { and, not, Rbac, role } from 'nestjs-authz';
@@ -25,9 +26,9 @@ async function stored(members = {}) {
   return { ...setup, database, allowed };
 }
 
-const settle = () => vi.advanceTimersByTimeAsync(0);
-beforeEach(() => void vi.useFakeTimers({ toNotFake: ['nextTick', 'setImmediate'] }));
-afterEach(() => void vi.useRealTimers());
+const settle = () => jest.advanceTimersByTimeAsync(0);
+beforeEach(() => void jest.useFakeTimers({ doNotFake: ['nextTick', 'setImmediate'] }));
+afterEach(() => void jest.useRealTimers());
 
 describe('reloading an Rbac', () => {
   it('keeps the whole old rules until the new ones are whole', async () => {
@@ -89,16 +90,16 @@ describe('reloading an Rbac', () => {
       expect.stringContaining('listener lost'),
     ]);
     Object.assign(database, { action: 'new', down: false });
-    await vi.advanceTimersByTimeAsync(1000);
+    await jest.advanceTimersByTimeAsync(1000);
     expect(allowed()).toEqual(['new']);
   });
 
   it('fails closed past maxAge, also under not, and recovers although earlier reloads still hang', async () => {
     const { authz, can, policy, database, allowed } = await stored({ refreshEvery: 100, maxAge: 1000 });
     database.held = [];
-    await vi.advanceTimersByTimeAsync(1000);
+    await jest.advanceTimersByTimeAsync(1000);
     expect(allowed()).toEqual(['old']);
-    await vi.advanceTimersByTimeAsync(1);
+    await jest.advanceTimersByTimeAsync(1);
     for (const ask of [
       allowed,
       () => authz.for(member).checkSync(not(can('new', 'page'))),
@@ -107,7 +108,7 @@ describe('reloading an Rbac', () => {
       expect(ask).toThrow(misuse('STALE_RULES'));
     }
     database.held = undefined;
-    await vi.advanceTimersByTimeAsync(100);
+    await jest.advanceTimersByTimeAsync(100);
     expect(allowed()).toEqual(['old']);
   });
 
@@ -115,7 +116,7 @@ describe('reloading an Rbac', () => {
     const { policy, database, allowed } = await stored({ maxAge: 1000 });
     database.held = [];
     const slow = policy.reload();
-    await vi.advanceTimersByTimeAsync(1500);
+    await jest.advanceTimersByTimeAsync(1500);
     database.held[0]!();
     await slow;
     expect(allowed).toThrow(misuse('STALE_RULES'));
@@ -128,16 +129,16 @@ describe('reloading an Rbac', () => {
     changes.next();
     const reads: number[] = [];
     for (const wait of [0, 250, 500, 1000, 600_000]) {
-      await vi.advanceTimersByTimeAsync(wait);
+      await jest.advanceTimersByTimeAsync(wait);
       reads.push(database.reads);
     }
     expect([reads, allowed()]).toEqual([[1, 2, 3, 4, 27], ['old']]);
     database.down = false;
-    await vi.advanceTimersByTimeAsync(30_000);
-    expect([allowed(), vi.getTimerCount()]).toEqual([['new'], 0]);
+    await jest.advanceTimersByTimeAsync(30_000);
+    expect([allowed(), jest.getTimerCount()]).toEqual([['new'], 0]);
     database.down = true;
     changes.next();
-    await vi.advanceTimersByTimeAsync(250);
+    await jest.advanceTimersByTimeAsync(250);
     expect(database.reads).toBe(30);
   });
 
@@ -151,10 +152,10 @@ describe('reloading an Rbac', () => {
     await settle();
     held[0]!();
     await earlier;
-    expect([allowed(), vi.getTimerCount()]).toEqual([['old'], 1]);
+    expect([allowed(), jest.getTimerCount()]).toEqual([['old'], 1]);
     database.down = false;
     await policy.reload();
-    expect([allowed(), vi.getTimerCount()]).toEqual([['new'], 0]);
+    expect([allowed(), jest.getTimerCount()]).toEqual([['new'], 0]);
   });
 
   it('does not try again after shutdown, whether the reload failed before it or fails after it', async () => {
@@ -167,7 +168,7 @@ describe('reloading an Rbac', () => {
     changes.next();
     await app.close();
     database.held[0]!();
-    await vi.advanceTimersByTimeAsync(60_000);
+    await jest.advanceTimersByTimeAsync(60_000);
     expect(database.reads).toBe(3);
   });
 
@@ -175,7 +176,7 @@ describe('reloading an Rbac', () => {
     const changes = new Subject<void>();
     const { app, database } = await stored({ changes, refreshEvery: 100 });
     await app.close();
-    await vi.advanceTimersByTimeAsync(1000);
+    await jest.advanceTimersByTimeAsync(1000);
     expect([database.reads, changes.observed]).toEqual([1, false]);
   });
 });

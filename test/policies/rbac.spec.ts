@@ -67,7 +67,7 @@ describe('Rbac', () => {
   });
 
   it.each([['gone'], ['constructor'], ['__proto__'], ['*'], ['toString'], [null], [7]])(
-    "grants nothing for a caller's role %o, and still counts the others",
+    "grants nothing for a caller's role %p, and still counts the others",
     async (name) => {
       const { authz, can, policy } = await rbac(school);
       const asks = (...roles) =>
@@ -123,7 +123,7 @@ describe('Rbac', () => {
     expect(questions.map((question) => policy.isAllowed(...question))).toEqual([true, false, false, false, true]);
   });
 
-  it.each([[undefined], [['student']], [Promise.resolve('student')], [7n]])('refuses %o in isAllowed', async (name) => {
+  it.each([[undefined], [['student']], [Promise.resolve('student')], [7n]])('refuses %p in isAllowed', async (name) => {
     const { policy } = await rbac(school);
     expect(() => policy.isAllowed(name, 'view', 'notice')).toThrow(misuse('INVALID_POLICY', 'as the role'));
   });
@@ -285,7 +285,7 @@ describe('Rbac', () => {
     [{ refreshEvery: NaN }],
     [{ refreshEvery: 2 ** 31 }],
     [{ changes: [] }],
-  ])('does not boot with %o', async (members) => {
+  ])('does not boot with %p', async (members) => {
     expect((await failure(rbac(school, members))).message).toContain(Object.keys(members)[0]);
   });
 

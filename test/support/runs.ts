@@ -1,5 +1,5 @@
 /** Whether this is CI's wider suite, which has time for slow tests. */
-export const LONG = Boolean(process.env.AUTHZ_LONG);
+export const LONG = Boolean(process.env.AUTHZ_LONG) || expect.getState().testPath?.endsWith('.servers.ts');
 
 /**
  * fast-check's options for a property: `short` runs in `npm test`, and `many` in CI's wider suite. `AUTHZ_RUNS` and

@@ -1,4 +1,4 @@
-// Runs before each test file. A hook anywhere else in test/support would serve only the first file that imports it.
+// Runs before each test file.
 import 'reflect-metadata';
 import { closeAll } from './closing.js';
 

@@ -181,7 +181,7 @@ describe('field resolvers', () => {
   });
 
   it.each([[['guards']], [['guards', 'interceptors']]])(
-    'of one request share no loaded resource, with enhancers %o',
+    'of one request share no loaded resource, with enhancers %p',
     async (enhancers) => {
       @Resolver('Board')
       class BoardResolver {

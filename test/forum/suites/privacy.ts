@@ -1,3 +1,4 @@
+import { jest } from '@jest/globals';
 import { Topic } from '../../../sample-app/src/forum/topic.entity.js';
 import type { Client } from '../support/client.js';
 import type { Forum } from '../support/forum.js';
@@ -85,7 +86,7 @@ export function privacy(forum: Forum): void {
     );
 
     it('is one filtered, paged query, and one more for all its buttons', async () => {
-      const log = vi.spyOn(forum.db.dataSource.logger, 'logQuery');
+      const log = jest.spyOn(forum.db.dataSource.logger, 'logQuery');
       await forum.alice.get('/?page=2');
       const queries = log.mock.calls.map(([sql]) => sql).filter((sql) => /topics|replies/.test(sql));
       log.mockRestore();

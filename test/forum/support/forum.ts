@@ -1,5 +1,4 @@
 import type { INestApplication } from '@nestjs/common';
-import passport from 'passport';
 import { EntityManager } from 'typeorm';
 import { createApp } from '../../../sample-app/src/app.js';
 import { Config } from '../../../sample-app/src/config.js';
@@ -11,7 +10,7 @@ export type Person = keyof typeof USER;
 
 export type Forum = Record<Person | 'guest', Client> & { app: INestApplication; db: EntityManager; origin: string };
 
-/** Serves a seeded forum from this process, with every demo account signed in. One at a time: Passport is a singleton. */
+/** Serves a seeded forum from this process, with every demo account signed in. One to a file: Passport is a singleton. */
 export function useForum(createStore: () => Promise<Store>): Forum {
   const forum = {} as Forum;
   let store: Store;
@@ -30,8 +29,6 @@ export function useForum(createStore: () => Promise<Store>): Forum {
   afterAll(async () => {
     await forum.app?.close();
     await store.remove();
-    // Otherwise the next forum would look its users up in this one's database.
-    Object.assign(passport, { _serializers: [], _deserializers: [] });
   });
   return forum;
 }

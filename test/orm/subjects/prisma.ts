@@ -18,7 +18,7 @@ export async function adapterFor({ dialect, url }: Server) {
 }
 
 export async function connectPrisma(server: Server): Promise<PrismaClient> {
-  const generated = await import(/* @vite-ignore */ `../prisma/generated/${server.dialect}/client/client.ts`);
+  const generated = await import(`../prisma/generated/${server.dialect}/client/client.js`);
   const prisma: PrismaClient = new generated.PrismaClient({ adapter: await adapterFor(server) });
   if (server.dialect !== 'sqlite') return prisma;
   // Otherwise Acl lists are searched without regard to case, as the documented limit says. libSQL forgets it at times.
