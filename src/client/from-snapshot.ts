@@ -1,7 +1,7 @@
-import { matcherWith, type Row } from '../core/conditions/matcher.js';
+import { type Matcher, matcherWith, type Row } from '../core/conditions/matcher.js';
 import { AuthzError } from '../core/errors.js';
 import type { Snapshot } from '../core/json/form.js';
-import { decode, unreadable } from './decode.js';
+import { decodeRule } from './decode.js';
 import { jsonReader } from './json-reader.js';
 
 /**
@@ -15,15 +15,18 @@ import { jsonReader } from './json-reader.js';
  * ```
  */
 export function fromSnapshot<Name extends string>(snapshot: Snapshot<Name>): (name: Name, record?: object) => boolean {
-  const matchers = new Map(
-    Object.entries<Snapshot[string]>(snapshot).map(([name, rule]) => [
-      name,
-      matcherWith(rule?.version === 1 ? decode(rule.where) : unreadable(), jsonReader),
-    ]),
-  );
+  const matchers = matchersOf(snapshot);
   return (name, record) => {
     const matches = matchers.get(name);
     if (matches) return matches((record ?? {}) as Row);
     throw new AuthzError('UNKNOWN_NAME', `The snapshot lacks '${name}'.`);
   };
+}
+
+function matchersOf(snapshot: Snapshot): Map<string, Matcher> {
+  try {
+    return new Map(Object.entries(snapshot).map(([name, rule]) => [name, matcherWith(decodeRule(rule), jsonReader)]));
+  } catch {
+    throw new AuthzError('INVALID_CONDITION', 'Not a snapshot of version 1.');
+  }
 }

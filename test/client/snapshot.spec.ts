@@ -110,9 +110,35 @@ describe('the client', () => {
       { kind: 'eq', field: 'a', value: { field: 'b' } },
       { kind: 'oneOf', field: 'a', values: { ref: 'b' } },
       { kind: 'contains', field: 'a', text: { ref: 'b' } },
+      undefined,
+      { kind: 'or' },
+      { kind: 'and', operands: [] },
+      { kind: ['all'] },
+      { kind: 'not', operand: { kind: 'oneOf', field: 'a', values: [] } },
+      { kind: 'oneOf', field: 'a', values: [1, 'b'] },
+      { kind: 'contains', field: 'a', text: '' },
+      { kind: 'null' },
+      { kind: 'null', field: 'a', path: [] },
+      { kind: 'eq', field: 'a', value: { boolean: 'false' } },
+      ...['number', 'bigint', 'decimal', 'objectId', 'date'].map((tag) => ({
+        kind: 'eq',
+        field: 'a',
+        value: { [tag]: 'x' },
+      })),
     ].map((where) => ({ version: 1, where })),
   ])('refuses what it does not know: %j', (it: any) => {
     expect(() => fromSnapshot({ it })).toThrow(misuse('INVALID_CONDITION'));
+  });
+
+  it('goes by the kind of a node, whatever other keys it has', () => {
+    const all = { kind: 'all' };
+    const stray = { operand: { kind: 'none' }, operands: [all], filter: all, text: 'a', values: [2] };
+    const can = (where) => fromSnapshot({ it: { version: 1, where: { ...stray, ...where } } })('it', { a: 2 });
+    expect([
+      can({ kind: 'none' }),
+      can({ kind: 'null', field: 'a' }),
+      can({ kind: 'eq', field: 'a', value: 1 }),
+    ]).toEqual([false, false, false]);
   });
 
   it('bundles into at most 3 kB gzipped, and runs with nothing but the language', async () => {

@@ -22,6 +22,8 @@ export interface Reader {
   isLoaded(value: unknown): boolean;
   /** A quicker way to join the matchers of an `and` or an `or`. */
   join?(node: Junction, operands: readonly Matcher[]): Matcher;
+  /** The matcher of `is.field()`, which no snapshot holds. */
+  twoFields?(node: Extract<FieldTest, { kind: 'field' }>): Matcher;
   /** Throws if two strings may not be ordered as text, which gave `result`. */
   checkOrder?(node: FieldNode, left: string, right: string, holds: (sign: number) => boolean, result: boolean): void;
 }
@@ -56,10 +58,7 @@ export function matcherWith(node: ExtendedFilterNode, reader: Reader): Matcher {
   }
   if (!('field' in node)) return () => node.kind === 'all';
 
-  const judged = (result: boolean | undefined, actual: unknown): boolean => {
-    if (result === undefined) throw reader.mismatch(node, actual);
-    return result;
-  };
+  if (node.kind === 'field') return reader.twoFields!(node);
   if ('filter' in node) {
     const inner = matcherWith(node.filter, reader);
     if (node.kind !== 'inherit') return (record) => relatedRows(record, node, reader).some(inner);
@@ -73,17 +72,13 @@ export function matcherWith(node: ExtendedFilterNode, reader: Reader): Matcher {
       return false;
     };
   }
-  if (node.kind === 'field') {
-    return (record) => {
-      const [left, right] = [reader.read(record, node), reader.read(record, { ...node, field: node.other })];
-      return left !== null && right !== null && judged(compare(node, node.comparator, left, right, reader), left);
-    };
-  }
   const test = testOf(node, reader);
   const ifNull = (node.kind === 'at' ? node.test : node).kind === 'null';
   return (record) => {
     const actual = reader.read(record, node);
-    return actual === null ? ifNull : judged(test(actual), actual);
+    const result = actual === null ? ifNull : test(actual);
+    if (result === undefined) throw reader.mismatch(node, actual);
+    return result;
   };
 }
 
@@ -92,7 +87,9 @@ export function relatedRows(record: Row, node: FieldNode, reader: Reader): reado
   const actual = reader.read(record, node);
   const rows = actual === null ? [] : node.kind === 'some' ? actual : [actual];
   if (!isList(rows)) throw reader.mismatch(node, actual);
-  for (const row of rows) if (!reader.isRow(row)) throw reader.mismatch(node, row);
+  // `is.empty()` reads no item, so it suits a list of scalars too. But an ObjectId may stand for a row that is gone.
+  const readsNothing = node.kind === 'some' && node.filter.kind === 'all';
+  for (const row of rows) if (readsNothing ? objectIdOf(row) : !reader.isRow(row)) throw reader.mismatch(node, row);
   return rows as Row[];
 }
 
@@ -147,7 +144,13 @@ function valueTest(node: ValueTest, reader: Reader): Test {
   };
 }
 
-function compare(node: FieldNode, how: Comparator, left: unknown, right: unknown, reader: Reader): boolean | undefined {
+export function compare(
+  node: FieldNode,
+  how: Comparator,
+  left: unknown,
+  right: unknown,
+  reader: Reader,
+): boolean | undefined {
   const [holds, type] = [HOLDS[how], typeOfValue(left)];
   if (type !== undefined && type === typeOfValue(right)) {
     const result = holds(order(left as FilterValue, right as FilterValue));

@@ -30,7 +30,9 @@ export function matchesPlainly(condition: unknown, resource: Row): boolean | und
     equal += result;
     fields++;
   }
-  return fields === 0 ? undefined : equal === fields;
+  if (equal < fields) return false;
+  // The loop does not see a symbol, such as Sequelize's Op.or. Looking for one is slow, and only a match can be undone by it.
+  return fields === 0 || Object.getOwnPropertySymbols(condition).length > 0 ? undefined : true;
 }
 
 export function joinPlainly(node: Junction, operands: readonly Matcher[]): Matcher {

@@ -8,7 +8,7 @@ import { hasFields, isDate, isList, isObject, isPending, isPlainObject, isRecord
 import { typeOfValue } from './comparison.js';
 import { digitsOf, isDecimalObject, objectIdOf } from './digits.js';
 import type { Source } from './filter.js';
-import { type FieldNode, type Junction, type Matcher, matcherWith, type Reader, type Row } from './matcher.js';
+import { compare, type FieldNode, type Junction, type Matcher, matcherWith, type Reader, type Row } from './matcher.js';
 import { joinPlainly } from './plain-equality.js';
 import { orderOfReadings, readingOf } from './text-order.js';
 
@@ -61,6 +61,15 @@ export class RecordReader implements Reader {
 
   join(node: Junction, operands: readonly Matcher[]): Matcher {
     return joinPlainly(node, operands);
+  }
+
+  twoFields(node: Extract<FieldNode, { kind: 'field' }>): Matcher {
+    return (record) => {
+      const [left, right] = [this.read(record, node), this.read(record, { ...node, field: node.other })];
+      const result = left !== null && right !== null && compare(node, node.comparator, left, right, this);
+      if (result === undefined) throw this.mismatch(node, left);
+      return result;
+    };
   }
 
   checkOrder(node: FieldNode, left: string, right: string, holds: (sign: number) => boolean, result: boolean): void {

@@ -96,7 +96,7 @@ class Reader {
       const fix = input === null ? ' To match an empty field, use the kind "null".' : '';
       return place.refuse(`has ${typeof input === 'number' ? input : kindOf(input)} where it needs a value.${fix}`);
     }
-    const [tag = '', ...others] = Object.keys(input);
+    const [tag = '', ...others] = Reflect.ownKeys(input).map(String);
     if (others.length > 0 || !tags.includes(tag)) {
       place.refuse(`has an object that is no value. It needs exactly one of the keys ${tags.join(', ')}.`);
     }
@@ -128,7 +128,9 @@ function list(input: unknown, place: Place, read: (item: unknown, place: Place) 
 }
 
 function assertKeys(input: object, known: readonly string[], place: Place): void {
-  const stray = Object.keys(input).find((key) => !known.includes(key));
+  const stray = Reflect.ownKeys(input)
+    .map(String)
+    .find((key) => !known.includes(key));
   if (stray !== undefined) place.refuse(`has the unknown key ${shown(stray)}.${didYouMean(stray, known)}`);
   const missing = known.find((key) => key !== 'path' && !Object.hasOwn(input, key));
   if (missing !== undefined) place.refuse(`lacks "${missing}".`);

@@ -35,11 +35,16 @@ export function expr<R extends AnyRequirement[]>(
   strings: TemplateStringsArray,
   ...operands: R
 ): Expression<ResourceOf<R[number]>, UnloadedOf<R[number]>> {
-  if (!isList(strings) || strings.length !== operands.length + 1) {
-    throw new AuthzError('INVALID_EXPRESSION', 'expr is a template tag. Write expr`${A} | ${B}`, without brackets.');
-  }
-  const parsed = new Parser(strings, operands).parse();
+  if (!isList(strings) || strings.length !== operands.length + 1) throw notATag();
+  // A part with a bad escape, such as \u alone, has only its raw text.
+  const texts = Array.from(strings, (text: unknown, index) => text ?? strings.raw?.[index]);
+  if (!texts.every((text) => typeof text === 'string')) throw notATag();
+  const parsed = new Parser(texts, operands).parse();
   return parsed instanceof Combination ? parsed : new Combination(AND, 'and', [parsed]);
+}
+
+function notATag(): AuthzError {
+  return new AuthzError('INVALID_EXPRESSION', 'expr is a template tag. Write expr`${A} | ${B}`, without brackets.');
 }
 
 class Parser {

@@ -65,7 +65,7 @@ export function viaSome(field: string, requirement: unknown): Expression {
 
 class ViaSome extends Relation {
   records(record: Row): Iterable<Row> {
-    return relatedRows(record, { kind: 'some', field: this.field, filter: ALL }, new RecordReader(this));
+    return relatedRows(record, { kind: 'some', field: this.field, filter: NONE }, new RecordReader(this));
   }
 
   filter(inner: Formula): Formula {
