@@ -167,6 +167,36 @@ describe('a field that holds an object', () => {
   });
 });
 
+describe('a whole object that many records hold', () => {
+  const rules = fieldRules<any>({ read: { org: whole } as any });
+  class Holder {
+    constructor(readonly inner: unknown) {}
+  }
+
+  it.each<[string, (shared: object) => unknown]>([
+    ['as it is', (shared) => shared],
+    ['in an instance', (shared) => new Holder(shared)],
+    ['in a list', (shared) => [shared]],
+  ])('is read no more often for 100 than for one, %s', async (_, wrap) => {
+    const readsFor = async (length) => {
+      let reads = 0;
+      const shared = Object.defineProperty({ id: 1 }, 'size', { get: () => ++reads, enumerable: true });
+      const rows = Array.from({ length }, () => ({ org: wrap(shared) }));
+      await (await as(ann)).redact(rules, rows);
+      return reads;
+    };
+    expect(await readsFor(100)).toBe(await readsFor(1));
+  });
+
+  it('may hold another record of the list, but not its own', async () => {
+    const [first, second] = [{ org: new Holder(null) }, { org: new Holder(null) }];
+    const authz = await as(ann);
+    expect(await authz.redact(rules, [{ org: new Holder(first) }, first])).toHaveLength(2);
+    second.org = new Holder([second]);
+    expect(await failure(authz.redact(rules, [{ org: second.org }, second]))).toEqual(misuse('CYCLE', "'org'"));
+  });
+});
+
 describe('nested records', () => {
   const post = (id: number, draft: boolean, more = {}) => ({ id, title: `t${id}`, draft, authorId: 1, ...more });
 

@@ -1,6 +1,11 @@
-import { anyone, fieldRules, nobody, not, or, Role, signedIn } from 'nestjs-authz';
+import fc from 'fast-check';
+import { and, anyone, fieldRules, nobody, not, or, Role, signedIn } from 'nestjs-authz';
+import { folders } from '../core/graph.js';
+import { PARENTS } from '../core/reference.js';
+import { build, trees } from '../core/trees.js';
 import { failure, misuse, resourceRole, subclass } from '../support/roles.js';
-import { Admin, admin, ann, as, Author, bob, PostFields, Self, UserFields, userRow } from './support.js';
+import { seeded } from '../support/runs.js';
+import { Admin, admin, ann, as, Author, bob, PostFields, Published, Self, UserFields, userRow } from './support.js';
 
 describe('fieldRules', () => {
   it.each([
@@ -75,6 +80,34 @@ describe('queryableFields', () => {
 
   it('counts only the records that the caller may see', async () => {
     expect(await (await as(null)).queryableFields(PostFields)).toEqual(['id', 'title']);
+  });
+
+  it('names a field whose rule passes wherever when does', async () => {
+    const Even = resourceRole('Even', { check: (_, { id }) => id % 2 === 0 });
+    const [Mine, Either] = [and(Author, Published), or(Author, Published)];
+    const read = { Author, Even, Mine, Either, wider: or(Even, Mine), other: not(Author), narrower: and(Mine, Even) };
+    const under = async (when) => (await as(ann)).queryableFields(fieldRules<any>({ when, read }));
+    expect(await under(Author)).toEqual(['Author', 'Either']);
+    expect(await under(Even)).toEqual(['Even', 'wider']);
+    expect(await under(Mine)).toEqual(['Author', 'Mine', 'Either', 'wider']);
+    expect(await under(or(Published, Author))).toEqual(['Either']);
+  });
+
+  it('names no field that a visible record hides, whatever the rules', async () => {
+    const authz = await as(ann);
+    const { loaded } = folders(PARENTS);
+    let narrowed = 0;
+    const holds = async (first, second) => {
+      const [when, other] = [build(first, []), build(second, [])];
+      const read = { same: when, other, either: or(other, when), both: and(other, when), neither: not(when) };
+      const rules = fieldRules<any>({ when, read });
+      const names = await authz.queryableFields(rules);
+      const visible = await authz.filter(when, loaded);
+      for (const row of visible) expect((await authz.fields(rules, row)).read).toEqual(expect.arrayContaining(names));
+      narrowed += Number(names.includes('same') && visible.length < loaded.length);
+    };
+    await fc.assert(fc.asyncProperty(trees({}), trees({}), holds), seeded(2001, 100));
+    expect(narrowed).toBeGreaterThan(10);
   });
 
   it('leaves out a field that a function or a negation may hide', async () => {

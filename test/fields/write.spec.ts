@@ -152,13 +152,50 @@ describe('what is no change', () => {
 
   it('is never a hidden value, which would confirm a guess', async () => {
     const authz = await as(bob);
-    const row = userRow(1, { manager: { id: 3 }, tags: [{ secret: 1 }] });
+    const row = userRow(1, { manager: userRow(3), tags: [{ secret: 1 }] });
     const guess = (body, rules = UserFields) => refusedKeys(authz.authorizeUpdate(anyone, row, body, rules));
     for (const key of ['email', 'hash', 'role', 'manager', 'tags'])
       expect(await guess({ [key]: row[key] })).toEqual([key]);
     expect(await guess({ name: row.name }, fieldRules<any>({ when: Self, read: { name: anyone } }))).toEqual(['name']);
     const blind = writable({ hash: anyone });
     expect(await authz.authorizeUpdate(anyone, row, { hash: row.hash }, blind)).toEqual({ hash: row.hash });
+  });
+
+  it('is a nested record or list as it was shown, and nothing more or less', async () => {
+    const posts = [true, false].map((draft, id) => ({ id, title: 't', draft, authorId: 1 }));
+    const row = userRow(1, { manager: userRow(3, { manager: null }), posts });
+    const authz = await as(bob);
+    const send = (body, record = row) => authz.authorizeUpdate(anyone, record, body, UserFields);
+    const shown = JSON.parse(JSON.stringify(await authz.redact(UserFields, row)));
+    expect(await send(shown)).toEqual({});
+    for (const body of [{ manager: { id: 3 } }, { manager: null }, { posts: [] }, { posts }])
+      expect(await refusedKeys(send(body))).toEqual(Object.keys(body));
+    for (const record of [userRow(1), userRow(1, { posts: [{ id: 1, title: 't' }] })])
+      expect(await refusedKeys(send({ posts: shown.posts }, record))).toEqual(['posts']);
+  });
+
+  it('fails where the rule of a nested record throws', async () => {
+    const fields = fieldRules<any>({ when: check((each) => each.no.such) });
+    const rules = fieldRules<any>({ read: { manager: { when: anyone, fields } } });
+    const write = (await as(ann)).authorizeUpdate(anyone, { manager: {} }, { manager: {} }, rules);
+    expect((await failure(write)).name).toBe('TypeError');
+  });
+
+  it('is what the toJSON() of a value gave, and never what that hides', async () => {
+    class Card {
+      number = '4242';
+      brand = 'visa';
+      toJSON() {
+        return this.brand === 'none' ? undefined : { brand: this.brand };
+      }
+    }
+    const row = { card: new Card(), bytes: Buffer.from('a'), gone: Object.assign(new Card(), { brand: 'none' }) };
+    const rules = fieldRules<any>({ read: { card: whole, bytes: anyone, gone: whole } });
+    const authz = await as(ann);
+    const send = (body) => authz.authorizeUpdate(anyone, row, body, rules);
+    expect(await send(JSON.parse(JSON.stringify(row)))).toEqual({});
+    expect(await send({ card: new Card() })).toEqual({});
+    expect(await refusedKeys(send({ card: { ...row.card }, gone: {} }))).toEqual(['card', 'gone']);
   });
 
   it('fails alike on a right and a wrong guess when the rule for reading fails', async () => {
@@ -168,6 +205,42 @@ describe('what is no change', () => {
         misuse('MISSING_FIELD'),
       );
     }
+  });
+});
+
+describe('a nested DTO', () => {
+  class Plan {
+    constructor(readonly tier: string) {}
+  }
+  class Settings {
+    note = undefined;
+    constructor(
+      readonly plan: object,
+      readonly past: object[] = [],
+    ) {}
+  }
+  const Paid = where({ settings: is.at(['plan', 'tier'], 'paid') });
+  const send = (rule, plan) => after(rule, { settings: {} }, { settings: new Settings(plan) }, { settings: whole });
+
+  it('is judged as the JSON that it holds, and given back as it came', async () => {
+    expect((await send(not(Paid), new Plan('free'))).settings.plan).toBeInstanceOf(Plan);
+    expect(await statusOf(send(not(Paid), new Plan('paid')))).toBe(403);
+    expect(await statusOf(send(Paid, new Plan('free')))).toBe(403);
+  });
+
+  it('is an error if a toJSON() or a getter could store something else', async () => {
+    class Renamed extends Plan {
+      toJSON() {
+        return { tier: 'paid' };
+      }
+    }
+    class Computed {
+      get tier() {
+        return 'paid';
+      }
+    }
+    for (const plan of [new Renamed('free'), new (class extends Computed {})()])
+      expect(await failure(send(not(Paid), plan))).toEqual(misuse('TYPE_MISMATCH', 'is.at()'));
   });
 });
 

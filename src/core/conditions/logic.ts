@@ -18,9 +18,7 @@ export function anyOf(parts: readonly Formula[]): Formula;
 export function anyOf(parts: readonly Formula[]): Formula {
   if (parts.length === 1) return parts[0]!;
   if (parts.includes(ALL)) return ALL;
-  const options = distinct(
-    parts.filter((part) => part !== NONE).flatMap((part) => (part.kind === 'or' ? part.operands : part)),
-  );
+  const options = distinct(parts.filter((part) => part !== NONE).flatMap(disjuncts));
   const fields = options.flatMap(conjuncts).map(subject);
   if (new Set(fields).size === fields.length) return join('or', options, NONE);
   return factor(options) ?? join('or', groupAlike(options).flatMap(merge), NONE);
@@ -43,6 +41,15 @@ export function oddOf(parts: readonly Formula[]): Formula {
   return anyOf([allOf([left, negate(right)]), allOf([negate(left), right])]);
 }
 
+/** Whether each row that meets `known` meets `wanted`, as far as their parts show it. A "no" proves nothing. */
+export function implies(known: Formula, wanted: Formula): boolean {
+  const facts = conjuncts(known).map((fact) => disjuncts(fact).map(identity));
+  return conjuncts(wanted).every((part) => {
+    const options = new Set(disjuncts(part).map(identity));
+    return part === ALL || options.has(known) || facts.some((fact) => fact.every((each) => options.has(each)));
+  });
+}
+
 export function oneOf(field: string, given: readonly FilterValue[]): FilterNode {
   const values = [...new Map(given.map((value) => [canonical(value), value])).values()];
   if (values.length === 0) return NONE;
@@ -55,6 +62,10 @@ function join(kind: 'and' | 'or', operands: readonly Formula[], empty: Formula):
 
 function conjuncts(formula: Formula): readonly Formula[] {
   return formula.kind === 'and' ? formula.operands : [formula];
+}
+
+function disjuncts(formula: Formula): readonly Formula[] {
+  return formula.kind === 'or' ? formula.operands : [formula];
 }
 
 function distinct(formulas: readonly Formula[]): readonly Formula[] {

@@ -1,108 +1,107 @@
-// Makes copies from which nothing leads back to the record.
+// Copies the fields that hold no records, so that nothing leads from a copy back to its record.
 import type { Row } from '../conditions/matcher.js';
 import { AuthzError, kindOf } from '../errors.js';
 import { MAX_VALUE_DEPTH } from '../limits.js';
-import { isHidden } from '../records/mikro-orm.js';
-import { dataKeysOf, fieldOf, isOrmRecord } from '../records/read.js';
+import { dataKeysOf, fieldOf, isOrmRecord, ormOf } from '../records/read.js';
 import { isList, isObject, isPending, isPlainObject } from '../values.js';
-import { isValueObject } from './field-values.js';
+import { isValue, isValueObject } from './field-values.js';
 import type { FieldRule } from './rule-list.js';
+import { standInFor } from './stand-in.js';
 
-const standIns = new WeakMap<object, object>();
+/** Ends a chain that getters make up as it is read. No loaded one is as long. */
+const MAX_LINKS = 100_000;
 
-/**
- * The prototype for a record's copy. It has the record's class, by which `ClassSerializerInterceptor` finds `@Exclude()`
- * and GraphQL the type of a union, but none of that class's getters or methods.
- */
-export function standInFor(record: Row): object {
-  if (isPlainObject(record)) return Object.prototype;
-  const prototype = Object.getPrototypeOf(record) as object;
-  let standIn = standIns.get(prototype);
-  if (standIn) return standIn;
-  // An ORM would take an instance of its own class for a live one.
-  standIn = isOrmRecord(record) ? {} : emptied(prototype);
-  Object.defineProperty(standIn, 'constructor', { value: prototype.constructor, writable: true, configurable: true });
-  standIns.set(prototype, standIn);
-  return standIn;
-}
+/** Serves one redaction. An object that many records hold is walked and copied once. */
+export class FieldCopier {
+  private readonly copies = new Map<object, unknown>();
+  /** Every object that can be reached from the whole fields so far. */
+  private readonly reached = new Set<object>();
+  private last: { readonly record: Row; readonly serialized: unknown } | undefined;
 
-function emptied(prototype: object): object {
-  const standIn = Object.create(prototype) as object;
-  for (let each = prototype; Object.getPrototypeOf(each) !== null; each = Object.getPrototypeOf(each) as object) {
-    for (const key of Reflect.ownKeys(each)) {
-      const value: unknown = Reflect.get(Object.prototype, key);
-      Object.defineProperty(standIn, key, { value, writable: true, configurable: true });
-    }
-  }
-  return standIn;
-}
-
-/** What to show of a field that holds no records. */
-export function copyOf(value: unknown, rule: FieldRule, record: Row): unknown {
-  return new FieldCopier(rule, record).copy(value);
-}
-
-class FieldCopier {
-  /** The objects around the one that is being copied. */
-  private readonly path: object[];
-
-  constructor(
-    private readonly rule: FieldRule,
-    private readonly record: Row,
-  ) {
-    this.path = [record];
-  }
-
-  copy(value: unknown): unknown {
-    if (!isObject(value) && typeof value !== 'function') return value;
-    // Mongoose's buffers know their document.
-    if (isValueObject(value)) return Buffer.isBuffer(value) ? Buffer.from(value) : value;
-    if (!isObject(value) || isPending(value) || (this.rule.holds === 'value' && !isList(value)))
-      throw this.unfit(value);
-    if (this.path.includes(value) || this.path.length > MAX_VALUE_DEPTH) throw this.cycle();
-    this.path.push(value);
-    const copy = isList(value) ? Array.from(value, (item) => this.copy(item)) : this.copyObject(value);
-    this.path.pop();
+  /** What to show of a field that holds this value. */
+  copyOf(value: unknown, rule: FieldRule, record: Row): unknown {
+    if (rule.holds === 'value' || !isObject(value) || isValueObject(value)) return this.copy(value, rule, 1);
+    walk(value, this.reached, rule);
+    // Only a record that some field reaches can be reached by its own, which spares most records a walk of their own.
+    if (this.reached.has(record) && walk(value, new Set(), rule).has(record)) throw cycle(rule);
+    if (this.copies.has(value)) return this.copies.get(value);
+    const copy = this.copy(this.asSerialized(record, rule.name, value) ?? value, rule, 1);
+    this.copies.set(value, withClassOf(value, copy));
     return copy;
   }
 
-  private copyObject(value: Row): object {
-    if (isOrmRecord(value)) {
-      const keys = dataKeysOf(value).filter((key) => !isHidden(value, key));
-      return this.copyEntries(keys.map((key) => [key, fieldOf(value, key, 'show')]));
-    }
-    if (isPlainObject(value)) return this.copyEntries(Object.entries(value));
-    if (Object.prototype.toString.call(value) === '[object Map]' && '$__parent' in value) {
-      return this.copyEntries([...(value as unknown as Map<string, unknown>)]);
-    }
-    // Only its class knows how to copy any other object, so it is shown as it is, unless the record is inside it.
-    const inside = new Set<object>([value]);
-    for (const each of inside) {
-      if (each === this.record) throw this.cycle();
-      if (isValueObject(each)) continue;
-      for (const item of Object.values(each)) if (isObject(item)) inside.add(item);
-    }
-    return value;
+  /** The field as the record's `toJSON()` gives it, unless that leaves it out or makes a key of it. */
+  private asSerialized(record: Row, field: string, held: unknown): unknown {
+    const orm = ormOf(record);
+    if (!orm?.serializesField(record, field)) return undefined;
+    if (this.last?.record !== record) this.last = { record, serialized: orm.serialize(record) };
+    const shown = (this.last.serialized as Row | undefined)?.[field];
+    return isValue(shown) && !(isList(shown) && shown.length === 0) && !isValue(held) ? undefined : shown;
   }
 
-  private copyEntries(entries: readonly (readonly [string, unknown])[]): object {
-    return Object.fromEntries(entries.map(([key, item]) => [key, this.copy(item)]));
+  private copy(value: unknown, rule: FieldRule, depth: number): unknown {
+    if (!isObject(value) && typeof value !== 'function') return value;
+    // Mongoose's buffers know their document.
+    if (isValueObject(value)) return Buffer.isBuffer(value) ? Buffer.from(value) : value;
+    if (!isObject(value) || isPending(value) || (rule.holds === 'value' && !isList(value))) throw unfit(rule, value);
+    if (depth > MAX_VALUE_DEPTH) throw cycle(rule);
+    if (rule.holds === 'value') return this.copyInside(value, rule, depth + 1);
+    if (!this.copies.has(value)) this.copies.set(value, this.copyInside(value, rule, depth + 1));
+    return this.copies.get(value);
   }
 
-  private unfit(value: unknown): AuthzError {
-    let fix = 'Give it { when, fields } to judge its fields, or { when, whole: true } to show it as it is.';
-    if (typeof value === 'function') fix = 'List only properties and getters.';
-    else if (isPending(value)) fix = LAZY;
-    return unfitField(this.rule, value, fix);
+  private copyInside(value: Row, rule: FieldRule, depth: number): unknown {
+    if (isList(value)) return Array.from(value, (item) => this.copy(item, rule, depth));
+    const orm = ormOf(value);
+    if (orm) return withClassOf(value, this.copy(orm.serialize(value), rule, depth));
+    const entries = isMongooseMap(value) ? [...value] : isPlainObject(value) && Object.entries(value);
+    // Only its class knows how to copy any other object, so it is shown as it is.
+    return entries ? Object.fromEntries(entries.map(([key, item]) => [key, this.copy(item, rule, depth)])) : value;
   }
+}
 
-  private cycle(): AuthzError {
-    return new AuthzError(
-      'CYCLE',
-      `The field '${this.rule.name}' leads back to its record or to itself, so it can't be shown whole. ` +
-        'Give it { when, fields } instead.',
-    );
+/** Gives the copies of an ORM's records their classes, by which a serializer finds what else to hide. */
+function withClassOf(value: unknown, copy: unknown): unknown {
+  if (isList(value) && isList(copy)) copy.forEach((item, index) => withClassOf(value[index], item));
+  if (!isObject(value) || !isPlainObject(copy) || !isOrmRecord(value) || ormOf(value)!.trustsClass) return copy;
+  return Object.setPrototypeOf(copy, standInFor(value));
+}
+
+/** Adds to `reached` the objects inside a value. It does not look again into one that is there already. */
+function walk(value: Row, reached: Set<object>, rule: FieldRule): Set<object> {
+  let level = reached.has(value) ? [] : (reached.add(value), [value]);
+  for (let depth = 0; level.length > 0; depth++) {
+    if (depth > MAX_LINKS) throw cycle(rule);
+    level = level
+      .flatMap(itemsOf)
+      .filter((item): item is Row => isObject(item) && reached.size < reached.add(item).size);
   }
+  return reached;
+}
+
+function itemsOf(value: Row): unknown[] {
+  if (isValueObject(value)) return [];
+  if (isOrmRecord(value)) return dataKeysOf(value).map((key) => fieldOf(value, key, 'show'));
+  return isMongooseMap(value) ? [...value.values()] : isList(value) ? [...value] : Object.values(value);
+}
+
+function isMongooseMap(value: object): value is Map<string, unknown> {
+  return Object.prototype.toString.call(value) === '[object Map]' && '$__parent' in value;
+}
+
+function unfit(rule: FieldRule, value: unknown): AuthzError {
+  let fix = 'Give it { when, fields } to judge its fields, or { when, whole: true } to show it as it is.';
+  if (typeof value === 'function') fix = 'List only properties and getters.';
+  else if (isPending(value)) fix = LAZY;
+  return unfitField(rule, value, fix);
+}
+
+function cycle({ name }: FieldRule): AuthzError {
+  return new AuthzError(
+    'CYCLE',
+    `The field '${name}' leads back to its record or to itself, so it can't be shown whole. ` +
+      'Give it { when, fields } instead.',
+  );
 }
 
 export const LAZY = 'That is a lazy relation, which is not awaited here. Load it eagerly, or leave it out of read.';

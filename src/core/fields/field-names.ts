@@ -1,9 +1,10 @@
 // The questions whose answer is the names of fields.
+import { implies } from '../conditions/logic.js';
 import { decisionOnMany } from '../decide.js';
 import type { Caller } from '../evaluation/caller.js';
 import type { Decision } from '../evaluation/decision.js';
 import { evaluateWhole } from '../evaluation/evaluate.js';
-import { type Outcome, Refusal } from '../evaluation/outcome.js';
+import { type Outcome, Refusal, toFormula } from '../evaluation/outcome.js';
 import { Rows, Scope } from '../evaluation/scope.js';
 import { type AnyFieldRules, compileList, compileReads, rulesFrom } from './field-rules.js';
 import { recordFrom } from './field-values.js';
@@ -23,7 +24,7 @@ export async function judgeRules(
   return outcomes;
 }
 
-/** Those of the `wanted` read rules that pass. On rows, they must pass on every one, and `when` on some. */
+/** Those of the `wanted` read rules that pass. On rows, `when` must pass on some, and they on each of those. */
 export async function readable(
   rules: AnyFieldRules,
   wanted: readonly FieldRule[],
@@ -36,7 +37,7 @@ export async function readable(
   const visible = await evaluateWhole(when, decision, scope);
   if (scope.holds === 'rows' ? visible instanceof Refusal : visible !== true) return [];
   const outcomes = await judgeRules(rules.read, wanted, decision, scope, origin);
-  return wanted.filter((_, index) => outcomes[index] === true);
+  return wanted.filter((_, index) => implies(toFormula(visible), toFormula(outcomes[index]!)));
 }
 
 export async function fieldsOf(caller: Caller, given: unknown, record: unknown): Promise<object> {

@@ -29,6 +29,23 @@ export function hasOwnFields(value: unknown): value is Row {
   return isRecord(value) && !(Symbol.iterator in value) && !(Symbol.asyncIterator in value) && !isValueObject(value);
 }
 
+/** A DTO, and those inside it, as the plain objects that a JSON column would keep. Anything else stays as it is. */
+export function asJson(value: unknown): unknown {
+  if (isList(value)) return value.map(asJson);
+  if (!hasOwnFields(value) || !holdsOnlyData(value)) return value;
+  return Object.fromEntries(Object.entries(value).map(([key, item]) => [key, asJson(item)]));
+}
+
+/** What an ORM stores of an instance that has a `toJSON` or a getter depends on the ORM. */
+function holdsOnlyData(value: Row): boolean {
+  if ('toJSON' in value) return false;
+  for (let each = Object.getPrototypeOf(value) as object | null; each && Object.getPrototypeOf(each);) {
+    if (Object.values(Object.getOwnPropertyDescriptors(each)).some((member) => member.get)) return false;
+    each = Object.getPrototypeOf(each) as object;
+  }
+  return true;
+}
+
 /** `place` is the method that was given it. */
 export function recordFrom(given: unknown, place: string): Row {
   if (hasOwnFields(given)) return given;
@@ -46,11 +63,14 @@ export function isSame(shown: unknown, sent: unknown): boolean {
   if (isList(shown)) {
     return isList(sent) && shown.length === sent.length && shown.every((item, index) => isSame(item, sent[index]));
   }
-  if (ArrayBuffer.isView(shown)) return ArrayBuffer.isView(sent) && bytesOf(shown).equals(bytesOf(sent));
-  if (isValueObject(shown)) {
+  if (ArrayBuffer.isView(shown) && ArrayBuffer.isView(sent)) return bytesOf(shown).equals(bytesOf(sent));
+  if (isValueObject(shown) && isObject(sent) && isValueObject(sent)) {
     const text = JSON.stringify(shown);
-    const isComparable = typeof sent === 'string' || (isObject(sent) && isValueObject(sent));
-    return isComparable && text !== '{}' && text === JSON.stringify(sent);
+    return text !== '{}' && text === JSON.stringify(sent);
+  }
+  // Its own fields would confirm a guess at what its toJSON() hides.
+  if (typeof shown.toJSON === 'function' && !(isObject(sent) && sent.constructor === shown.constructor)) {
+    return isSame(JSON.parse(JSON.stringify(shown) ?? 'null'), sent);
   }
   if (!hasOwnFields(shown) || !hasOwnFields(sent)) return false;
   const [keys, sentKeys] = [definedKeys(shown), definedKeys(sent)];

@@ -2,7 +2,7 @@
 // both in the way that V8 does fastest.
 import type { Row } from '../conditions/matcher.js';
 import { isOrmRecord } from '../records/read.js';
-import { standInFor } from './copies.js';
+import { standInFor } from './stand-in.js';
 import type { Passes } from './record-batch.js';
 import type { FieldRule } from './rule-list.js';
 

@@ -11,8 +11,8 @@ import type { Relations } from '../lookup.js';
 import { isOwnKey } from '../records/mikro-orm.js';
 import { dataKeysOf, fieldOf, isOrmRecord, withChanges } from '../records/read.js';
 import { isList, isObject, isPlainObject } from '../values.js';
-import { copyOf } from './copies.js';
-import { definedKeys, hasOwnFields, isValue } from './field-values.js';
+import { FieldCopier } from './copies.js';
+import { asJson, definedKeys, hasOwnFields, isValue } from './field-values.js';
 import { isKeyOf, keyAmong } from './relation-keys.js';
 import type { RuleList } from './rule-list.js';
 
@@ -45,7 +45,7 @@ export class NewState extends Scope {
   ) {
     super('resource');
     // A condition says whether it reads a relation, so it may read any column.
-    this.resource = this.view((field) => this.column(field));
+    this.resource = this.view((field) => this.forCondition(field));
   }
 
   override row(): Row {
@@ -84,7 +84,7 @@ export class NewState extends Scope {
       if (kind === undefined || !this.isWritten(field)) continue;
       if (kind === 'many' || test.kind === 'at' || !isReference(this.changes[field])) throw new WrittenRelation(field);
     }
-    const read = (field: string): unknown => (this.isStale(field, relations) ? undefined : this.column(field));
+    const read = (field: string): unknown => (this.isStale(field, relations) ? undefined : this.forCondition(field));
     const row = this.lookedUp?.get(relations) ?? this.view(read);
     (this.lookedUp ??= new Map()).set(relations, row);
     return row;
@@ -170,6 +170,11 @@ export class NewState extends Scope {
     } finally {
       this.reading.pop();
     }
+  }
+
+  private forCondition(field: string): unknown {
+    const value = this.column(field);
+    return this.isWritten(field) && value === this.changes[field] ? asJson(value) : value;
   }
 
   private mayBeRelation(field: string, key: string): boolean {
@@ -310,7 +315,8 @@ function copyForSetters(record: Row, writable: RuleList): Row {
     const property = { ...Reflect.getOwnPropertyDescriptor(record, key), configurable: true };
     if ('value' in property) property.writable = true;
     const rule = writable.get(key as string);
-    if (rule?.holds === 'whole' && isPlainObject(property.value)) property.value = copyOf(property.value, rule, record);
+    if (rule?.holds === 'whole' && isPlainObject(property.value))
+      property.value = new FieldCopier().copyOf(property.value, rule, record);
     else if (isList(property.value)) property.value = [...property.value];
     Object.defineProperty(copy, key, property);
   }

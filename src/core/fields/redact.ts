@@ -9,11 +9,11 @@ import type { Node } from '../evaluation/node.js';
 import { BLAMELESS, type Outcome } from '../evaluation/outcome.js';
 import { MAX_DEPTH } from '../limits.js';
 import { enforce } from '../questions.js';
-import { fieldOf } from '../records/read.js';
+import { fieldOf, ormOf } from '../records/read.js';
 import { isList, isObject, isPending } from '../values.js';
-import { copyOf, LAZY, unfitField } from './copies.js';
+import { FieldCopier, LAZY, unfitField } from './copies.js';
 import { type AnyFieldRules, compileReads, rulesFrom } from './field-rules.js';
-import { hasOwnFields } from './field-values.js';
+import { hasOwnFields, isValue } from './field-values.js';
 import { Layout, type Show } from './layout.js';
 import { RecordBatch } from './record-batch.js';
 import type { FieldRule } from './rule-list.js';
@@ -44,6 +44,17 @@ export async function redact(caller: Caller, given: unknown, input: unknown, ori
   return records.length === list.length ? copies : Array.from(list, (item) => item && copies[next++]);
 }
 
+/** What `redact` shows of one field, which the caller has been found to pass the rule of. */
+export function shownField(
+  caller: Caller,
+  rules: AnyFieldRules,
+  rule: FieldRule,
+  record: Row,
+  origin: string,
+): Promise<unknown> {
+  return new Redaction(caller, origin).field(rules, rule, record);
+}
+
 function recordsIn(list: readonly unknown[], origin: string): Row[] {
   const records: Row[] = [];
   let accepted: unknown = Object;
@@ -62,6 +73,7 @@ class Redaction {
   private readonly known = new Map<AnyFieldRules, Map<Row, Nested>>();
   private waiting = new Map<AnyFieldRules, Nested[]>();
   private readonly links: Link[] = [];
+  private readonly copier = new FieldCopier();
 
   constructor(
     private readonly caller: Caller,
@@ -82,6 +94,18 @@ class Redaction {
     };
     if (records.length > 0) await enforce(this.caller, await observed(when, this.caller, judgeAll));
     const copies = await this.copyAll(rules, read, batch);
+    await this.copyLevels();
+    return copies;
+  }
+
+  async field(rules: AnyFieldRules, rule: FieldRule, record: Row): Promise<unknown> {
+    const holder: Row = {};
+    holder[rule.name] = this.shown(rules, rule, record, holder);
+    await this.copyLevels();
+    return holder[rule.name];
+  }
+
+  private async copyLevels(): Promise<void> {
     for (let depth = 1; this.waiting.size > 0; depth++) {
       if (depth > MAX_DEPTH) throw tooDeep(this.origin);
       const level = this.waiting;
@@ -89,7 +113,6 @@ class Redaction {
       for (const [each, nested] of level) await this.copyNested(each, nested);
     }
     this.join();
-    return copies;
   }
 
   private async copyNested(rules: AnyFieldRules, nested: readonly Nested[]): Promise<void> {
@@ -112,10 +135,9 @@ class Redaction {
 
   private shown(rules: AnyFieldRules, rule: FieldRule, record: Row, holder: Row): unknown {
     const value = fieldOf(record, rule.name, 'show');
-    if (rule.holds !== 'records') return copyOf(value, rule, record);
+    if (rule.holds !== 'records') return this.copier.copyOf(value, rule, record);
     if (value === undefined || value === null) return value;
-    // Mongoose leaves ids in a reference that was not populated.
-    if (isList(value) ? value.some(objectIdOf) : objectIdOf(value)) return undefined;
+    if (holdsKeys(record, rule.name, isList(value) ? value : [value])) return undefined;
     const nestedOf = (item: unknown): Nested => this.nested(rules.rulesIn(rule), rule, item);
     const target = isList(value) ? value.filter((item) => item !== null).map(nestedOf) : nestedOf(value);
     this.links.push({ holder, name: rule.name, target });
@@ -154,6 +176,12 @@ class Redaction {
         'the nested record rules that leave it out.',
     );
   }
+}
+
+/** Whether this is a relation that was not populated. In a lean document only an ObjectId shows that. */
+function holdsKeys(record: Row, field: string, items: readonly unknown[]): boolean {
+  const keys = items.filter((item) => item !== null && isValue(item));
+  return keys.some(objectIdOf) || (keys.length > 0 && ormOf(record)?.isReference?.(record, field) === true);
 }
 
 /** Removes each copy that nothing holds, until only cycles, and what hangs from them, are left. */

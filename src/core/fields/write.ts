@@ -15,11 +15,11 @@ import { dataKeysOf, fieldOf } from '../records/read.js';
 import { AND } from '../requirements/and.js';
 import { isPlainObject } from '../values.js';
 import { MalformedBody, readBody, type SentField } from './body.js';
-import { copyOf } from './copies.js';
 import { judgeRules, readable } from './field-names.js';
 import { type AnyFieldRules, rulesFrom } from './field-rules.js';
 import { isSame, isValue, recordFrom } from './field-values.js';
 import { NewState, WrittenRelation } from './new-state.js';
+import { shownField } from './redact.js';
 import { assertAsLoaded } from './unsaved.js';
 
 export async function authorizeUpdate(
@@ -80,6 +80,12 @@ function statesOf(requirement: unknown): unknown[] {
   return [requirement.before, requirement.after];
 }
 
+/** Related records that were loaded for another purpose may lack what their rules read. What was sent is then a change. */
+function notShown(error: unknown): undefined {
+  if (error instanceof AuthzError) return undefined;
+  throw error;
+}
+
 class Write {
   readonly record: Row;
   /** Why each refused key was refused, for the developer. */
@@ -133,13 +139,12 @@ class Write {
   /** Who may read is judged before anything is compared, so that not even an error depends on a hidden value. */
   async dropUnchanged(stored: Scope): Promise<void> {
     const { rules, record } = this;
-    const wanted = this.sent
-      .flatMap(({ name }) => rules.read.get(name) ?? [])
-      .filter(({ holds }) => holds !== 'records');
+    const wanted = this.sent.flatMap(({ name }) => rules.read.get(name) ?? []);
     const shown = new Map<string, unknown>();
     for (const rule of await readable(rules, wanted, this.decision, stored, this.origin)) {
-      const value = fieldOf(record, rule.name, 'show');
-      if (rule.holds === 'whole' || isValue(value)) shown.set(rule.name, copyOf(value, rule, record));
+      if (rule.holds === 'value' && !isValue(fieldOf(record, rule.name, 'show'))) continue;
+      const value = shownField(this.caller, rules, rule, record, this.origin);
+      shown.set(rule.name, await (rule.holds === 'records' ? value.catch(notShown) : value));
     }
     this.sent = this.sent.filter(({ name, value }) => !isSame(shown.get(name), value));
   }

@@ -19,6 +19,7 @@ interface Entity extends Row {
   readonly __meta: { readonly properties: Readonly<Record<string, Property | undefined>> };
   readonly __config: { get(option: 'forceUndefined'): boolean };
   readonly __helper: { readonly __initialized: boolean; readonly __originalEntityData?: Row };
+  readonly toJSON?: () => unknown;
 }
 
 interface Wrapper extends Row {
@@ -53,6 +54,18 @@ export const mikroOrm: Orm = {
     if (!isWrapper(value)) return value;
     return value.isInitialized() ? (value.unwrap() ?? null) : LAZY;
   },
+
+  serialize(record) {
+    const entity = unwrapped(record) as Entity;
+    // An embeddable has no toJSON() unless the application gives it one.
+    if (entity.toJSON) return entity.toJSON();
+    return Object.fromEntries(Object.entries(entity).filter(([field]) => !propertyOf(entity, field)?.hidden));
+  },
+
+  // Only the entity that a query gave knows which relations below it were populated.
+  serializesField: () => true,
+
+  isReference: (record, field) => (propertyOf(record, field)?.kind ?? '').includes(':'),
 
   keys: (record) => Object.keys(unwrapped(record) as Row),
 
@@ -107,11 +120,6 @@ export function isUnloaded(value: Row): boolean {
 export function isOwnKey(record: Row, field: string): boolean {
   const { kind, owner, persist } = propertyOf(record, field) ?? {};
   return persist !== false && (kind === 'm:1' || (kind === '1:1' && owner === true));
-}
-
-/** Whether MikroORM leaves this field out when it serializes the entity. */
-export function isHidden(record: Row, field: string): boolean {
-  return propertyOf(record, field)?.hidden === true;
 }
 
 function propertyOf(record: Row, field: string): Property | undefined {

@@ -1,5 +1,5 @@
 import type { Row } from '../conditions/matcher.js';
-import { isDate, isList, isObject } from '../values.js';
+import { isDate, isList, isObject, isPlainObject } from '../values.js';
 import { NOT_LOADED, NotLoaded, type Orm } from './orm.js';
 import { type Fetched, fetchedBy } from './projection.js';
 
@@ -7,6 +7,10 @@ interface SchemaType {
   /** A subdocument, or an array of them, has one. */
   readonly schema?: object;
   readonly defaultValue?: unknown;
+  readonly options: Row;
+  /** The type of an array's items, in Mongoose 9 and in 8. */
+  readonly embeddedSchemaType?: SchemaType;
+  readonly caster?: SchemaType;
 }
 
 /** A document, a subdocument, or the object that stands for a nested path of either. */
@@ -21,6 +25,7 @@ interface Document extends Row {
   readonly $isSubdocument?: true;
   readonly $isNew: boolean;
   readonly $$populatedVirtuals?: Row;
+  toJSON(options?: object): unknown;
   $clone(): Document;
   $set(path: string, value: unknown): void;
   $parent(): Document | undefined;
@@ -97,6 +102,25 @@ export const mongoose: Orm = {
     for (const [path, value] of Object.entries(changes)) copy.$set(path, value);
     return copy;
   },
+
+  serialize(record) {
+    const document = record as Document;
+    if (document.$__isNested) return Object.fromEntries(mongoose.keys(record).map((key) => [key, record[key]]));
+    // A getter may mask a value, and toJSON() runs none unless it is told to, which by itself would add every virtual.
+    const [shown, masked] = [document.toJSON(), document.toJSON({ getters: true, virtuals: false })];
+    if (!isPlainObject(shown) || !isObject(masked)) return shown;
+    return Object.fromEntries(Object.keys(shown).map((key) => [key, (key in masked ? masked : shown)[key]]));
+  },
+
+  serializesField: () => true,
+
+  isReference(record, field) {
+    const [document, prefix] = placeOf(record as Document);
+    const type = document.$__schema.paths[prefix + field];
+    return [type, type?.embeddedSchemaType ?? type?.caster].some((each) => each?.options.ref ?? each?.options.refPath);
+  },
+
+  trustsClass: true,
 
   keys(record) {
     const [document, prefix] = placeOf(record as Document);

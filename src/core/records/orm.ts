@@ -20,6 +20,14 @@ export interface Orm {
   owns(record: Row): boolean;
   /** Given `value`, which is `record[field]`: the field's value without the ORM's wrappers, `null`, or a `NotLoaded`. */
   read(record: Row, field: string, value: unknown, use: Use): unknown;
+  /** What the record's `toJSON()` gives, which is all of it that the application would send. */
+  serialize(record: Row): unknown;
+  /** Set if that may hide a part of this field, which the field's value would show by itself. */
+  serializesField(record: Row, field: string): boolean;
+  /** Whether the schema declares this field as a relation, so that a value in it is a key. */
+  isReference?(record: Row, field: string): boolean;
+  /** Set if it takes any instance of its classes for a live record. */
+  readonly trustsClass?: true;
   /** The names of the fields that the record holds, without the ORM's own. */
   keys(record: Row): string[];
   /** Whether this field is known to differ from what is stored. A record that was never loaded shows nothing. */

@@ -9,7 +9,7 @@ import { sequelize } from './sequelize.js';
 
 const ORMS: readonly Orm[] = [mongoose, sequelize, mikroOrm];
 
-function ormOf(record: Row): Orm | undefined {
+export function ormOf(record: Row): Orm | undefined {
   if (record.constructor === Object || !isObject(record)) return undefined;
   for (const orm of ORMS) if (orm.owns(record)) return orm;
   return undefined;

@@ -7,6 +7,7 @@ interface Instance extends Row {
   readonly dataValues: Row;
   readonly _previousDataValues: Row;
   changed(field: string): boolean;
+  toJSON(): unknown;
   set(values: Row): void;
 }
 
@@ -25,6 +26,12 @@ export const sequelize: Orm = {
     const attribute = (record.constructor as unknown as ModelClass).rawAttributes[field];
     return attribute === undefined || attribute.type.key === 'VIRTUAL' ? value : NOT_LOADED;
   },
+
+  serialize: (record) => (record as Instance).toJSON(),
+
+  // Sequelize's own toJSON() hides nothing, and passes over that of an included model.
+  serializesField: (record, field) =>
+    !Object.hasOwn(record, field) && holderOf(record, 'toJSON') !== holderOf(record, 'getDataValue'),
 
   keys: (record) => Object.keys((record as Instance).dataValues),
 
@@ -61,4 +68,8 @@ function stale(association: string): never {
     `A rule or a getter reads '${association}' in the new state of a write, where a loaded relation may be stale. ` +
       'Let the database judge it with withLookup().',
   );
+}
+
+function holderOf(object: object, method: string): object {
+  return Object.hasOwn(object, method) ? object : holderOf(Object.getPrototypeOf(object) as object, method);
 }
