@@ -101,8 +101,15 @@ describe('any input gives a result or an AuthzError', () => {
 
   it("to an Acl's lists", () => {
     const lists = fc.dictionary(fc.constantFrom('owner', 'other', 'x'), fc.oneof(fc.array(fc.string()), anything));
-    return fuzz(2015, fc.oneof(textOf('0', '7', '8'), fc.nat(999).map(String), lists, anything), (given) =>
-      storePermissions(given, 'stamp()'),
+    return fuzz(
+      2015,
+      fc.oneof(
+        textOf('0', '7', '8'),
+        fc.nat(0o777).map((mode) => mode.toString(8)),
+        lists,
+        anything,
+      ),
+      (given) => storePermissions(given, 'stamp()'),
     );
   });
 
