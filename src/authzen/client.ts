@@ -3,7 +3,7 @@ import type { Service } from '../core/evaluation/batch.js';
 import type { Caller } from '../core/evaluation/caller.js';
 import { andThen, isList, isObject, type Later } from '../core/values.js';
 import type { AuthZenDefinition } from './definition.js';
-import { entityJson } from './entity.js';
+import { subjectJson } from './entity.js';
 import { post, serviceFailed } from './http.js';
 import { type Settings, settingsOf } from './settings.js';
 
@@ -24,7 +24,7 @@ export function clientFor(policy: AuthZenDefinition, { context }: Caller): Later
   return andThen(
     // eslint-disable-next-line @typescript-eslint/no-unnecessary-type-assertion -- needed once AuthzTypes names a user
     policy.subject(context as UserContext),
-    (subject) => new Client(policy, settings, entityJson(subject, `${settings.name}.subject()`)),
+    (subject) => new Client(policy, settings, subjectJson(subject, `${settings.name}.subject()`)),
   );
 }
 
@@ -33,7 +33,8 @@ export class Client implements Service<Evaluation, boolean> {
   constructor(
     private readonly policy: AuthZenDefinition,
     private readonly settings: Settings,
-    private readonly subject: string,
+    /** As JSON. */
+    readonly subject: string,
   ) {}
 
   async answer(evaluations: readonly Evaluation[]): Promise<boolean[]> {
@@ -62,14 +63,17 @@ export class Client implements Service<Evaluation, boolean> {
 
   private async one(members: string, request: AbortController): Promise<boolean> {
     const body = `{"subject":${this.subject},${members}}`;
-    return this.decisionIn(await post(this.policy, this.settings, '/access/v1/evaluation', body, request));
+    return this.decisionIn(
+      await post(this.policy, this.settings, { path: '/access/v1/evaluation', body, count: 1 }, request),
+    );
   }
 
   private async several(part: readonly string[], request: AbortController): Promise<boolean[]> {
     const list = part.map((members) => `{${members}}`).join();
     // The specification makes the context optional, but Cerbos refuses a batch with none, or with an empty one.
     const body = `{"subject":${this.subject},"context":{"client":"nestjs-authz"},"evaluations":[${list}]}`;
-    const reply = await post(this.policy, this.settings, '/access/v1/evaluations', body, request);
+    const message = { path: '/access/v1/evaluations', body, count: part.length };
+    const reply = await post(this.policy, this.settings, message, request);
     const items = isObject(reply) ? reply.evaluations : undefined;
     // Answers are matched by their place alone, so with one too few or too many none can be trusted.
     if (isList(items) && items.length === part.length) return items.map((item) => this.decisionIn(item));

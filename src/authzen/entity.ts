@@ -2,6 +2,7 @@ import { assertKnownKeys, AuthzError } from '../core/errors.js';
 import { isUnloaded } from '../core/records/mikro-orm.js';
 import { isList, isObject, isPending, isRecord } from '../core/values.js';
 import { invalidName } from '../policies/names.js';
+import { loneSurrogatesIn } from './surrogates.js';
 
 /** What `String(record.id)` makes of an id that is missing, or that is no single value. */
 const NO_ID = ['', 'undefined', 'null', 'NaN', '[object Object]'];
@@ -39,6 +40,16 @@ export function entityJson(given: unknown, where: string): string {
     throw invalidName(where, `the property '${key}'`, held, 'a value that JSON can hold');
   }
   return JSON.stringify({ type, id, properties }, checked);
+}
+
+export function subjectJson(given: unknown, where: string): string {
+  const json = entityJson(given, where);
+  if (loneSurrogatesIn(json).size === 0) return json;
+  throw new AuthzError(
+    'INVALID_POLICY',
+    `${where} gave text with a lone surrogate, such as half an emoji, which a service refuses or takes for other text. ` +
+      'Leave that property out, or give its toWellFormed().',
+  );
 }
 
 function survivesJson(value: unknown): boolean {

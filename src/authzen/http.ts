@@ -7,6 +7,13 @@ import type { Settings } from './settings.js';
 
 const MAX_REPLY_BYTES = 2 ** 20;
 
+interface Message {
+  readonly path: string;
+  readonly body: string;
+  /** How many records it asks about. */
+  readonly count: number;
+}
+
 export function serviceFailed(name: string, problem: string): AuthzError {
   return new AuthzError('SERVICE_FAILED', `${name} got no decision: ${problem}`);
 }
@@ -15,22 +22,21 @@ export function serviceFailed(name: string, problem: string): AuthzError {
 export async function post(
   policy: AuthZenDefinition,
   { name, url, timeout }: Settings,
-  path: string,
-  body: string,
+  message: Message,
   request: AbortController,
 ): Promise<unknown> {
   const exchange = async (): Promise<unknown> => {
     const headers = await headersOf(policy, name);
     try {
       // A redirect would hand the headers, and the decision, to another address.
-      const reply = await fetch(url + path, {
+      const reply = await fetch(url + message.path, {
         method: 'POST',
         headers,
-        body,
+        body: message.body,
         redirect: 'manual',
         signal: request.signal,
       });
-      return await read(reply, name, path);
+      return await read(reply, name, message);
     } catch (error) {
       throw error instanceof AuthzError ? error : serviceFailed(name, `the connection failed${codeOf(error)}.`);
     }
@@ -76,10 +82,10 @@ async function headersOf(policy: AuthZenDefinition, name: string): Promise<Recor
   );
 }
 
-async function read({ status, body }: Response, name: string, path: string): Promise<unknown> {
+async function read({ status, body }: Response, name: string, message: Message): Promise<unknown> {
   if (status !== 200) {
     body?.cancel().catch(ignore);
-    throw serviceFailed(name, `${path} answered with the status ${status}.${adviceOn(status, path)}`);
+    throw serviceFailed(name, `${message.path} answered with the status ${status}.${adviceOn(status, message)}`);
   }
   const chunks: Uint8Array[] = [];
   let size = 0;
@@ -95,11 +101,20 @@ async function read({ status, body }: Response, name: string, path: string): Pro
   }
 }
 
-function adviceOn(status: number, path: string): string {
+function adviceOn(status: number, { path, count }: Message): string {
   if (status >= 300 && status < 400) return ' Redirects are not followed: give the final address as its url.';
   if (status === 401 || status === 403) return ' Check the credentials that headers() gives.';
-  if (!path.endsWith('evaluations') || ![400, 404, 405, 413, 501].includes(status)) return '';
-  return ' If the service takes smaller batches, set batch to their size; if it takes none, to false.';
+  const isBatch = path.endsWith('evaluations');
+  if (status === 400 || status === 422) {
+    const advice = ' The service may have refused a value that subject() or resource() gave; its log says which.';
+    return count > 1
+      ? `${advice} Only if it takes fewer than ${count} records at once, set batch to that number.`
+      : advice;
+  }
+  if (status === 413)
+    return count > 1 ? ` Set batch below ${count}, or send fewer properties.` : ' Send fewer properties.';
+  if (![404, 405, 501].includes(status)) return '';
+  return isBatch ? ' Check its url; if the service takes no batches, set batch to false.' : ' Check its url.';
 }
 
 /** A system's name for the fault, such as ` (ECONNREFUSED)`. */

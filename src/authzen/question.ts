@@ -14,6 +14,7 @@ import { isIdOrList, notARecord } from '../policies/records.js';
 import { clientFor } from './client.js';
 import type { AuthZenDefinition, AuthZenEntity } from './definition.js';
 import { entityJson } from './entity.js';
+import { wellFormed } from './surrogates.js';
 
 /** Unlike the other policies' questions it can never pass without a record, so the boot finds one that nothing loads. */
 const EVALUATION = defineKind(run, { needsResource: true });
@@ -71,11 +72,24 @@ function ask(policy: AuthZenDefinition, record: object, node: Node, decision: De
   return andThen(derived(policy, decision, clientFor), (client) => {
     const given = policy.resource(type, record);
     return andThen(isThenable(given) ? decision.wait(given, node.label) : given, (resource) => {
-      const json = entityJson(resource, `${policy.constructor.name}.resource()`);
+      const where = `${policy.constructor.name}.resource()`;
+      const json = wellFormed(entityJson(resource, where), resource as AuthZenEntity, client.subject);
+      if (json === undefined) {
+        // An error would let one record's text fail every page that lists it.
+        decision.caller.host.warnOnce(unsendable(where));
+        return blame(node);
+      }
       const members = `"action":${JSON.stringify({ name: action })},"resource":${json}`;
       const { id } = resource as AuthZenEntity;
       const answer = decision.ask(client, { members, id, isOfMany: decision.batch !== undefined }, node.label);
       return answer.then((allowed) => allowed || blame(node));
     });
   });
+}
+
+function unsendable(where: string): string {
+  return (
+    `A record was refused without asking the service: ${where} gave text with a lone surrogate, such as half an emoji, ` +
+    "that can't be replaced safely. Leave that property out, or give its toWellFormed()."
+  );
 }

@@ -96,6 +96,14 @@ describe('AuthZen, on Cerbos', () => {
     expect(await failure(authz.for(member).filter(can('read'), topics))).toEqual(misuse('SERVICE_FAILED', 'set batch'));
   });
 
+  it('judges a page in which one text was cut inside an emoji', async () => {
+    const { authz, can } = await asking({
+      resource: (type, { id, ...properties }) => ({ type, id: String(id), properties }),
+    });
+    const page = topics.slice(0, 9).map((topic) => ({ ...topic, title: topic.id === 1 ? 'Cut \ud83d' : 'Whole' }));
+    expect(await authz.for(member).filter(can('edit'), page)).toEqual(page.filter((each) => mayEdit(member, each)));
+  });
+
   it('does not send a record whose missing field would lift a deny there', async () => {
     const { authz, can } = await asking();
     expect(await failure(authz.for(admin).check(can('edit'), { id: 7, authorId: 1 }))).toEqual(
