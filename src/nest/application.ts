@@ -4,6 +4,7 @@ import { AuthzError } from '../core/errors.js';
 import { HOST, Policy } from '../core/requirements/policy.js';
 import { HandlerRegistry } from './boot/handler-registry.js';
 import { Providers } from './boot/providers.js';
+import { ScopedContexts } from './boot/scoped-contexts.js';
 import { NestHost } from './nest-host.js';
 
 export const APPLICATION = Symbol('nestjs-authz application');
@@ -25,7 +26,7 @@ export const applicationProviders = [
     provide: APPLICATION,
     inject: [ModulesContainer, HttpAdapterHost],
     useFactory(modules: ModulesContainer, http: HttpAdapterHost): Application {
-      const providers = new Providers(modules);
+      const providers = new Providers(modules, new ScopedContexts(APPLICATION));
       const host = new NestHost(providers, http);
       return { host, providers, handlers: new HandlerRegistry(host) };
     },
@@ -49,9 +50,17 @@ export interface AuthzApp {
 }
 
 export function applicationOf(app: AuthzApp): Application {
+  let provided: unknown;
   try {
-    return app.get(APPLICATION, { strict: false }) as Application;
+    provided = app.get(APPLICATION, { strict: false });
   } catch (cause) {
     throw new AuthzError('MODULE_MISSING', 'This is not an application that imports AuthzModule.forRoot().', { cause });
   }
+  const application = realApplication(provided);
+  if (application) return application;
+  throw new AuthzError(
+    'NOT_REGISTERED',
+    "Nest has not built this application's providers, as with preview: true, so its roles and options can't be read. " +
+      'Create it without preview. It need not be started, and a testing module can override what connects to a database.',
+  );
 }

@@ -13,6 +13,7 @@ import { Rows, Scope } from '../core/evaluation/scope.js';
 import { Tracer } from '../core/evaluation/trace.js';
 import { POLICY } from '../core/requirements/policy.js';
 import type { Handler } from '../nest/boot/handler.js';
+import { asCurrentCaller } from '../nest/call/as-current-caller.js';
 
 /** Thrown at a role that looks at the request. Its message names what was read. */
 class NeedsRequest extends Error {}
@@ -30,7 +31,7 @@ export async function dryRun(host: Host, handler: Handler, user: unknown): Promi
     const position = (decision.tracer = new Position());
     decision.loader = { scopeOf: (permission) => knowing(new RowsOf(loaders.length > 1 ? permission : undefined)) };
     try {
-      return await evaluateWhole(node, decision, knowing(new Scope('nothing')));
+      return await asCurrentCaller(decision.caller, () => evaluateWhole(node, decision, knowing(new Scope('nothing'))));
     } catch (error) {
       // A role behind an open question may count on its having passed, and fail for those whom it would refuse.
       if (!(error instanceof NeedsRequest) && open.size === 0) throw error;

@@ -10,6 +10,7 @@ import { Rows } from '../core/evaluation/scope.js';
 import { compileList, compileReads, type FieldRules, rulesFrom } from '../core/fields/field-rules.js';
 import { type AccessCell, cellText } from './access-matrix.js';
 import { applicationOf, type AuthzApp } from '../nest/application.js';
+import { asCurrentCaller } from '../nest/call/as-current-caller.js';
 import { markdownTable } from './markdown.js';
 
 /** Who reads and writes each field, for every persona. */
@@ -47,7 +48,8 @@ export async function fieldMatrix(
   );
   for (const [name, user] of Object.entries(personas)) {
     const [decision, scope] = [decisionOnMany(new Caller(host, contextOf(user), undefined)), new Rows('query')];
-    const judge = async (node: Node): Promise<Outcome> => evaluateWhole(node, decision, scope);
+    const judge = async (node: Node): Promise<Outcome> =>
+      asCurrentCaller(decision.caller, () => evaluateWhole(node, decision, scope));
     const visible = await judge(when);
     for (const { field, action, cells } of rows) {
       const [rule, first] = [lists[action].get(field), action === 'write' || visible];

@@ -49,6 +49,8 @@ export class Caller {
   private firstKey: object | undefined = undefined;
   private first: unknown = undefined;
   private rest: Memo | undefined = undefined;
+  /** Set by `with()`: the same caller with no `extra`. */
+  declare plain?: Caller;
 
   constructor(
     readonly host: Host,
@@ -59,7 +61,9 @@ export class Caller {
 
   /** Policies may read `extra`, so the new caller shares nothing that they derived. */
   with(extra: AnyContext['extra']): Caller {
-    return new Caller(this.host, { ...this.context, extra }, this.origin);
+    const caller = new Caller(this.host, { ...this.context, extra }, this.origin);
+    caller.plain = this.plain ?? this;
+    return caller;
   }
 
   kept(key: object): unknown {

@@ -1,5 +1,4 @@
-import type { ArgumentsHost } from '@nestjs/common';
-import { type ContextId, ContextIdFactory, type ModulesContainer } from '@nestjs/core';
+import type { ModulesContainer } from '@nestjs/core';
 import { AuthzError } from '../../core/errors.js';
 import type { Caller } from '../../core/evaluation/caller.js';
 import type { Provider, Scoped, Token } from '../../core/provider.js';
@@ -8,23 +7,24 @@ import { isRoleOrPermission, type Members, MEMBERS } from '../../core/requiremen
 import { type Class, isSubclass } from '../../core/values.js';
 import {
   classOf,
-  isDurable,
   isPlaceholder,
   isSingleton,
   lacksInjectable,
   moduleRefOf,
   type Wrapper,
 } from '../internals/container.js';
-import { transportOf } from '../transports/transport-of.js';
+import type { ScopedContexts } from './scoped-contexts.js';
 
 /** Finds roles, permissions, policies and what they inject, in whichever module provides them. */
 export class Providers {
   /** Whether any of them is request-scoped or transient. */
   anyScoped = false;
   private readonly found = new Map<Token, Provider>();
-  private readonly contexts = new WeakMap<object, { id: ContextId; isNew: boolean }>();
 
-  constructor(private readonly modules: ModulesContainer) {}
+  constructor(
+    private readonly modules: ModulesContainer,
+    private readonly contexts: ScopedContexts,
+  ) {}
 
   /** The role, permission and policy classes that modules provide. */
   classes(): Class[] {
@@ -62,7 +62,7 @@ export class Providers {
     return {
       prototype,
       create: async (caller: Caller) => {
-        const contextId = this.contextOf(caller, wrapper);
+        const contextId = this.contexts.of(caller, wrapper);
         const instance = await moduleRefOf(wrapper).resolve<object>(token, contextId, { strict: true });
         if (isRoleOrPermission(token)) assertSameShape(token, instance, prototype);
         if (instance instanceof Policy) instance[HOST] = caller.host;
@@ -70,36 +70,6 @@ export class Providers {
       },
     };
   }
-
-  /** Joins the providers that Nest has made for this request, or starts such a set. */
-  private contextOf(caller: Caller, wrapper: Wrapper): ContextId {
-    const execution = (caller.origin as { execution?: ArgumentsHost } | undefined)?.execution;
-    const key = caller.origin ?? caller;
-    let context = this.contexts.get(key);
-    if (!context) this.contexts.set(key, (context = execution ? existingContext(execution) : newContext()));
-    const { id, isNew } = context;
-    if (execution && isNew) {
-      const { request } = requestOf(execution);
-      // A durable provider outlives the request, so it gets only what the application's strategy put in the payload.
-      const value = id.getParent && isDurable(wrapper) ? id.payload : Object.assign(request, id.payload);
-      moduleRefOf(wrapper).registerRequestByContextId(value, id);
-    }
-    return id;
-  }
-}
-
-function requestOf(execution: ArgumentsHost): { request: object; nested: string[] } {
-  return transportOf(execution.getType(), execution.getArgs()).request(execution.getArgs());
-}
-
-function newContext(): { id: ContextId; isNew: boolean } {
-  return { id: ContextIdFactory.create(), isNew: true };
-}
-
-function existingContext(execution: ArgumentsHost): { id: ContextId; isNew: boolean } {
-  const { request, nested } = requestOf(execution);
-  const id = ContextIdFactory.getByRequest(request, nested);
-  return { id, isNew: id !== ContextIdFactory.getByRequest(request, nested) };
 }
 
 /** Several modules may provide one role. Not so where the copies could disagree, as when only one is reloaded. */

@@ -2,10 +2,11 @@ import { Authorizer, type ViewCan } from '../../core/authorizer.js';
 import type { AnyContext } from '../../core/context.js';
 import { AuthzError } from '../../core/errors.js';
 import type { Caller, Weight } from '../../core/evaluation/caller.js';
-import { checkSync } from '../../core/questions.js';
+import { checkSync, forView } from '../../core/questions.js';
 import type { AnyRequirement } from '../../core/requirements/requirement.js';
 import { andThen, ignore, isObject, type Later } from '../../core/values.js';
-import { activeCall, type Call } from './call.js';
+import { asCurrentCaller, judging, needsOwnCall } from './as-current-caller.js';
+import { activeCall, type Call, surroundingCall } from './call.js';
 import { markFailure } from './errors.js';
 
 /** A role may throw a string, which can't be marked, and which GraphQL would show. */
@@ -13,15 +14,18 @@ function failed(error: unknown): unknown {
   return markFailure(isObject(error) || !activeCall()?.execution ? error : new Error(String(error), { cause: error }));
 }
 
-/** Marks the errors of a view's `can`, as those of every other question are. */
+/** A template calls a view's `can` later, so each call is a question of its own: its caller and its errors are seen to. */
 export abstract class NestAuthorizer extends Authorizer {
   override forView<M extends Record<string, AnyRequirement>>(requirements: M): Promise<ViewCan<M>> {
-    return super.forView(requirements).then((can) => (name, ...resource) => {
-      try {
-        return can(name, ...resource);
-      } catch (error) {
-        throw failed(error);
-      }
+    return this.ask('informs', async (caller) => {
+      const can = await forView(caller, requirements);
+      return (name: string, resource?: unknown) => {
+        try {
+          return judging(caller, () => can(name, resource));
+        } catch (error) {
+          throw failed(error);
+        }
+      };
     });
   }
 }
@@ -38,8 +42,9 @@ export class CallAuthorizer extends NestAuthorizer {
   }
 
   ask<T>(weight: Weight, answer: (caller: Caller) => Later<T>): Promise<T> {
-    const promise = attempt(() => andThen(this.caller(), answer));
-    return this.call.checks.watch(weight, promise, 'caller');
+    const { call } = this;
+    const promise = attempt(() => andThen(this.caller(), (caller) => judging(caller, answer, call)));
+    return call.watch(weight, promise, isInDecision() ? 'other' : 'caller');
   }
 
   checkSync(requirement: unknown, resource?: unknown): boolean {
@@ -52,8 +57,8 @@ export class CallAuthorizer extends NestAuthorizer {
           "The module's user option has not answered yet. Await check() instead.",
         );
       }
-      const allowed = checkSync(caller, requirement, resource);
-      this.call.checks.noteAnswer();
+      const allowed = checkSyncAs(caller, requirement, resource, this.call);
+      if (this.call.owesCheck && !isInDecision()) this.call.checks.noteAnswer();
       return allowed;
     } catch (error) {
       throw failed(error);
@@ -79,14 +84,13 @@ export class UserAuthorizer extends NestAuthorizer {
   }
 
   ask<T>(weight: Weight, answer: (caller: Caller) => Later<T>): Promise<T> {
-    const promise = attempt(() => answer(this.caller));
-    const checks = activeCall(this.caller.host)?.checks;
-    return checks?.watch(weight === 'checks' ? 'informs' : weight, promise, 'other') ?? promise;
+    const promise = attempt(() => judging(this.caller, answer));
+    return activeCall(this.caller.host)?.watch(weight, promise, 'other') ?? promise;
   }
 
   checkSync(requirement: unknown, resource?: unknown): boolean {
     try {
-      return checkSync(this.caller, requirement, resource);
+      return checkSyncAs(this.caller, requirement, resource, undefined);
     } catch (error) {
       throw failed(error);
     }
@@ -95,6 +99,17 @@ export class UserAuthorizer extends NestAuthorizer {
   with(extra: AnyContext['extra']): Authorizer {
     return new UserAuthorizer(this.caller.with(extra));
   }
+}
+
+function isInDecision(): boolean {
+  return surroundingCall()?.askedBy !== undefined;
+}
+
+/** `judging`, with no closure on the usual path, which takes tens of nanoseconds. */
+function checkSyncAs(caller: Caller, requirement: unknown, resource: unknown, askedBy: Call | undefined): boolean {
+  return needsOwnCall(caller)
+    ? asCurrentCaller(caller, checkSync.bind(undefined, caller, requirement, resource), askedBy)
+    : checkSync(caller, requirement, resource);
 }
 
 async function attempt<T>(work: () => Later<T>): Promise<T> {

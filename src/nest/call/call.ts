@@ -2,7 +2,7 @@ import { AsyncLocalStorage, AsyncResource } from 'node:async_hooks';
 import type { ArgumentsHost, ExecutionContext } from '@nestjs/common';
 import { contextOf } from '../../core/context.js';
 import { AuthzError } from '../../core/errors.js';
-import { Caller, type Host } from '../../core/evaluation/caller.js';
+import { Caller, type Host, type Weight } from '../../core/evaluation/caller.js';
 import type { Refusal } from '../../core/evaluation/outcome.js';
 import { ignore, isObject, isThenable, type Later } from '../../core/values.js';
 import type { Handler } from '../boot/handler.js';
@@ -13,6 +13,8 @@ import { PendingChecks } from './pending-checks.js';
 
 /** What a call needs from its application. */
 export interface CallHost extends Host {
+  /** Set by `actAs()` in tests. */
+  readonly actor: object | undefined;
   userOf(execution: ExecutionContext, transport: Transport): unknown;
   /** No code of the application's can catch this one and throw it again, so it is spared a mark, and a stack. */
   guardDenial(refusal: Refusal, caller: Caller): Promise<unknown>;
@@ -44,7 +46,12 @@ function detach(call: Call): void {
 export function activeCall(host?: Host): Call | undefined {
   let call = storage.getStore();
   while (call && host && call.host !== host) call = call.outer;
-  return call?.ended ? undefined : call;
+  return call?.isOver ? undefined : call;
+}
+
+/** The call whose async context this code runs in, even if it has ended or is another application's. */
+export function surroundingCall(): Call | undefined {
+  return storage.getStore();
 }
 
 export function noCaller(): AuthzError {
@@ -52,17 +59,22 @@ export function noCaller(): AuthzError {
     'NO_CALLER',
     'There is no current caller: this code runs outside a handler, or after its call has ended. Name one with ' +
       'authz.for(user) or authz.runAs(user, fn); in a guard, interceptor or filter use authz.forContext(context). ' +
+      'A role that asks about the current caller needs runAs(), not for(), outside a handler. ' +
       "Handlers have none with currentCaller: false, nor GraphQL fields without 'guards' in fieldResolverEnhancers.",
   );
 }
 
-/** One run of a handler, or of `runAs()`: who calls, and what they have asked. */
+/** One run of a handler, of `runAs()`, or of a decision that needs its own current caller: who calls, and what they have asked. */
 export class Call {
   /** Whether one of our guards has begun to decide it. */
   judged = false;
   ended = false;
   /** Another application's call, inside which this one runs. */
   outer: Call | undefined = undefined;
+  /** For the call of a decision, the call that asked for it. */
+  askedBy: Call | undefined = undefined;
+  /** The call whose request-scoped providers this one shares. */
+  root: Call = this;
   /** What the guard has loaded for each of the handler's `resourceParameters`. */
   resources: readonly unknown[] | undefined = undefined;
   /** Whether a stream keeps the call open after its handler has returned. */
@@ -87,8 +99,44 @@ export class Call {
   static as(host: CallHost, user: unknown): Call {
     const around = activeCall(host);
     const call = new Call(host, around?.execution, around?.transport, undefined);
+    if (around?.execution) call.root = around.root;
     call.known = new Caller(host, contextOf(user), around?.execution ? around : call);
     return call;
+  }
+
+  /** The call in which the application's code runs while this caller is judged. */
+  static ofDecision(caller: Caller, askedBy: Call | undefined): Call {
+    const call = new Call(caller.host as CallHost, askedBy?.execution, askedBy?.transport, undefined);
+    call.known = caller;
+    call.askedBy = askedBy;
+    call.root = askedBy?.root ?? call;
+    return call;
+  }
+
+  /** What a role leaves running keeps its caller for as long as that caller's own call lasts. */
+  get isOver(): boolean {
+    return this.ended && (this.askedBy === undefined || this.askedBy.known !== this.known || this.askedBy.isOver);
+  }
+
+  /** Even with `currentCaller: false`, a handler's call does inside another, whose caller would otherwise pass for its own. */
+  get becomesCurrent(): boolean {
+    return this.handler!.hasCurrentCaller || activeCall(this.host) !== undefined;
+  }
+
+  /** Whether this is known to be the call's user. It looks nobody up, since the lookup may be what is asking. */
+  isFor(user: unknown): boolean {
+    return this.known instanceof Caller && this.known.context.user === user;
+  }
+
+  /** Whether its handler has promised a check that is still to come. */
+  get owesCheck(): boolean {
+    return this.handler?.decidesInside === true && !this.checks.answered;
+  }
+
+  /** Notes a question. One that a role asks, or that is about somebody else, can refuse the call but is not its check. */
+  watch<T>(weight: Weight, promise: Promise<T>, about: 'caller' | 'other'): Promise<T> {
+    if (this.askedBy) return this.askedBy.watch(weight, promise, 'other');
+    return this.checks.watch(about === 'other' && weight === 'checks' ? 'informs' : weight, promise, about);
   }
 
   /** Leaves the call with its arguments, for `callWith()`. Async context would not outlast every interceptor. */

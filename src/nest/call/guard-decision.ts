@@ -18,10 +18,11 @@ import { conceal, inTransport, isAnswer, isDenial, refused } from './errors.js';
 export function admit(call: Call): Later<true> {
   const handler = call.handler!;
   if (handler.checksInHandler && handler.kind === undefined) throw unwatchable(handler);
-  if (handler.hasCurrentCaller || handler.requirements.length > 0) call.attach();
+  const isCurrent = call.becomesCurrent;
+  if (isCurrent || handler.requirements.length > 0) call.attach();
   if (handler.requirements.length === 0) return true;
   const decision = new GuardDecision(call, handler);
-  return handler.hasCurrentCaller ? call.run(() => decision.run()) : decision.run();
+  return isCurrent ? call.run(() => decision.run()) : decision.run();
 }
 
 function unwatchable({ name }: Handler): AuthzError {

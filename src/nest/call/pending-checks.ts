@@ -26,7 +26,7 @@ type Promiser = Pick<Handler, 'name' | 'checksInHandler' | 'decidesInside' | 're
 /** What must hold before a call's result may leave, whatever its handler forgot to await. */
 export class PendingChecks {
   /** Whether a question that keeps the promise of `@ChecksInHandler()` has been answered. */
-  private answered = false;
+  answered = false;
   /** Whether the handler's last run ended in an error. What an interceptor makes of that is not the handler's result. */
   threw = false;
   /** How the handler's last run went, if it has `@Redact()`. */

@@ -17,9 +17,9 @@ import { checkStream, releaseStream } from './release-stream.js';
 export const takeOverCall: PipelineHook = (args, type, method, { interceptors, invoke }) => {
   const call = callWith(type, args as Args);
   // A route that passes a request on leaves its own call there.
-  if (!call?.handler!.hasCurrentCaller || (call.execution as ExecutionContext).getHandler() !== method) return;
+  if (!call?.becomesCurrent || (call.execution as ExecutionContext).getHandler() !== method) return;
   const intercepted = interceptors.length > 0;
-  if (intercepted && call.handler.mustRun) {
+  if (intercepted && call.handler!.mustRun) {
     interceptors = [checkedInterceptor, ...interceptors.filter((each) => each !== checkedInterceptor)];
   }
   return { interceptors, invoke: () => runHandler(call, invoke, intercepted) };

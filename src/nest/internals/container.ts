@@ -54,6 +54,12 @@ export function isDurable(wrapper: Wrapper): boolean {
   return wrapper.isDependencyTreeDurable();
 }
 
+/** The providers that Nest injects into this one. */
+export function dependenciesOf(wrapper: Wrapper): Wrapper[] {
+  const properties = wrapper.getPropertiesMetadata()?.map((each) => each.wrapper) ?? [];
+  return [...(wrapper.getCtorMetadata() ?? []), ...properties].filter(Boolean);
+}
+
 export function moduleRefOf(wrapper: Wrapper): ModuleRef {
   return wrapper.host!.getProviderByKey<ModuleRef>(ModuleRef).instance;
 }

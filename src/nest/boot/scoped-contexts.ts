@@ -1,0 +1,94 @@
+// Chooses which instances of request-scoped providers a caller's roles get.
+import type { ArgumentsHost } from '@nestjs/common';
+import { type ContextId, ContextIdFactory } from '@nestjs/core';
+import type { Caller } from '../../core/evaluation/caller.js';
+import { HOST } from '../../core/requirements/policy.js';
+import { dependenciesOf, isDurable, moduleRefOf, type Wrapper } from '../internals/container.js';
+import { transportOf } from '../transports/transport-of.js';
+
+/** As much of a call as is read here. The access matrix gives only an `execution`. */
+interface Origin {
+  readonly execution?: ArgumentsHost | undefined;
+  readonly root?: Origin & { isFor(user: unknown): boolean };
+}
+
+interface Context {
+  readonly id: ContextId;
+  readonly isNew: boolean;
+}
+
+export class ScopedContexts {
+  private readonly shared = new WeakMap<object, Context>();
+  private readonly own = new WeakMap<Caller, ContextId>();
+  private readonly askers = new Map<Wrapper, Set<unknown>>();
+
+  /** `application` is the token that `AuthzService` and `@Authorize()` inject. */
+  constructor(private readonly application: symbol) {}
+
+  /**
+   * The providers of the request. But one that can ask about the current caller may keep the answer, so anyone else who is
+   * judged in that request gets an instance of their own.
+   */
+  of(caller: Caller, wrapper: Wrapper): ContextId {
+    const shared = this.sharedBy(caller, wrapper);
+    const { root } = (caller.origin ?? {}) as Origin;
+    if (!root || root.isFor(caller.context.user)) return shared;
+    const askers = this.askersIn(wrapper);
+    if (askers.size === 0) return shared;
+    const key = caller.plain ?? caller;
+    const own = this.own.get(key) ?? ContextIdFactory.create();
+    this.own.set(key, own);
+    return {
+      ...ContextIdFactory.create(),
+      payload: shared.payload,
+      getParent: (info) => (askers.has(info.token) && !info.isTreeDurable ? own : (shared.getParent?.(info) ?? shared)),
+    };
+  }
+
+  /** Joins the providers that Nest has made for this request, or starts such a set. */
+  private sharedBy(caller: Caller, wrapper: Wrapper): ContextId {
+    const origin = caller.origin as Origin | undefined;
+    const [key, execution] = [origin?.root ?? origin ?? caller, origin?.execution];
+    let context = this.shared.get(key);
+    if (!context) this.shared.set(key, (context = execution ? existingContext(execution) : newContext()));
+    const { id, isNew } = context;
+    if (execution && isNew) {
+      const { request } = requestOf(execution);
+      // A durable provider outlives the request, so it gets only what the application's strategy put in the payload.
+      const value = id.getParent && isDurable(wrapper) ? id.payload : Object.assign(request, id.payload);
+      moduleRefOf(wrapper).registerRequestByContextId(value, id);
+    }
+    return id;
+  }
+
+  /** The tokens of those in a provider's tree that inject the application, directly or through others. */
+  private askersIn(root: Wrapper): Set<unknown> {
+    const known = this.askers.get(root);
+    if (known) return known;
+    const injectors = new Map<Wrapper, Wrapper[]>([[root, []]]);
+    for (const wrapper of injectors.keys()) {
+      // Every policy injects the host, which asks nothing.
+      if (wrapper.token === HOST) continue;
+      for (const each of dependenciesOf(wrapper)) injectors.set(each, [...(injectors.get(each) ?? []), wrapper]);
+    }
+    const found = new Set([...injectors.keys()].filter(({ token }) => token === this.application));
+    for (const wrapper of found) for (const injector of injectors.get(wrapper)!) found.add(injector);
+    const tokens = new Set([...found].map(({ token }) => token));
+    this.askers.set(root, tokens);
+    return tokens;
+  }
+}
+
+function requestOf(execution: ArgumentsHost): { request: object; nested: string[] } {
+  return transportOf(execution.getType(), execution.getArgs()).request(execution.getArgs());
+}
+
+function newContext(): Context {
+  return { id: ContextIdFactory.create(), isNew: true };
+}
+
+function existingContext(execution: ArgumentsHost): Context {
+  const { request, nested } = requestOf(execution);
+  const id = ContextIdFactory.getByRequest(request, nested);
+  return { id, isNew: id !== ContextIdFactory.getByRequest(request, nested) };
+}
