@@ -3,18 +3,21 @@ import type { INestApplication } from '@nestjs/common';
 import { ApplicationConfig, ModulesContainer } from '@nestjs/core';
 import type { Handler } from '../nest/boot/handler.js';
 import type { HandlerRegistry } from '../nest/boot/handler-registry.js';
+import { classOf } from '../nest/internals/container.js';
 import { routeOf } from '../nest/internals/routes.js';
 import type { Operation } from './document.js';
 
 /** For each operation, in order: no handler, one, or all that it may stand for. */
 export function handlersOf(app: INestApplication, registry: HandlerRegistry, operations: Operation[]): Handler[][] {
   const config = app.get(ApplicationConfig);
-  const { applicationId } = app.get(ModulesContainer);
+  const modules = app.get(ModulesContainer);
   const [bare, prefixed] = [new RouteTable(), new RouteTable()];
-  for (const controller of registry.classes.values()) {
-    for (const [method, handler] of controller.handlers) {
+  // Several modules may serve one controller, each under its own path.
+  for (const wrapper of [...modules.values()].flatMap(({ controllers }) => [...controllers.values()])) {
+    for (const [method, handler] of registry.classes.get(classOf(wrapper)?.prototype)?.handlers ?? []) {
       if (handler.kind !== 'http') continue;
-      const { verb, paths } = routeOf(controller, method, applicationId, config.getVersioning());
+      const controller = { type: handler.type, wrapper };
+      const { verb, paths } = routeOf(controller, method, modules.applicationId, config.getVersioning());
       for (const path of paths) {
         bare.add(verb, path, handler);
         prefixed.add(verb, `${config.getGlobalPrefix()}/${path}`, handler);
