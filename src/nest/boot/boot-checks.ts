@@ -8,11 +8,14 @@ import { isRoleOrPermission } from '../../core/requirements/read-class.js';
 import type { Class } from '../../core/values.js';
 import { type Declaration, needsGuard, type Redaction } from '../decorators/declarations.js';
 import { fieldsRun } from '../internals/container.js';
+import { graphqlServers } from '../internals/graphql.js';
 import { hasForeignConstructor, isGateway, sendsOwnMessages, sendsOwnResponse } from '../internals/metadata.js';
 import { logger } from '../logger.js';
 import { opensToGuestsByAccident } from './guest-analysis.js';
 import type { Handler, HandlerSettings } from './handler.js';
 import type { ExploredClass } from './handler-registry.js';
+import { inheritsOpenMark } from './metadata-options.js';
+import { SchemaChecks } from './schema-checks.js';
 
 /** Finds every wiring mistake that can be found without a call, and reports them together. */
 export class BootChecks {
@@ -36,6 +39,7 @@ export class BootChecks {
       if ('require' in options) this.attempt(() => this.compile(options.require, "AuthzModule's require option"));
       for (const type of provided.filter(isRoleOrPermission)) this.attempt(() => this.compile(type, type.name));
     }
+    this.warnOfInheritedMarks(classes);
     this.checkUndeclared(handlers.filter((handler) => handler.declaresNothing));
     this.report();
     this.warnOfGuests(handlers);
@@ -44,6 +48,15 @@ export class BootChecks {
   /** For a lazily loaded module, whose providers are still being built. */
   checkPlacement(classes: readonly ExploredClass[]): void {
     for (const explored of classes) this.checkMethods(explored, false);
+    this.warnOfInheritedMarks(classes);
+    this.report();
+  }
+
+  /** Once each `GraphQLModule` has built its schema. */
+  checkSchemas(classes: ReadonlyMap<unknown, ExploredClass>): void {
+    for (const server of graphqlServers(this.modules)) {
+      this.problems.push(...new SchemaChecks(server, classes).problems().map(unguarded));
+    }
     this.report();
   }
 
@@ -145,6 +158,21 @@ export class BootChecks {
       "@ChecksInHandler() or @AllowAnyone(); list another package's controller in the module's open option.";
     if (this.settings.options.strict) this.problems.push(new AuthzError('UNDECLARED_HANDLER', message));
     else logger.warn(`${message} With strict: true this stops the boot.`);
+  }
+
+  private warnOfInheritedMarks(classes: readonly ExploredClass[]): void {
+    const { open } = this.settings.options;
+    const isAffected = ({ isOpen, type, methodName }: Handler): boolean =>
+      !isOpen && inheritsOpenMark(type, methodName, open);
+    const names = classes
+      .filter(({ handlers }) => [...handlers.values()].some(isAffected))
+      .map(({ type }) => type.name);
+    if (names.length === 0) return;
+    logger.warn(
+      `A parent class of ${names.join(', ')} has a mark of the module's open option, which opens no subclass. Nest's ` +
+        'Reflector does inherit it, so an authentication guard that skips marked routes sets no user there, and every ' +
+        'caller is a guest. Mark the subclass itself: with true to open it, or with false to have its callers signed in.',
+    );
   }
 
   private warnOfGuests(handlers: readonly Handler[]): void {

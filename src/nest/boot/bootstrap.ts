@@ -15,6 +15,7 @@ import { checkedOptions } from '../authz.options.js';
 import { arrangeExternalGuards, ClassGuard } from '../call/authz.guard.js';
 import { takeOverCall } from '../call/run-handler.js';
 import { provideGuard } from '../internals/container.js';
+import { recordResolvers } from '../internals/graphql.js';
 import { hookExternalGuards, hookPipeline } from '../internals/pipeline.js';
 import { logError } from '../logger.js';
 import { BootChecks } from './boot-checks.js';
@@ -44,6 +45,7 @@ export class Bootstrap implements OnModuleInit, OnApplicationBootstrap, OnModule
     for (const module of modules.values()) provideGuard(module, guard);
     hookExternalGuards(creator, arrangeExternalGuards);
     hookPipeline(creator, takeOverCall);
+    recordResolvers(modules);
   }
 
   onModuleInit(): void {
@@ -55,7 +57,8 @@ export class Bootstrap implements OnModuleInit, OnApplicationBootstrap, OnModule
 
   /** After every `onModuleInit`, where applications connect to and seed the database that rules come from. */
   async onApplicationBootstrap(): Promise<void> {
-    const { host, providers } = this.application;
+    const { host, providers, handlers } = this.application;
+    this.checks.checkSchemas(handlers.classes);
     try {
       for (const type of providers.classes()) {
         const policy = isSubclass(type, Policy) && host.provider(type)?.instance;

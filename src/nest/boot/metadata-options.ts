@@ -22,6 +22,15 @@ export function isMarkedOpen(type: Class, name: string, open: AuthzOptions['open
   );
 }
 
+/** Whether Nest's `Reflector` finds a mark for this handler that only a parent class has. */
+export function inheritsOpenMark(type: Class, name: string, open: AuthzOptions['open']): boolean {
+  const isInherited = (key: unknown): boolean =>
+    typeof key !== 'function' &&
+    ownOfMethod(key as string | symbol, type, name) === undefined &&
+    Boolean(Reflect.getMetadata(key, type));
+  return open !== undefined && open.some(isInherited) && !isMarkedOpen(type, name, open);
+}
+
 export function isBoundExternally(type: Class, name: string, keys: AuthzOptions['handlers']): boolean {
   const isMarked = (key: string | symbol): boolean =>
     ownOfMethod(key, type, name) !== undefined || Reflect.hasMetadata(key, type.prototype as object, name);
