@@ -1,5 +1,6 @@
 // What `withLookup()` needs of an ORM. Each adapter's `lookupIn()` makes one.
 import type { ExtendedFilterNode } from './conditions/filter.js';
+import { AuthzError } from './errors.js';
 
 /** Asks whether a relation has a row that matches. `filter` may be `all`, and is never `none`. */
 export type RelationTest = Extract<ExtendedFilterNode, { kind: 'related' | 'some' }>;
@@ -26,6 +27,18 @@ export interface Relations {
    * number that grows with the records, apart from the database's limit on parameters.
    */
   answer(questions: readonly LookupQuestion[]): Promise<readonly (readonly boolean[])[]>;
+}
+
+/** A record has a key that its column can't hold. If a client sent it, the write is refused. */
+export class UnfitKey extends AuthzError {
+  constructor(
+    /** The record's fields that the key may have come from. */
+    readonly fields: readonly string[],
+    message: string,
+    options?: { cause?: unknown },
+  ) {
+    super('TYPE_MISMATCH', message, options);
+  }
 }
 
 /** Where `withLookup()` asks about relations. An adapter's `lookupIn()` makes one. */

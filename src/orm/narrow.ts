@@ -84,8 +84,12 @@ function members(
 }
 
 /** Drivers cut a string at NUL and replace half a surrogate pair, after which it could equal another. */
+export function isSendable(value: string): boolean {
+  return !/[\0\p{Surrogate}]/u.test(value);
+}
+
 export function assertSendable(values: readonly string[], label: string): void {
-  if (!values.some((value) => /[\0\p{Surrogate}]/u.test(value))) return;
+  if (values.every(isSendable)) return;
   throw inexact(label, 'the value has a NUL character or is not valid Unicode. Reject it before it reaches the rule.');
 }
 

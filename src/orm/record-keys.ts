@@ -2,6 +2,7 @@
 import { typeOfValue } from '../core/conditions/comparison.js';
 import { digitsOf, isDecimalObject, objectIdOf } from '../core/conditions/digits.js';
 import { AuthzError, kindOf } from '../core/errors.js';
+import { UnfitKey } from '../core/lookup.js';
 import { isDate, isRecord } from '../core/values.js';
 
 type Row = Record<string, unknown>;
@@ -51,7 +52,7 @@ export function startOf(record: Row, relation: KeyedRelation): Start | null {
   const values = links.map(([ownKey, relatedKey]) => {
     const [own, related] = [ownKey.read?.(record), loaded ? relatedKey?.read?.(loaded) : undefined];
     if (own === undefined) return related ?? undefined;
-    if (loaded && (own === null || (related !== undefined && textOf(related, label) !== textOf(own, label)))) {
+    if (loaded && (own === null || (related !== undefined && textOf(related, relation) !== textOf(own, relation)))) {
       throw disagreement(label);
     }
     return own;
@@ -80,8 +81,8 @@ export function hasNullKey(record: Row, relation: () => KeyedRelation): boolean 
 }
 
 /** Equal for two starts of one relation that lead to the same rows. It refuses a value that is no key. */
-export function identityOf({ values, stored = [] }: Start, label: string): string {
-  return JSON.stringify([...values, ...stored].map((value) => (value === undefined ? null : textOf(value, label))));
+export function identityOf({ values, stored = [] }: Start, relation: KeyedRelation): string {
+  return JSON.stringify([...values, ...stored].map((value) => (value === undefined ? null : textOf(value, relation))));
 }
 
 export function disagreement(label: string): AuthzError {
@@ -92,17 +93,33 @@ export function disagreement(label: string): AuthzError {
   );
 }
 
+/** `found` says what the key is. */
+export function unfitKey(relations: readonly KeyedRelation[], found: string, cause?: unknown): UnfitKey {
+  const labels = [...new Set(relations.map(({ label }) => label))].join(' or ');
+  return new UnfitKey(
+    relations.flatMap(fieldsOf),
+    `withLookup() found ${found} that its column can't hold as a key of ${labels}. Validate or convert the key first.`,
+    cause === undefined ? undefined : { cause },
+  );
+}
+
 /** An ORM would take any other object for a query of its own. */
-function textOf(value: unknown, label: string): string | null {
+function textOf(value: unknown, relation: KeyedRelation): string | null {
   if (value === null) return null;
   if (typeOfValue(value)) return isDate(value) ? value.toISOString() : `${value as string}`;
   if (ArrayBuffer.isView(value)) return Buffer.from(value.buffer, value.byteOffset, value.byteLength).toString('hex');
   const text = isDecimalObject(value) ? digitsOf(value) : objectIdOf(value);
   if (text !== undefined) return text;
-  throw new AuthzError(
-    'TYPE_MISMATCH',
-    `withLookup() found ${kindOf(value)} as a key of ${label}. Give the key's value.`,
+  throw new UnfitKey(
+    fieldsOf(relation),
+    `withLookup() found ${kindOf(value)} as a key of ${relation.label}. Give the key's value.`,
   );
+}
+
+/** The record's fields that hold a relation's keys: its columns, and the related object. */
+function fieldsOf({ label, links }: KeyedRelation): string[] {
+  const columns = links.map(([own]) => own.name.split('.')[0]!);
+  return [...columns, ...label.split('.').slice(1)];
 }
 
 function missing(label: string, what: string): AuthzError {

@@ -9,6 +9,7 @@ import { Node } from '../evaluation/node.js';
 import { BLAMELESS, type Outcome, Refusal } from '../evaluation/outcome.js';
 import { Scope } from '../evaluation/scope.js';
 import { MAX_ECHOED_KEYS, MAX_ECHOED_LENGTH } from '../limits.js';
+import { UnfitKey } from '../lookup.js';
 import { enforce } from '../questions.js';
 import { isOwnKey } from '../records/mikro-orm.js';
 import { dataKeysOf, fieldOf } from '../records/read.js';
@@ -181,6 +182,9 @@ class Write {
   }
 
   private refuseRelation(error: unknown): Refusal {
+    const unfit = error instanceof UnfitKey ? this.sent.filter(({ name }) => error.fields.includes(name)) : [];
+    for (const { name } of unfit) this.refused.set(name, "holds a key that its column can't hold");
+    if (unfit.length > 0) return this.refusal();
     if (!(error instanceof WrittenRelation)) throw error;
     this.refused.set(error.field, 'is a relation that the new state is judged on');
     return this.refusal();

@@ -1,5 +1,6 @@
 import { aliasedTable, type SQL, sql, type Table } from 'drizzle-orm';
 import { memoize } from '../memoize.js';
+import { assertNotReserved } from '../sql/aliases.js';
 import type { SqlColumn, SqlRelation, SqlSource } from '../sql/table.js';
 import { columnFor } from './drizzle-column.js';
 import { type DrizzleOptions, findRelation } from './relations.js';
@@ -21,7 +22,8 @@ export class DrizzleTable implements SqlSource<SQL> {
     /** `undefined` for the table of the application's own query. */
     private readonly alias?: string,
   ) {
-    const { schema, originalName } = namesOf(source);
+    const { schema, name, originalName } = namesOf(source);
+    assertNotReserved(alias === undefined ? name : originalName);
     this.name = schema === undefined ? originalName : `${schema}.${originalName}`;
     this.named = alias === undefined ? { source, fields: fieldsOf(source) } : aliased(source, alias);
   }

@@ -1,3 +1,4 @@
+export { applyFilter } from './apply-filter.js';
 export { lookupIn } from './lookup-in.js';
 export type { KyselyRelation, KyselyWhereOptions } from './options.js';
 export { toKyselyWhere } from './to-kysely-where.js';

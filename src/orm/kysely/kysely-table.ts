@@ -1,10 +1,15 @@
 import { type Expression, expressionBuilder, sql, type SqlBool } from 'kysely';
-import type { FilterValue } from '../../core/conditions/filter.js';
 import { assertKnownKeys, AuthzError } from '../../core/errors.js';
+import { isDate } from '../../core/values.js';
 import { UNKNOWN } from '../column-type.js';
 import { inexact } from '../comparison.js';
-import type { SqlColumn, SqlRelation, SqlSource } from '../sql/table.js';
+import { columnOf } from '../model.js';
+import { propertyKey } from '../record-keys.js';
+import { aliasFor, assertNotReserved } from '../sql/aliases.js';
+import type { SqlColumn, SqlKey, SqlRelation, SqlSource } from '../sql/table.js';
+import { dateInAnyDialect, dateInPostgres } from './dates.js';
 import type { KyselyRelation, KyselyWhereOptions } from './options.js';
+import { wholeTable } from './plugins.js';
 
 export type Sql = Expression<unknown>;
 
@@ -24,15 +29,16 @@ export class KyselyTable implements SqlSource<Sql> {
     private readonly alias?: string,
   ) {
     this.name = shape.table ?? 'table';
+    assertNotReserved(this.name.slice(this.name.lastIndexOf('.') + 1));
   }
 
   /** Unlike raw SQL, a real subquery follows withSchema() to the schema of the query around it. */
   get from(): Sql {
-    return sql`${builder.selectFrom(this.name).selectAll()} ${sql.id(this.alias!)}`;
+    return wholeTable(builder.selectFrom(this.name).selectAll(), this.alias!);
   }
 
   subquery(condition: Sql): Sql {
-    this.rows ??= builder.selectFrom(`${this.name} as ${this.alias}`).select(sql.lit(1).as('found'));
+    this.rows ??= builder.selectFrom(`${this.name} as ${this.alias}`).select(sql.lit(1).as(aliasFor('found')));
     return this.rows.where(condition as Expression<SqlBool>);
   }
 
@@ -42,7 +48,21 @@ export class KyselyTable implements SqlSource<Sql> {
 
   column(field: string): SqlColumn<Sql> | undefined {
     if (own(this.shape.relations, field)) return undefined;
-    return { sql: this.reference(field), type: UNKNOWN, bind: (value) => this.bind(field, value) };
+    const column = this.reference(field);
+    const typed = (): Sql => sql`CASE WHEN FALSE THEN ${column} END`;
+    return { sql: column, type: UNKNOWN, bind: (value) => this.bind(field, value, typed) };
+  }
+
+  key(name: string): SqlKey<Sql> {
+    const column = columnOf(this, name).sql;
+    // A lookup's keys stand where their own table is not in scope.
+    const typed = (): Sql => sql`(SELECT ${column} FROM ${this.from} WHERE FALSE)`;
+    return {
+      ...propertyKey(name),
+      sql: column,
+      type: UNKNOWN,
+      bind: (value) => this.bind(name, this.asKey(value), typed),
+    };
   }
 
   relation(field: string): SqlRelation<Sql> | undefined {
@@ -87,7 +107,17 @@ export class KyselyTable implements SqlSource<Sql> {
     return table === undefined ? column : sql`${sql.id(...table.split('.'))}.${column}`;
   }
 
-  private bind(field: string, value: FilterValue): Sql {
+  /** Against a number, MySQL reads a text column as numbers, and finds 'abc' for 0. */
+  private asKey(value: unknown): unknown {
+    if (typeof value === 'bigint' && this.dialect === 'postgres') return String(value);
+    const isNumber = typeof value === 'number' || typeof value === 'boolean';
+    return isNumber && this.dialect === 'mysql' ? String(Number(value)) : value;
+  }
+
+  /** `typed` gives a NULL of the column's type. */
+  private bind(field: string, value: unknown, typed: () => Sql): Sql {
+    if (isDate(value) && this.dialect === 'postgres') return dateInPostgres(value, typed());
+    if (isDate(value) && !this.dialect) return sql.val(dateInAnyDialect(value, `${this.name}.${field}`));
     if (this.dialect !== 'sqlite') return sql.val(value);
     if (typeof value !== 'object') return sql.val(typeof value === 'boolean' ? Number(value) : value);
     throw inexact(`${this.name}.${field}`, 'SQLite has no dates. Compare the text or number that the column stores.');

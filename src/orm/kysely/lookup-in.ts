@@ -6,6 +6,7 @@ import { SqlRelations } from '../sql/lookup.js';
 import { cachedTable } from '../sql/cached-table.js';
 import { KyselyTable, type Sql } from './kysely-table.js';
 import type { KyselyWhereOptions } from './options.js';
+import { LOOKUP_PLUGIN } from './plugins.js';
 import { syntaxFor } from './syntax.js';
 
 /**
@@ -38,7 +39,8 @@ export function lookupIn(
       tag,
       param,
       table,
-      run: async (query) => (await sql`${query}`.execute(current)).rows,
+      run: async (query) =>
+        (await sql`${query}`.execute({ getExecutor: () => current.getExecutor().withPlugin(LOOKUP_PLUGIN) })).rows,
     });
   });
 }

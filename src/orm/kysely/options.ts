@@ -1,6 +1,6 @@
-/** What Kysely, which has no schema at run time, can't tell `toKyselyWhere`. */
+/** What Kysely, which has no schema at run time, can't tell the adapter. */
 export interface KyselyWhereOptions {
-  /** Needed for whatever the databases write differently, such as the order of strings, JSON and recursion. */
+  /** Needed for whatever the databases write differently, such as the order of strings, dates, JSON and recursion. */
   dialect?: 'postgres' | 'mysql' | 'sqlite';
   /** The table's name, or its alias, in the query. Needed with joins and with `relations`. */
   table?: string;

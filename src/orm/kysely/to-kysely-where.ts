@@ -7,7 +7,8 @@ import type { KyselyWhereOptions } from './options.js';
 import { syntaxFor } from './syntax.js';
 
 /**
- * The condition for the rows that the filter allows.
+ * The condition for the rows that the filter allows, as for a join. A raw `OR` beside it widens it, so for a query's `where`
+ * use `applyFilter()`.
  *
  * @example
  * ```ts

@@ -2,19 +2,15 @@
 import { digitsOf } from '../../core/conditions/digits.js';
 import { isDate } from '../../core/values.js';
 import type { PrismaModel } from './prisma-model.js';
+import { readRows, readWatched } from './read-rows.js';
 import { countParameters, parameterLimit, writeLists } from './value-lists.js';
 import { anyOfMany, type Condition, type Where } from './where.js';
 
 export type Key = readonly unknown[];
 
-export interface Delegate {
-  findMany(query: object): PromiseLike<Condition[]>;
-  groupBy(query: object): PromiseLike<Condition[]>;
-}
-
 /** The rows of `model` that meet `where`, found by `fields`. */
 export interface Search {
-  readonly delegate: Delegate;
+  readonly client: object;
   readonly model: PrismaModel;
   readonly fields: readonly string[];
   /** Whether many rows may have one key. */
@@ -44,12 +40,16 @@ async function withRows(
   conditions: readonly Condition[],
   keys: readonly Key[],
 ): Promise<readonly Key[]> {
-  const { delegate, model, fields, repeats } = search;
+  const { client, model, fields, repeats } = search;
   const where = { AND: [among(keys, fields, model), ...conditions] };
   const select = Object.fromEntries(fields.map((field) => [field, true]));
-  if (keys.length === 1) return (await delegate.findMany({ where, select, take: 1 })).length > 0 ? keys : [];
+  if (keys.length === 1) {
+    return (await readRows(client, model.name, 'findMany', { where, select, take: 1 })).length > 0 ? keys : [];
+  }
 
-  const rows = await (repeats ? delegate.groupBy({ by: fields, where }) : delegate.findMany({ where, select }));
+  const { rows, areAll } = await (repeats
+    ? readWatched(client, model.name, 'groupBy', { by: fields, where })
+    : readWatched(client, model.name, 'findMany', { where, select }));
   const returned = rows.map((row) => fields.map((field) => row[field]));
   const exact = new Set(returned.map(identity));
   const found = keys.filter((key) => exact.has(identity(key)));
@@ -60,17 +60,32 @@ async function withRows(
   for (const key of keys.filter((key) => !exact.has(identity(key)) && (strays || alike.has(likeness(key))))) {
     found.push(...(await withRows(search, conditions, [key])));
   }
-  return found;
+  if (areAll || found.length === 0 || found.length === keys.length) return found;
+  // However a query is capped, only an empty result shows that no key is left.
+  const known = new Set(found);
+  return [
+    ...found,
+    ...(await withRows(
+      search,
+      conditions,
+      keys.filter((key) => !known.has(key)),
+    )),
+  ];
 }
 
 function among(keys: readonly Key[], fields: readonly string[], model: PrismaModel): Condition {
   const [first = ''] = fields;
+  const sent = (value: unknown, field: string): unknown => {
+    const { type } = model.column(field)!.declared!;
+    // Prisma takes a bigint only for a BigInt.
+    return typeof value !== 'bigint' || type === 'BigInt' ? value : type === 'Decimal' ? String(value) : Number(value);
+  };
   // A Boolean takes no `in`, and MariaDB compares the decimals of one as floats.
   if (fields.length === 1 && !['Boolean', 'Decimal'].includes(model.column(first)!.declared!.type)) {
-    return { [first]: { in: keys.map(([value]) => value) } };
+    return { [first]: { in: keys.map(([value]) => sent(value, first)) } };
   }
   return anyOfMany(
-    keys.map((key) => Object.fromEntries(fields.map((field, index) => [field, { equals: key[index] }]))),
+    keys.map((key) => Object.fromEntries(fields.map((field, index) => [field, { equals: sent(key[index], field) }]))),
   );
 }
 

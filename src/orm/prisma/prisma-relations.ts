@@ -1,14 +1,14 @@
 import { typeOfValue } from '../../core/conditions/comparison.js';
-import { digitsOf } from '../../core/conditions/digits.js';
 import { ALL } from '../../core/conditions/filter.js';
-import { AuthzError, kindOf } from '../../core/errors.js';
+import { kindOf } from '../../core/errors.js';
 import type { LookupQuestion, Relations, RelationTest } from '../../core/lookup.js';
+import { type Fit, fitOf } from '../key-fit.js';
 import { relationOf } from '../model.js';
-import { assertSendable, valueTypesOf } from '../narrow.js';
-import { disagreement, hasNullKey, type KeyedRelation, propertyKey, startOf } from '../record-keys.js';
+import { valueTypesOf } from '../narrow.js';
+import { disagreement, hasNullKey, type KeyedRelation, propertyKey, startOf, unfitKey } from '../record-keys.js';
 import { findKeys, type Key } from './find-keys.js';
 import { linkOf } from './links.js';
-import { delegateOf, modelIn, type PrismaColumn, type PrismaModel } from './prisma-model.js';
+import { modelIn, type PrismaColumn, type PrismaModel } from './prisma-model.js';
 import type { Schema } from './schema.js';
 import { translate } from './translate.js';
 
@@ -44,8 +44,13 @@ export class PrismaRelations implements Relations {
     const keysWhere = (claimsNoRow: boolean): Key[] =>
       starts.flatMap((start) => (start?.claimsNoRow === claimsNoRow ? [start.values] : []));
     const [asked, rowless] = [keysWhere(false), keysWhere(true)];
-    for (const key of [...asked, ...rowless]) {
-      keyed.links.forEach(([own], index) => assertKey(key[index], this.model.column(own.name)!));
+    const doubtful = [...asked, ...rowless].filter((key) =>
+      key
+        .map((value, index) => checkKey(value, this.model.column(keyed.links[index]![0].name)!, keyed))
+        .includes('doubtful'),
+    );
+    if (test.kind === 'related' && !doubtful.every(await this.search({ ...test, filter: ALL }, doubtful))) {
+      throw unfitKey([keyed], 'a value');
     }
     if (rowless.some(await this.search({ ...test, filter: ALL }, rowless))) throw disagreement(keyed.label);
     const passes = await this.search(test, asked);
@@ -60,10 +65,7 @@ export class PrismaRelations implements Relations {
     const where = translate(related ? test.filter : test, model, false);
     if (where === false) return () => false;
     const repeats = relation.many && related !== undefined;
-    return findKeys(
-      { delegate: delegateOf(this.client, model.name), model, fields: related ?? own, repeats, where },
-      keys,
-    );
+    return findKeys({ client: this.client, model, fields: related ?? own, repeats, where }, keys);
   }
 
   private keysOf(field: string): KeyedRelation {
@@ -76,15 +78,12 @@ export class PrismaRelations implements Relations {
   }
 }
 
-/** Prisma would round a fraction, and read an object as a condition. */
-function assertKey(value: unknown, { type, label, declared }: PrismaColumn): void {
-  if (typeof value === 'string') assertSendable([value], label);
-  if (declared!.type === 'Bytes' && ArrayBuffer.isView(value)) return;
-  if (type.kind === 'decimal' && digitsOf(value) !== undefined) return;
-  const fraction = type.kind === 'integer' && typeof value === 'number' && !Number.isSafeInteger(value);
-  if (!fraction && valueTypesOf(type).includes(typeOfValue(value)!)) return;
-  throw new AuthzError(
-    'TYPE_MISMATCH',
-    `withLookup() found ${kindOf(value)} in ${label}, which does not suit its type, ${declared!.type}. Convert the key.`,
-  );
+/** Prisma takes a key only in its field's own type and range. It would read an object as a condition. */
+function checkKey(value: unknown, { type, declared }: PrismaColumn, relation: KeyedRelation): Fit {
+  if (declared!.type === 'Bytes' && ArrayBuffer.isView(value)) return 'fits';
+  const isOfType = type.kind === 'decimal' || valueTypesOf(type).includes(typeOfValue(value)!);
+  const isBadId = declared!.native === 'ObjectId' && !/^[\da-f]{24}$/i.test(String(value));
+  const fit = isOfType && !isBadId ? fitOf(value, type) : 'unfit';
+  if (fit === 'unfit' || (fit === 'doubtful' && type.kind === 'integer')) throw unfitKey([relation], kindOf(value));
+  return fit;
 }

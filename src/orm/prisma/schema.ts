@@ -1,6 +1,7 @@
 // A generated client describes its fields at run time without saying which are optional, but it does carry its schema.
 import { isObject } from '../../core/values.js';
 import { memoize } from '../memoize.js';
+import { inside, split, type Token, tokensOf } from './tokens.js';
 
 export interface SchemaField {
   readonly type: string;
@@ -35,46 +36,54 @@ export function schemaOf(delegate: unknown): [schema: Schema, model: string, cli
 }
 
 function parse(source: string): Schema {
-  // Comments go first and strings are spelt in word characters, since they may hold braces or look like an attribute.
-  const text = source.replace(/"((?:[^"\\\n]|\\.)*)"|\/\/.*|\/\*[^]*?\*\//g, (_, string?: string) =>
-    string === undefined ? '' : `"${string.replace(/\W/g, (character) => `_${character.charCodeAt(0)}_`)}"`,
-  );
   const models = new Map<string, Map<string, SchemaField>>();
   const enums = new Map<string, string[]>();
   let provider: string | undefined;
-  for (const [, keyword, name = '', body = ''] of text.matchAll(/(\w+)\s+([^\s{]+)\s*\{([^}]*)\}/g)) {
-    if (keyword === 'datasource') provider = /provider\s*=\s*"(\w+)"/.exec(body)?.[1];
-    if (keyword === 'enum') enums.set(name, body.match(/(?<=^[ \t]*)[^\s@]+/gm) ?? []);
-    if (keyword === 'model' || keyword === 'view') models.set(name, fieldsIn(body));
-  }
+  const tokens = tokensOf(source).filter((token) => token !== '\n');
+  tokens.forEach((token, index) => {
+    const body = inside(token, '{');
+    if (!body) return;
+    const [keyword, name] = tokens.slice(index - 2, index) as [string, string];
+    const lines = split(body, '\n').filter(([first]) => typeof first === 'string' && !first.startsWith('@'));
+    if (keyword === 'datasource') provider = textOf(lines.find(([key]) => key === 'provider')?.[2]);
+    if (keyword === 'enum')
+      enums.set(
+        name,
+        lines.map(([value]) => value as string),
+      );
+    if (keyword === 'model' || keyword === 'view') {
+      const fields = lines.filter((line) => !line.includes('@ignore'));
+      models.set(name, new Map(fields.map(([field, ...rest]) => [field as string, fieldFrom(rest)])));
+    }
+  });
   return { provider: provider === 'postgres' ? 'postgresql' : provider, models, enums };
 }
 
-function fieldsIn(body: string): Map<string, SchemaField> {
-  const fields = new Map<string, SchemaField>();
-  // An attribute's arguments may run over several lines.
-  const joined = body.replace(/\([^()]*\)/g, (brackets) => brackets.replace(/\s+/g, ' '));
-  const lines = joined.matchAll(/^[ \t]*([^\s@]+)[ \t]+([^\s?[(@]+)[ \t]*(\?|\[\])?(.*)/gm);
-  for (const [, name = '', type = '', modifier, attributes = ''] of lines) {
-    if (/@ignore\b/.test(attributes)) continue;
-    const [, native, precision] = /@\w+\.(\w+)(?:\(\s*(\d+))?/.exec(attributes) ?? [];
-    const relation = /@relation\s*\(([^)]*)\)/.exec(attributes)?.[1] ?? '';
-    const references = namesIn(relation, 'references');
-    fields.set(name, {
-      type,
-      list: modifier === '[]',
-      optional: modifier === '?',
-      id: /@id\b/.test(attributes),
-      native,
-      precision: precision === undefined ? undefined : Number(precision),
-      relationName: /(?:^|,|\bname\s*:)\s*"(\w*)"/.exec(relation)?.[1],
-      links: namesIn(relation, 'fields').map((own, index) => [own, references[index]!]),
-    });
-  }
-  return fields;
+function fieldFrom([type, ...rest]: readonly Token[]): SchemaField {
+  const argumentsOf = (attribute: string | undefined): Token[][] =>
+    attribute && rest.includes(attribute) ? split(inside(rest[rest.indexOf(attribute) + 1], '(') ?? [], ',') : [];
+  const native = rest.find((token): token is string => typeof token === 'string' && /^@.+\./.test(token));
+  const precision = argumentsOf(native)[0]?.[0];
+  const relation = argumentsOf('@relation');
+  const named = (name: string): Token | undefined => relation.find(([key]) => key === name)?.[2];
+  const references = namesIn(named('references'));
+  return {
+    type: type as string,
+    list: rest.some((token) => inside(token, '[')),
+    optional: rest.includes('?'),
+    id: rest.includes('@id'),
+    native: native?.split('.')[1],
+    precision: typeof precision === 'string' && /^\d+$/.test(precision) ? Number(precision) : undefined,
+    relationName: textOf(named('name') ?? relation.find((argument) => argument.length === 1)?.[0]),
+    links: namesIn(named('fields')).map((own, index) => [own, references[index]!]),
+  };
 }
 
-function namesIn(relation: string, argument: string): string[] {
-  const [, list, single] = new RegExp(`\\b${argument}\\s*:\\s*(?:\\[([^\\]]*)\\]|([^\\s,]+))`).exec(relation) ?? [];
-  return (list ?? single)?.match(/[^\s,]+/g) ?? [];
+/** A list of names, or one alone. */
+function namesIn(value: Token | undefined): string[] {
+  return typeof value === 'string' ? [value] : split(inside(value, '[') ?? [], ',').map(([name]) => name as string);
+}
+
+function textOf(string: Token | undefined): string | undefined {
+  return typeof string === 'string' ? string.slice(1, -1) : undefined;
 }

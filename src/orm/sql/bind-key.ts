@@ -1,44 +1,41 @@
-import { AuthzError, kindOf } from '../../core/errors.js';
-import { integer } from '../column-type.js';
-import { assertSendable } from '../narrow.js';
+import { kindOf } from '../../core/errors.js';
+import { type Fit, fitOf } from '../key-fit.js';
+import { type KeyedRelation, unfitKey } from '../record-keys.js';
 import type { Fragment } from './fragment.js';
 import type { SqlKey, Syntax } from './table.js';
 import { wideInteger } from './values.js';
 
-const WIDEST = integer(64);
+/** Refuses a key that its column can't hold. */
+export function checkKey<S>(key: SqlKey<S>, value: unknown, relation: KeyedRelation): Fit {
+  let stored: unknown;
+  try {
+    stored = key.conversion ? key.conversion.store(value) : value;
+  } catch (cause) {
+    throw unfitKey([relation], kindOf(value), cause);
+  }
+  // A conversion may hand the driver a date as text.
+  const fit = key.conversion && key.type.kind === 'date' ? 'fits' : fitOf(stored, key.type);
+  if (fit === 'unfit') throw unfitKey([relation], kindOf(value));
+  return fit;
+}
 
-/** A database would round or convert a key of another type, and might then find another row than a save would. */
-export function bindKey<S>(key: SqlKey<S>, value: unknown, syntax: Syntax<S>, label: string): Fragment<S> {
+/** The parameter for a key that has passed `checkKey`. */
+export function bindKey<S>(key: SqlKey<S>, value: unknown, syntax: Syntax<S>): Fragment<S> {
   const type = (key.type.kind === 'string' && key.type.number) || key.type;
-  const stored = key.conversion ? key.conversion.store(value) : value;
-  if (typeof stored === 'string') assertSendable([stored], label);
-  const text =
-    typeof stored === 'string' || typeof stored === 'number' || typeof stored === 'bigint' ? String(stored) : '';
-  // Past 2^53 a number has been rounded already.
-  const isInexact =
-    typeof stored === 'number' && !Number.isSafeInteger(stored) && type.kind !== 'float' && type.kind !== 'decimal';
-  if (isInexact)
-    throw new AuthzError(
-      'TYPE_MISMATCH',
-      `withLookup() found a fraction, or a number past 2^53, as a key of ${label}. Give the key as an integer, a bigint or a string.`,
-    );
-  if (type.kind === 'integer' && /^-?\d+$/.test(text)) {
-    const number = Number.isSafeInteger(Number(text)) ? Number(text) : BigInt(text);
-    // One database would fail on it, and another would take the largest key for it.
-    if ((number < WIDEST.min || number > WIDEST.max) && (number < type.min || number > type.max)) {
-      throw new AuthzError(
-        'TYPE_MISMATCH',
-        `withLookup() found a number that '${key.name}' can't hold as a key of ${label}. Validate the key first.`,
-      );
-    }
-    return wideInteger(number, type, syntax) ?? syntax.param(number as number);
-  }
-  if (type.kind === 'integer' || (type.kind === 'string' && typeof stored !== 'string')) {
-    throw new AuthzError(
-      'TYPE_MISMATCH',
-      `withLookup() found ${kindOf(value)} as a key of ${label}, but '${key.name}' holds ` +
-        `${type.kind === 'integer' ? 'whole numbers' : 'strings'}. Convert the key.`,
-    );
-  }
-  return key.bind(value);
+  if (type.kind !== 'integer') return key.bind(value);
+  const text = String(key.conversion ? key.conversion.store(value) : value);
+  const number = Number.isSafeInteger(Number(text)) ? Number(text) : BigInt(text);
+  return wideInteger(number, type, syntax) ?? syntax.param(number as number);
+}
+
+/**
+ * Whether PostgreSQL could not read a parameter as its column's type. A driver that types its parameters, as postgres.js
+ * does booleans and dates, is told that no operator or no common type exists.
+ */
+export function isBadValue(error: unknown, values: readonly unknown[]): boolean {
+  // An ORM may wrap the driver's error.
+  const { code, cause, parent } = Object(error) as { code?: unknown; cause?: object; parent?: object };
+  const state = String(code ?? Reflect.get(Object(cause ?? parent) as object, 'code'));
+  const hasTyped = values.some((value) => typeof value === 'boolean' || typeof value === 'object');
+  return state.startsWith('22') || (hasTyped && (state === '42883' || state === '42804'));
 }

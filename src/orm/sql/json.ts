@@ -4,6 +4,7 @@ import { AuthzError } from '../../core/errors.js';
 import { FLOAT, TEXT } from '../column-type.js';
 import { inexact, valuesOf } from '../comparison.js';
 import { assertSendable, incomparable, valueTypesOf } from '../narrow.js';
+import { aliasFor } from './aliases.js';
 import { type DialectName, nameOf } from './dialects.js';
 import { chain, type Fragment, untrue } from './fragment.js';
 import type { SqlColumn, Syntax } from './table.js';
@@ -32,6 +33,8 @@ interface JsonDialect {
   some<S>(json: Fragment<S>, test: Test<S>): Fragment<S>;
 }
 
+const [ITEMS, ITEM, DOCUMENT] = [aliasFor('items'), aliasFor('item'), aliasFor('document')];
+
 function inPostgres<S>(json: Fragment<S>, text: Fragment<S> = ['(', json, " #>> '{}')"]): JsonValue<S> {
   return { json, type: ['jsonb_typeof(', json, ')'], text, number: ['CAST(', text, ' AS FLOAT8)'], word: text };
 }
@@ -43,7 +46,7 @@ function inMysql<S>(json: Fragment<S>): JsonValue<S> {
 
 /** The members of a value, as rows. The inner SELECT keeps the columns of json_each() from hiding the table's. */
 function membersInSqlite<S>(json: Fragment<S>, alias: string): Fragment<S> {
-  return ['FROM (SELECT ', json, ` AS doc) ${alias}_of, json_each(${alias}_of.doc) ${alias}`];
+  return ['FROM (SELECT ', json, ` AS ${DOCUMENT}) ${alias}_of, json_each(${alias}_of.${DOCUMENT}) ${alias}`];
 }
 
 function inSqlite<S>(alias: string): JsonValue<S> {
@@ -64,7 +67,7 @@ const JSON_IN: Readonly<Record<DialectName, JsonDialect>> = {
     },
     some: <S>(json: Fragment<S>, test: Test<S>) => [
       ['EXISTS (SELECT 1 FROM jsonb_array_elements(CASE jsonb_typeof(', json, ") WHEN 'array' THEN ", json, ' END)'],
-      [' authz_item (item) WHERE ', test(inPostgres<S>('authz_item.item')), ')'],
+      [` ${ITEMS} (${ITEM}) WHERE `, test(inPostgres<S>(`${ITEMS}.${ITEM}`)), ')'],
     ],
   },
   mysql: {
@@ -89,8 +92,8 @@ const JSON_IN: Readonly<Record<DialectName, JsonDialect>> = {
     // Unlike EXISTS, a count is not made into a semi-join, in which MySQL loses track of a JSON_TABLE's row. And when it
     // rewrites the query around this one, only the WHERE tells it that the count depends on a row and is no constant.
     some: <S>(json: Fragment<S>, test: Test<S>) => [
-      ['(SELECT count(*) FROM JSON_TABLE(', json, ", '$[*]' COLUMNS (item JSON PATH '$')) authz_item WHERE "],
-      ['JSON_LENGTH(', json, ') > 0 AND ', test(inMysql<S>('authz_item.item')), ') > 0'],
+      ['(SELECT count(*) FROM JSON_TABLE(', json, `, '$[*]' COLUMNS (${ITEM} JSON PATH '$')) ${ITEMS} WHERE `],
+      ['JSON_LENGTH(', json, ') > 0 AND ', test(inMysql<S>(`${ITEMS}.${ITEM}`)), ') > 0'],
     ],
   },
   sqlite: {
@@ -104,7 +107,7 @@ const JSON_IN: Readonly<Record<DialectName, JsonDialect>> = {
     whole: (json) => ({ json, type: ['json_type(', json, ')'], text: 'NULL', number: 'NULL', word: 'NULL' }),
     // Before version 3.45 a path could not hold every key, so each is found among the members of its object.
     at<S>(json: Fragment<S>, path: readonly string[], param: (key: string) => S, test: Test<S>) {
-      const alias = (index: number): string => `authz_key${index}`;
+      const alias = (index: number): string => aliasFor(`member${index}`);
       const below = path
         .slice(1)
         .map((_, index) => [', json_each(', inSqlite<S>(alias(index)).json, `) ${alias(index + 1)}`]);
@@ -119,13 +122,7 @@ const JSON_IN: Readonly<Record<DialectName, JsonDialect>> = {
         ')',
       ];
     },
-    some: (json, test) => [
-      'EXISTS (SELECT 1 ',
-      membersInSqlite(json, 'authz_item'),
-      ' WHERE ',
-      test(inSqlite('authz_item')),
-      ')',
-    ],
+    some: (json, test) => ['EXISTS (SELECT 1 ', membersInSqlite(json, ITEMS), ' WHERE ', test(inSqlite(ITEMS)), ')'],
   },
 };
 

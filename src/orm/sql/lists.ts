@@ -4,6 +4,7 @@ import { AuthzError } from '../../core/errors.js';
 import { type ColumnType, TEXT } from '../column-type.js';
 import { isEquality, valuesOf } from '../comparison.js';
 import { incomparable, narrow, valueTypesOf } from '../narrow.js';
+import { aliasFor } from './aliases.js';
 import { chain, constant, type Fragment } from './fragment.js';
 import { JsonWriter } from './json.js';
 import type { SqlColumn, Syntax } from './table.js';
@@ -27,9 +28,10 @@ export function listTest<S>(node: ListTest, column: SqlColumn<S>, syntax: Syntax
     const items = valuesOf(test).map((value) => `"${String(value).replace(/["\\]/g, '\\$&')}"`);
     return [column.sql, ' && ', syntax.param(`{${items.join()}}`)];
   }
-  const item = { sql: 'authz_item.item', type: type.of, bind: (value: FilterValue) => column.bind(value) };
+  const [rows, name] = [aliasFor('items'), aliasFor('item')];
+  const item = { sql: `${rows}.${name}`, type: type.of, bind: (value: FilterValue) => column.bind(value) };
   const matches = valueTest(test, item, syntax, label);
-  return ['EXISTS (SELECT 1 FROM unnest(', column.sql, ') authz_item (item) WHERE ', matches, ')'];
+  return ['EXISTS (SELECT 1 FROM unnest(', column.sql, `) ${rows} (${name}) WHERE `, matches, ')'];
 }
 
 function fitsExactly(value: FilterValue, type: ColumnType): boolean {

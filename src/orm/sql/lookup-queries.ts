@@ -1,10 +1,11 @@
 // Writes and runs the SQL of a lookup: one query, unless its keys are more than a database takes.
-import type { ExtendedFilterNode } from '../../core/conditions/filter.js';
+import { ALL, type ExtendedFilterNode } from '../../core/conditions/filter.js';
 import { AuthzError } from '../../core/errors.js';
 import type { Relations } from '../../core/lookup.js';
 import { isObject } from '../../core/values.js';
-import type { Start } from '../record-keys.js';
-import { bindKey } from './bind-key.js';
+import { type KeyedRelation, type Start, unfitKey } from '../record-keys.js';
+import { aliasFor } from './aliases.js';
+import { bindKey, isBadValue } from './bind-key.js';
 import { assemble, countPieces, type Fragment, list, separated } from './fragment.js';
 import { both, equal, type Rows, select } from './rows.js';
 import { keyOf, type SqlKey, type SqlRelation, type SqlSource, type Syntax } from './table.js';
@@ -29,13 +30,16 @@ const MAX_PARAMETERS = 32_000;
 /** MariaDB allows 64 tables in a WITH, and SQLite 500 SELECTs in a UNION. */
 const MAX_TABLES = 64;
 
-const KEY = 'authz_key';
+const KEY = aliasFor('key');
+
+/** Ends a result of many rows, to show that nothing has cut it short. No start has this number. */
+const LAST = -1;
 
 /** One test, from starts that all take the same values from the stored row. Each start has a number. */
 export interface Group<S> {
   readonly relation: SqlRelation<S>;
   readonly filter: ExtendedFilterNode;
-  readonly label: string;
+  readonly keyed: KeyedRelation;
   readonly starts: Map<string, readonly [number, Start]>;
 }
 
@@ -58,11 +62,29 @@ export class LookupQueries<S> {
 
   /** Gives the numbers of the starts that pass. */
   async run(groups: readonly Group<S>[]): Promise<Set<number>> {
+    try {
+      return await this.passing(groups);
+    } catch (error) {
+      // Where the ORM does not tell a key's type, only PostgreSQL can say that the key does not suit it.
+      const untyped = groups.filter(({ relation }) =>
+        relation.links.some(([own]) => ['unknown', 'unsupported'].includes(keyOf(this.table, own).type.kind)),
+      );
+      const keys = untyped.flatMap(({ starts }) => [...starts.values()].flatMap(([, { values }]) => values));
+      if (this.lookup.dialect.name !== 'postgres' || !isBadValue(error, keys)) throw error;
+      // The value may be one of the rule's, so the keys are tried alone. In a transaction, which has now failed, all fail.
+      const failed: KeyedRelation[] = [];
+      for (const group of untyped)
+        await this.passing([{ ...group, filter: ALL }]).catch(() => failed.push(group.keyed));
+      throw failed.length > 0 ? unfitKey(failed, 'a value', error) : error;
+    }
+  }
+
+  private async passing(groups: readonly Group<S>[]): Promise<Set<number>> {
     const { lookup } = this;
     const writer = new SqlWriter(lookup);
     const queries: Part<S>[][] = [];
     let [room, places] = [0, 0];
-    for (const part of groups.flatMap((group, index) => this.partsOf(group, `authz_keys${index}`, writer))) {
+    for (const part of groups.flatMap((group, index) => this.partsOf(group, aliasFor(`keys${index}`), writer))) {
       const size = countPieces([part.select, part.keys, part.paths]);
       const tables = 1 + part.paths.length;
       if (size > room || tables > places) {
@@ -77,6 +99,7 @@ export class LookupQueries<S> {
     for (const parts of queries) {
       const tables = parts.flatMap((part) => [...part.keys, ...part.paths]);
       const recursive = parts.some((part) => part.paths.length > 0);
+      const isOneRow = parts.length === 1 && parts[0]!.keys.length === 0;
       const query = [
         recursive && lookup.dialect.name === 'mysql' ? UNLIMITED_RECURSION : '',
         tables.length > 0 ? [recursive ? 'WITH RECURSIVE ' : 'WITH ', separated(tables, ', '), ' '] : '',
@@ -84,16 +107,16 @@ export class LookupQueries<S> {
           parts.map((part) => part.select),
           ' UNION ALL ',
         ),
-        // So that there is always a row, and a driver that gives none is not taken to say no.
-        parts.every((part) => part.keys.length > 0) ? ' UNION ALL SELECT NULL' : '',
+        isOneRow ? '' : ` UNION ALL SELECT ${LAST}`,
       ];
       const rows = await lookup.run(assemble<S>(query, lookup.tag));
       const numbers = Array.from(rows, (row) => (isObject(row) ? row.n : undefined));
-      if (numbers.length === 0 || numbers.includes(undefined)) {
+      const isWhole = isOneRow ? numbers.length > 0 : numbers.some((number) => Number(number) === LAST);
+      if (!isWhole || numbers.includes(undefined)) {
         throw new AuthzError(
           'INVALID_RESULT',
           `A lookup in ${this.table.name} did not get the rows that it selected. The driver must give those of a ` +
-            'SELECT that begins with WITH or a comment, and no plugin may change them.',
+            'SELECT that begins with WITH or a comment, and no plugin or setting may change or limit them.',
         );
       }
       for (const number of numbers) if (number !== null) passed.add(Number(number));
@@ -103,7 +126,7 @@ export class LookupQueries<S> {
 
   private partsOf(group: Group<S>, name: string, writer: SqlWriter<S>): Part<S>[] {
     const { table } = this;
-    const { relation, filter, label } = group;
+    const { relation, filter } = group;
     const starts = [...group.starts.values()];
     const [firstNumber, first] = starts[0]!;
     const links = relation.links.map(([own]) => keyOf(table, own));
@@ -111,7 +134,7 @@ export class LookupQueries<S> {
     const given = [...primaryKey, ...links.filter((_, index) => first.values[index] !== undefined)];
     const bound = ({ stored = [], values }: Start): Fragment<S>[] =>
       [...stored, ...values.filter((value) => value !== undefined)].map((value, index) =>
-        bindKey(given[index]!, value, this.lookup, label),
+        bindKey(given[index]!, value, this.lookup),
       );
 
     /** `values` stand for the `given` columns, and come from the rows of `origin`. */
@@ -142,7 +165,7 @@ export class LookupQueries<S> {
       ];
     }
 
-    const columns = given.map((_, index) => `k${index}`);
+    const columns = given.map((_, index) => aliasFor(`k${index}`));
     const origin = { from: [`${name} ${KEY}`], where: [] };
     const query = select<S>(
       [`${KEY}.n AS n`],

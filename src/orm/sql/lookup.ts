@@ -2,11 +2,20 @@
 // no key has to be recognised in what the driver reads back.
 import { ALL, type ExtendedFilterNode } from '../../core/conditions/filter.js';
 import type { LookupQuestion, Relations } from '../../core/lookup.js';
-import { disagreement, hasNullKey, identityOf, type KeyedRelation, type Start, startOf } from '../record-keys.js';
+import {
+  disagreement,
+  hasNullKey,
+  identityOf,
+  type KeyedRelation,
+  type Start,
+  startOf,
+  unfitKey,
+} from '../record-keys.js';
+import { aliasAt } from './aliases.js';
+import { checkKey } from './bind-key.js';
 import { holdsRelation, judge, valueAt } from './embedded.js';
 import { type Group, LookupQueries, type SqlLookup } from './lookup-queries.js';
-import { aliasAt } from './rows.js';
-import { keyOf, type SqlRelation, type SqlSource } from './table.js';
+import { keyOf, type SqlKey, type SqlRelation, type SqlSource } from './table.js';
 
 export class SqlRelations<S> implements Relations {
   readonly otherModelOf: Relations['otherModelOf'];
@@ -34,38 +43,51 @@ export class SqlRelations<S> implements Relations {
   async answer(questions: readonly LookupQuestion[]): Promise<boolean[][]> {
     const groups = new Map<ExtendedFilterNode, Map<string, Group<S>>>();
     let count = 0;
-    const numberOf = ({ relation, filter, label }: Omit<Group<S>, 'starts'>, start: Start): number => {
+    const numberOf = ({ relation, filter, keyed }: Omit<Group<S>, 'starts'>, start: Start): number => {
       const shapes = groups.get(filter) ?? new Map<string, Group<S>>();
-      const shape = `${label} ${start.values.map((value) => value === undefined).join()}`;
+      const shape = `${keyed.label} ${start.values.map((value) => value === undefined).join()}`;
       const group = shapes.get(shape) ?? {
         relation,
         filter,
-        label,
+        keyed,
         starts: new Map<string, readonly [number, Start]>(),
       };
       groups.set(filter, shapes.set(shape, group));
-      const identity = identityOf(start, label);
+      const identity = identityOf(start, keyed);
       if (!group.starts.has(identity)) group.starts.set(identity, [count++, start]);
       return group.starts.get(identity)![0];
     };
 
     const mustFail = new Map<number, string>();
+    const mustPass = new Map<number, KeyedRelation>();
     const pending = questions.map(({ test, records }) =>
       records.map((record) =>
         judge(test, this.table, record, [], (path, relation, { filter }) => {
           const keyed = this.keysOf(path, relation);
-          const { label } = keyed;
           const start = startOf(record, keyed);
-          if (start?.claimsNoRow) mustFail.set(numberOf({ relation, filter: ALL, label }, start), label);
-          if (!start || start.claimsNoRow) return () => false;
-          const number = numberOf({ relation, filter, label }, start);
+          if (!start) return () => false;
+          const number = numberOf({ relation, filter: start.claimsNoRow ? ALL : filter, keyed }, start);
+          if (this.isDoubtful(start, keyed) && !relation.many) {
+            mustPass.set(numberOf({ relation, filter: ALL, keyed }, start), keyed);
+          }
+          if (start.claimsNoRow) mustFail.set(number, keyed.label);
           return () => passed.has(number);
         }),
       ),
     );
     const passed: Set<number> = await this.queries.run([...groups.values()].flatMap((shapes) => [...shapes.values()]));
     for (const [number, label] of mustFail) if (passed.has(number)) throw disagreement(label);
+    for (const [number, keyed] of mustPass) if (!passed.has(number)) throw unfitKey([keyed], 'a value');
     return pending.map((answers) => answers.map((answer) => answer()));
+  }
+
+  /** It also refuses a key that is certainly unfit. */
+  private isDoubtful({ values, stored = [] }: Start, keyed: KeyedRelation): boolean {
+    stored.forEach((value, index) => checkKey(keyed.primaryKey![index] as SqlKey<S>, value, keyed));
+    const fits = values.map(
+      (value, index) => value !== undefined && checkKey(keyed.links[index]![0] as SqlKey<S>, value, keyed),
+    );
+    return fits.includes('doubtful');
   }
 
   private keysOf(path: readonly string[], relation: SqlRelation<S>): KeyedRelation {

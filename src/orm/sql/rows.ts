@@ -1,4 +1,5 @@
 // The FROM and WHERE that lead from a row to its related rows.
+import { aliasAt } from './aliases.js';
 import { type Fragment, list, separated } from './fragment.js';
 import { keyOf, type Links, type SqlRelation, type SqlSource, type SqlTable } from './table.js';
 
@@ -14,10 +15,6 @@ export interface Place<S> {
   readonly depth: number;
   /** In a lookup: the few rows that the condition can meet, found with no reference to the query around it. */
   readonly reach?: Rows<S>;
-}
-
-export function aliasAt(depth: number): string {
-  return `authz_${depth}`;
 }
 
 /** The columns of one side of some links. */

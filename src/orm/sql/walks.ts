@@ -1,8 +1,9 @@
 // `inherit` as a recursive query. UNION drops the rows that it has met, which ends a cycle. No walk refers to the query
 // around it, since MariaDB does not allow that.
+import { aliasAt, aliasFor } from './aliases.js';
 import type { DialectName } from './dialects.js';
 import { type Fragment, separated, untrue } from './fragment.js';
-import { aliasAt, both, equal, isIn, type Place, type Rows, rowsOf, scopeOf, select, sideOf } from './rows.js';
+import { both, equal, isIn, type Place, type Rows, rowsOf, scopeOf, select, sideOf } from './rows.js';
 import { keyOf, type SqlRelation, type SqlSource } from './table.js';
 
 /** Asks whether `entry` leads to a row that passes, or that has an ancestor along `parent` which does. */
@@ -34,7 +35,7 @@ export function walkDown<S>(walk: Walk<S>): Fragment<S> {
   const names = [...new Set([...parent.links, ...entry.links].map(([, related]) => related))];
   const carried = names.map((name) => keyOf(table, name).sql);
   const columnsOf = (set: string, { links }: SqlRelation<S>): string[] =>
-    links.map(([, related]) => `${set}.k${names.indexOf(related)}`);
+    links.map(([, related]) => `${set}.${aliasFor(`k${names.indexOf(related)}`)}`);
   const scope = scopeOf(parent, table);
   const childrenOf = (set: string): Rows<S> => ({
     from: [joined(dialect, set, table)],
@@ -46,7 +47,7 @@ export function walkDown<S>(walk: Walk<S>): Fragment<S> {
   const descend = (set: string, first: Fragment<S>): Fragment<S> =>
     recursive(
       set,
-      names.map((_, index) => `k${index}`),
+      names.map((_, index) => aliasFor(`k${index}`)),
       first,
       select(carried, childrenOf(set)),
     );
@@ -85,8 +86,9 @@ export function walkDown<S>(walk: Walk<S>): Fragment<S> {
  */
 export function walkUp<S>(walk: Walk<S>, reach: Rows<S>, paths: Fragment<S>[]): Fragment<S> {
   const { dialect, entry, own, parent, table, depth } = walk;
-  const set = `authz_path${paths.length}`;
-  const named = (letter: string, columns: readonly unknown[]): string[] => columns.map((_, index) => letter + index);
+  const set = aliasFor(`path${paths.length}`);
+  const named = (letter: string, columns: readonly unknown[]): string[] =>
+    columns.map((_, index) => aliasFor(letter + index));
   const inSet = (names: readonly string[]): string[] => names.map((name) => `${set}.${name}`);
 
   // Each row of the walk says where it started, which row it has come to, and which comes next.
@@ -126,7 +128,7 @@ function beforeWrites<S>(set: string, from: string, tables: readonly SqlSource<S
     from: [`/*!80000 (SELECT count(*) FROM ${set}) ${set}_count, */ ${from}`],
     where: tables.map((table) => [
       ['NOT EXISTS (/*!80000 SELECT 1 FROM ( */ SELECT 1 FROM ', table.from],
-      [' WHERE 1 = 0 /*!80000 LIMIT 1) authz_none */)'],
+      [` WHERE 1 = 0 /*!80000 LIMIT 1) ${aliasFor('none')} */)`],
     ]),
   };
 }

@@ -2,10 +2,11 @@ import type { ExtendedFilterNode, FieldTest } from '../../core/conditions/filter
 import { AuthzError } from '../../core/errors.js';
 import { inexact } from '../comparison.js';
 import { columnOf, relationOf } from '../model.js';
+import { aliasAt } from './aliases.js';
 import { assemble, chain, constant, type Fragment, separated, untrue } from './fragment.js';
 import { JsonWriter } from './json.js';
 import { listTest } from './lists.js';
-import { aliasAt, both, type Place, rowsOf, select, sideOf } from './rows.js';
+import { both, type Place, rowsOf, select, sideOf } from './rows.js';
 import type { SqlRelation, SqlSource, SqlTable, Syntax } from './table.js';
 import { compareColumns } from './two-columns.js';
 import { valueTest } from './values.js';

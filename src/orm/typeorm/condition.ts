@@ -1,6 +1,7 @@
 import { hash } from 'node:crypto';
 import type { EntityMetadata } from 'typeorm';
 import type { ExtendedFilterNode } from '../../core/conditions/filter.js';
+import { assertNotReserved } from '../sql/aliases.js';
 import { SqlWriter } from '../sql/writer.js';
 import { sourceOf } from './data-source.js';
 import { EntityTable } from './entity-table.js';
@@ -30,7 +31,10 @@ export function entityCondition(
   const { driver } = sourceOf(entity);
   return {
     parameters: statement.parameters(prefix),
-    sql: (alias) => text.replaceAll(PREFIX, prefix).replaceAll(ALIAS, () => driver.escape(alias ?? entity.tableName)),
+    sql(alias = entity.tableName) {
+      assertNotReserved(alias);
+      return text.replaceAll(PREFIX, prefix).replaceAll(ALIAS, () => driver.escape(alias));
+    },
   };
 }
 

@@ -2,6 +2,7 @@ import type { EntityMetadata } from 'typeorm';
 import { AuthzError } from '../../core/errors.js';
 import { isDate, isObject } from '../../core/values.js';
 import { assertKeepsNull, type Conversion } from '../conversion.js';
+import { assertNotReserved } from '../sql/aliases.js';
 import { valueAt } from '../sql/embedded.js';
 import type { Links, SqlColumn, SqlEmbedded, SqlKey, SqlRelation, SqlSource } from '../sql/table.js';
 import { type ColumnMetadata, typeOfColumn } from './column-types.js';
@@ -26,6 +27,7 @@ export class EntityTable implements SqlSource<Sql> {
   }
 
   get from(): Sql {
+    assertNotReserved(this.entity.tableName);
     return { text: `${this.entity.tablePath.replace(/[^.]+/g, (part) => this.quote(part))} ${this.alias}` };
   }
 

@@ -1,4 +1,5 @@
 import type { EntityMetadata, ObjectLiteral, Repository } from 'typeorm';
+import { getMetadataArgsStorage } from 'typeorm';
 import { assertKnownKeys, AuthzError, kindOf } from '../../core/errors.js';
 import { Lookup } from '../../core/lookup.js';
 import { SqlRelations } from '../sql/lookup.js';
@@ -39,7 +40,7 @@ export function lookupIn<Entity extends ObjectLiteral>(
       table: (alias) => new EntityTable(statement, entity, alias),
       primaryKey: entity.primaryColumns.map((column) => column.databaseName),
       otherModelOf: ({ constructor }) => otherEntity(entity, constructor),
-      // The third argument is for TypeORM 0.3.
+      // Unlike find(), this reads the primary. The third argument is for TypeORM 0.3.
       run: ({ text }) =>
         manager.query(
           ...sourceOf(entity).driver.escapeQueryWithParameters(
@@ -52,11 +53,19 @@ export function lookupIn<Entity extends ObjectLiteral>(
   });
 }
 
-/** A view may well show this table's rows. */
+/** The nearest class that is an entity tells the table. A view may well show this table's rows. */
 function otherEntity(own: EntityMetadata, type: unknown): string | undefined {
-  if (type === own.target || type === Object) return undefined;
-  const other = sourceOf(own).entityMetadatas.find(({ target }) => target === type);
-  return other && other.tableType !== 'view' && other.tableName !== own.tableName ? other.name : undefined;
+  if (type === own.target || type === Object || typeof type !== 'function') return undefined;
+  const { entityMetadatas, driver } = sourceOf(own);
+  const other = entityMetadatas.find(({ target }) => target === type);
+  if (other) {
+    const [theirs, ours] = [driver.parseTableName(other), driver.parseTableName(own)];
+    const isSame = (['database', 'schema', 'tableName'] as const).every((part) => theirs[part] === ours[part]);
+    return isSame || other.tableType === 'view' ? undefined : other.name;
+  }
+  // An entity that this data source does not know belongs to another.
+  const isEntity = getMetadataArgsStorage().tables.some(({ target }) => target === type);
+  return isEntity ? type.name : otherEntity(own, Object.getPrototypeOf(type));
 }
 
 function assertRepository(given: unknown): void {

@@ -8,9 +8,10 @@ const require = createRequire(import.meta.url);
 const cli = require.resolve('prisma/build/index.js');
 const { version } = require('prisma/package.json');
 let source = readFileSync(join(import.meta.dirname, 'schema.prisma'), 'utf8').replace('"."', '"client"');
+const withoutPartialIndexes = (text) => text.replace(/(previewFeatures|@unique\(where:|@@index.*where:).*/g, '');
 // Prisma 6 wants a URL, and would otherwise use an engine that it downloads.
 if (version.startsWith('6.')) {
-  source = source
+  source = withoutPartialIndexes(source)
     .replace('"client"', '"client"\n  engineType = "client"')
     .replace('"postgresql"', '"postgresql"\n  url = env("UNUSED")');
 }
@@ -20,7 +21,7 @@ const portable = source.replace(/^ +\w+ +(String|Int)\[\].*\n/gm, '');
 
 const schemas = {
   postgres: source,
-  mysql: portable
+  mysql: withoutPartialIndexes(portable)
     .replace('"postgresql"', '"mysql"')
     .replace(/ @db\.Uuid$/gm, '')
     .replaceAll('Timestamptz', 'DateTime'),

@@ -8,6 +8,7 @@ import * as lite from 'drizzle-orm/sqlite-core';
 import type { Filter } from 'nestjs-authz';
 import { toDrizzleWhere } from 'nestjs-authz/drizzle';
 import type { Database, Dialect } from '../support/databases.js';
+import { postgresJs } from '../support/postgres-js.js';
 import { STATES } from '../support/rows.js';
 import { idsOf } from '../support/rules.js';
 import { EVERY_ROW, type Subject } from './subject.js';
@@ -128,7 +129,10 @@ function optionsFor(tables: Tables) {
 export function openDrizzle({ dialect, url, sqlite }: Database, options: object) {
   const config = { ...options, casing: 'snake_case' } as const;
   const db: any = {
-    postgres: () => onPostgres({ ...config, connection: { connectionString: url, max: 1 } }),
+    postgres: () =>
+      postgresJs
+        ? postgresJs.drizzle(postgresJs.postgres(url, { max: 1 }), config)
+        : onPostgres({ ...config, connection: { connectionString: url, max: 1 } }),
     mysql: () => onMysql(url, { ...config, mode: 'planetscale' }),
     sqlite: () => onSqlJs(sqlite!, config),
   }[dialect]();

@@ -1,9 +1,10 @@
 import { CamelCasePlugin, Kysely, MysqlDialect, PostgresDialect, SqliteDialect } from 'kysely';
 import { createPool } from 'mysql2';
 import type { Filter } from 'nestjs-authz';
-import { type KyselyRelation, type KyselyWhereOptions, toKyselyWhere } from 'nestjs-authz/kysely';
+import { applyFilter, type KyselyRelation, type KyselyWhereOptions, toKyselyWhere } from 'nestjs-authz/kysely';
 import pg from 'pg';
 import type { Database } from '../support/databases.js';
+import { postgresJs } from '../support/postgres-js.js';
 import { idsOf } from '../support/rules.js';
 import { EVERY_ROW, type Queries, type Subject } from './subject.js';
 
@@ -29,7 +30,10 @@ export function connectKysely(database: Database, log?: () => void): Kysely<Tabl
     iterate: () => [].values(),
   });
   const dialect = {
-    postgres: () => new PostgresDialect({ pool: new pg.Pool({ connectionString: database.url, max: 1 }) }),
+    postgres: () =>
+      postgresJs
+        ? new postgresJs.Dialect({ postgres: postgresJs.postgres(database.url, { max: 1 }) })
+        : new PostgresDialect({ pool: new pg.Pool({ connectionString: database.url, max: 1 }) }),
     mysql: () => new MysqlDialect({ pool: createPool({ uri: database.url, timezone: 'Z' }) }),
     sqlite: () => new SqliteDialect({ database: { prepare, close() {} } }),
   }[database.dialect]();
@@ -57,7 +61,7 @@ export const TOPICS: KyselyWhereOptions = {
 async function connect(database: Database, dialect?: KyselyWhereOptions['dialect']): Promise<Queries> {
   const db = connectKysely(database);
   const where = (filter: Filter) => toKyselyWhere(filter, { ...TOPICS, dialect });
-  const select = (filter: Filter) => db.selectFrom('topics').where(where(filter));
+  const select = (filter: Filter) => applyFilter(db.selectFrom('topics'), filter, { ...TOPICS, dialect });
   return {
     ids: async (filter, skip = 0, take = EVERY_ROW) =>
       idsOf(await select(filter).select('id').orderBy('id').limit(take).offset(skip).execute()),

@@ -4,6 +4,7 @@ import * as lite from 'drizzle-orm/sqlite-core';
 import { type Condition, is } from 'nestjs-authz';
 import { toDrizzleWhere } from 'nestjs-authz/drizzle';
 import { drizzleColumns } from './drizzle-columns.js';
+import { drizzleKeys } from './drizzle-keys.js';
 import { drizzleRelations } from './drizzle-relations.js';
 import { relationsProof } from '../drive/proof.js';
 import { drizzleDrive } from '../subjects/drizzle-drive.js';
@@ -21,6 +22,7 @@ export function drizzleQueries(dialect: Dialect, database: () => Database): void
     afterAll(() => orm.close());
 
     drizzleColumns(dialect, database, () => orm);
+    drizzleKeys(dialect, database, () => orm);
     drizzleRelations(dialect, database, () => orm);
 
     const nested = [{ board: related({ members: some({ userId: 1 }) }) }, { parent: related({ id: 1 }) }] as Condition;

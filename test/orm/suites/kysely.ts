@@ -1,10 +1,22 @@
 import { type Kysely, sql } from 'kysely';
-import { anyone, type Requirement, type Condition, decimal, inherit, is, not, via, withLookup } from 'nestjs-authz';
-import { lookupIn, toKyselyWhere } from 'nestjs-authz/kysely';
+import {
+  anyone,
+  type Requirement,
+  type Condition,
+  decimal,
+  type Filter,
+  inherit,
+  is,
+  not,
+  via,
+  withLookup,
+} from 'nestjs-authz';
+import { applyFilter, type KyselyWhereOptions, lookupIn, toKyselyWhere } from 'nestjs-authz/kysely';
 import { relationsProof } from '../drive/proof.js';
 import { kyselyDrive } from '../subjects/kysely-drive.js';
 import { connectKysely, type Tables, TOPICS } from '../subjects/kysely.js';
 import type { Database, Dialect } from '../support/databases.js';
+import { postgresJs } from '../support/postgres-js.js';
 import {
   allowedIds,
   authz,
@@ -16,6 +28,9 @@ import {
   refusal,
   some,
 } from '../support/rules.js';
+import { kyselyFilters } from './kysely-filters.js';
+import { LOCKER_KEYS, unfitKeys } from './keys.js';
+import { timesInZones } from './times.js';
 
 export function kyselyQueries(dialect: Dialect, database: () => Database): void {
   relationsProof(kyselyDrive, dialect, database);
@@ -24,6 +39,15 @@ export function kyselyQueries(dialect: Dialect, database: () => Database): void 
     let db: Kysely<Tables>;
     beforeAll(() => void (db = connectKysely(database())));
     afterAll(() => db.destroy());
+
+    kyselyFilters(dialect, () => db);
+    unfitKeys(dialect, database, false, () => {
+      const relations = Object.entries(LOCKER_KEYS).map(([name, key]) => [
+        name,
+        { kind: 'one', table: 'lockers', on: { [key]: key } },
+      ]);
+      return lookupIn(db, { dialect, table: 'parcels', relations: Object.fromEntries(relations) });
+    });
 
     const either: Condition = [{ id: is.gt(90) }, { shares: some({ userId: 1 }) }];
 
@@ -116,6 +140,50 @@ export function kyselyQueries(dialect: Dialect, database: () => Database): void 
     });
 
     if (dialect === 'postgres') {
+      describe('with times', () => {
+        const moments = () => (db as Kysely<any>).selectFrom('moments').selectAll().orderBy('id');
+        const run = (text: string) => sql.raw(text).execute(db);
+        const ids = async (filter: Filter, options: KyselyWhereOptions = { dialect }) =>
+          idsOf((await moments().where(toKyselyWhere(filter, options)).execute()) as any);
+        const beforeNoon = matching({ plain: is.lte(new Date('2024-03-01T12:00Z')) });
+        timesInZones(database, { run, ids, rows: () => moments().execute() }, postgresJs !== undefined);
+
+        it('asks for the dialect only where the driver would shift a time', async () => {
+          const listed = ids(await filterOf(beforeNoon), {});
+          if (postgresJs) await expect(listed).rejects.toEqual(refusal('UNSUPPORTED_FILTER', "'dialect' option"));
+          else expect(await listed).toEqual(await allowedIds(beforeNoon, {}, (await moments().execute()) as any));
+        });
+
+        it('lets an index serve a comparison of times', async () => {
+          const where = toKyselyWhere(await filterFor({ plain: is.lt(new Date('2024-03-01T12:00Z')) }), { dialect });
+          await run('SET enable_seqscan = off');
+          const plan = await moments()
+            .where(where)
+            .explain()
+            .finally(() => run('RESET enable_seqscan'));
+          expect(JSON.stringify(plan)).toContain('Index Cond: (plain <');
+        });
+
+        it('looks up by a key that is a time', async () => {
+          const rows = await moments().execute();
+          for (const key of ['plain', 'zoned']) {
+            const relations = { same: { kind: 'one', table: 'moments', on: { [key]: key } } } as const;
+            const lookup = lookupIn(db, { dialect, table: 'moments', relations });
+            const rule: Requirement<object> = withLookup(via('same', matching({ id: 5 })), lookup);
+            expect(await authz.for({}).filter(rule, rows)).toEqual([rows[4]]);
+            expect(await authz.for({}).check(rule, rows[4]!)).toBe(true);
+          }
+        });
+      });
+
+      it("does not blame a key for a value of the rule's that PostgreSQL can't read", async () => {
+        const rule: Requirement<object> = withLookup(
+          via('board', matching({ id: 'abc' })),
+          lookupIn(db, { ...TOPICS, dialect }),
+        );
+        await expect(authz.for({}).check(rule, { boardId: 1 })).rejects.toMatchObject({ code: '22P02' });
+      });
+
       it('looks up, and walks a tree, in the schema of withSchema()', async () => {
         await database().query(`CREATE SCHEMA tenant; CREATE TABLE tenant.topics (id integer, parent_id integer);
           INSERT INTO tenant.topics VALUES (901, NULL), (902, 901), (903, 902)`);
@@ -125,6 +193,15 @@ export function kyselyQueries(dialect: Dialect, database: () => Database): void 
         expect(idsOf(await tenant.selectFrom('topics').select('id').where(where).orderBy('id').execute())).toEqual([
           901, 902, 903,
         ]);
+        expect(
+          idsOf(
+            await applyFilter(
+              tenant.selectFrom('topics').select('id').orderBy('id'),
+              await filterOf(rule),
+              options,
+            ).execute(),
+          ),
+        ).toEqual([901, 902, 903]);
         const rows = [
           { id: 904, parentId: 903 },
           { id: 905, parentId: 1 },
@@ -134,6 +211,21 @@ export function kyselyQueries(dialect: Dialect, database: () => Database): void 
         ).toEqual([rows[0]]);
       });
     }
+
+    it('refuses an alias that a subquery would hide, and reads a column named like the items of a list', async () => {
+      const filter = await filterFor(either);
+      expect(() => toKyselyWhere(filter, { ...TOPICS, table: 'authz_1' })).toThrow(
+        refusal('UNSUPPORTED_FILTER', 'another name'),
+      );
+      await database().query(`CREATE TABLE authz_item (id integer, item ${dialect === 'sqlite' ? 'text' : 'json'})`);
+      await database().query(`INSERT INTO authz_item VALUES (1, '[7]'), (2, '[8]')`);
+      for (const table of [undefined, 'authz_item']) {
+        const query = (db as Kysely<any>).selectFrom('authz_item').select('id');
+        expect(await applyFilter(query, await filterFor({ item: is.has(7) }), { dialect, table }).execute()).toEqual([
+          { id: 1 },
+        ]);
+      }
+    });
 
     it('says what a lookup or a junction table lacks', async () => {
       expect(() => lookupIn(db, TOPICS)).toThrow(refusal('INVALID_OPTIONS', "'dialect'"));

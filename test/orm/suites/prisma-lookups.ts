@@ -3,6 +3,7 @@ import { lookupIn, toPrismaWhere } from 'nestjs-authz/prisma';
 import type { PrismaClient } from '../prisma/generated/postgres/client/client.js';
 import type { Database, Dialect } from '../support/databases.js';
 import { authz, filterOf, matching, refusal } from '../support/rules.js';
+import { unfitKeys } from './keys.js';
 
 export function prismaLookups(dialect: Dialect, database: () => Database, prisma: () => PrismaClient): void {
   const me = authz.for({});
@@ -11,6 +12,13 @@ export function prismaLookups(dialect: Dialect, database: () => Database, prisma
     me
       .checkMany({ rule: withLookup(rule, lookupIn<PrismaClient>(client, model)) }, records as never[])
       .then((answers) => answers.map((answer) => answer.rule));
+
+  unfitKeys(dialect, database, true, () => lookupIn(prisma(), 'parcel'));
+
+  it('reads the fields that follow a partial index', async () => {
+    const where = toPrismaWhere(await filterOf(not(matching({ code: 'x', number: 5 }))), prisma().locker);
+    expect(await prisma().locker.findMany({ where, select: { id: true } })).toEqual([{ id: 1 }]);
+  });
 
   describe('lookups', () => {
     beforeAll(async () => {
@@ -56,6 +64,10 @@ export function prismaLookups(dialect: Dialect, database: () => Database, prisma
       ]);
     });
 
+    it('takes a bigint for an Int', async () => {
+      expect(await ask(via('lane', open), 'card', [{ board: 1n, number: 2 }])).toEqual([true]);
+    });
+
     it('keeps the parts of a composite key together', async () => {
       const keys = [
         [1, 2n],
@@ -88,6 +100,32 @@ export function prismaLookups(dialect: Dialect, database: () => Database, prisma
       await ask(viaSome('cards', anyone), 'team', teams, client);
       await ask(viaSome('cards', anyone), 'team', teams.slice(0, 1), client);
       expect(calls).toEqual(['Card.groupBy [{"teamCode":"red"}]', 'Card.findMany [{"teamCode":"red"}]']);
+    });
+
+    it.each<[string, (call: any) => Promise<unknown>]>([
+      [
+        'gives a default take',
+        ({ args, query }) => query({ take: 1, orderBy: args.by?.map((key: string) => ({ [key]: 'asc' })), ...args }),
+      ],
+      ['cuts the result', async ({ args, query }) => (await query(args)).slice(0, 1)],
+    ])('finds every key under an extension that %s, in a transaction too', async (_, $allOperations) => {
+      const client = prisma().$extends({ query: { $allModels: { $allOperations } } });
+      const lanes = [
+        [1, 2],
+        [1, 1],
+        [2, 2],
+        [2, 1],
+      ].map(([board, number]) => ({ board, number }));
+      const bans = async (each: unknown) => [
+        await ask(not(via('lane', anyone)), 'card', lanes, each),
+        await ask(not(viaSome('cards', anyone)), 'lane', lanes, each),
+      ];
+      const right = [
+        [false, false, true, false],
+        [false, false, true, true],
+      ];
+      expect(await bans(client)).toEqual(right);
+      expect(await client.$transaction(bans)).toEqual(right);
     });
 
     it('answers for more keys than one query on SQLite takes', async () => {

@@ -6,6 +6,7 @@ import { typeOrmColumns } from './typeorm-columns.js';
 import { typeOrmEntities } from './typeorm-entities.js';
 import { typeOrmLookups } from './typeorm-lookups.js';
 import { typeOrmQueries } from './typeorm-queries.js';
+import { typeOrmTables } from './typeorm-tables.js';
 import { typeOrmWrites } from './typeorm-writes.js';
 
 /** What only TypeORM has. */
@@ -14,6 +15,7 @@ export function typeOrmTests(dialect: Dialect, database: () => Database): void {
   typeOrmEntities(dialect, database);
   typeOrmColumns(dialect, database);
   typeOrmLookups(dialect, database);
+  typeOrmTables(dialect, database);
   if (LONG) typeOrmWrites(database);
   relationsProof(typeOrmDrive, dialect, database);
 }
