@@ -1,3 +1,4 @@
+import { jest } from '@jest/globals';
 import { Controller, Get, Injectable, NotFoundException } from '@nestjs/common';
 import { APP_GUARD } from '@nestjs/core';
 import * as lib from 'nestjs-authz';
@@ -194,6 +195,33 @@ describe('withLookup()', () => {
     expect(await passing(resourceRole('Root', { parent: is.null() }))).toEqual([0, 5]);
     expect(await passing(resourceRole('Root', { parentId: is.null() }))).toEqual([0]);
     expect(await passing(resourceRole('Never', { parent: is.related([]) }))).toEqual([]);
+  });
+
+  it('reads a list of values once for all the records', async () => {
+    const [caller, { lookup }] = [await asAuthor(), tree()];
+    const days = Array.from({ length: 200 }, (_, day) => new Date(Date.UTC(2024, 0, day)));
+    const Due = resourceRole('Due', () => ({ due: is.oneOf(days) }));
+    const rows = days.map((_, id) => ({ id, due: new Date(id), terms: { due: new Date(id) } }));
+    rows[7] = { id: 7, due: days[0]!, terms: { due: days[0]! } };
+    const reads = jest.spyOn(Date.prototype, 'getTime');
+    try {
+      for (const requirement of [Due, via('terms', Due)]) {
+        reads.mockClear();
+        expect(idsOf(await caller.filter(withLookup(requirement, lookup), rows))).toEqual([7]);
+        expect(reads.mock.calls.length).toBeLessThan(10 * (rows.length + days.length));
+      }
+    } finally {
+      reads.mockRestore();
+    }
+  });
+
+  it('asks once for questions that are built alike, and apart for those that are joined otherwise', async () => {
+    const [caller, { bare, lookup, queries }] = [await asAuthor(), tree()];
+    const [first, underRoot] = [{ id: 1 }, { parentId: 0 }];
+    const parents = [[first, underRoot], { ...first, ...underRoot }, { id: is.not(1) }, first, { ...first }];
+    const rules = parents.map((parent) => resourceRole('Parent', { parent: is.related(parent) }));
+    expect(idsOf(await caller.filter(withLookup(xor(...rules), lookup), bare))).toEqual([1, 3, 4]);
+    expect(queries.map((questions) => questions.length)).toEqual([4]);
   });
 
   it('keeps apart questions whose values differ only in type', async () => {

@@ -3,6 +3,7 @@ import { ALL, type ExtendedFilterNode } from '../../core/conditions/filter.js';
 import { matcher } from '../../core/conditions/match.js';
 import type { RelationTest } from '../../core/lookup.js';
 import { isObject } from '../../core/values.js';
+import { memoize } from '../memoize.js';
 import { relationOf } from '../model.js';
 import type { SqlRelation, SqlTable } from './table.js';
 
@@ -13,6 +14,9 @@ export type Pending = () => boolean;
 
 /** `path` leads from the record to the relation, through embedded objects. */
 export type Ask<S> = (path: readonly string[], relation: SqlRelation<S>, test: RelationTest) => Pending;
+
+/** One matcher serves all the records, since making it takes as long as the test's list of values is. */
+const matcherOf = memoize((test: ExtendedFilterNode) => matcher(test, 'withLookup()'));
 
 export function valueAt(record: unknown, path: readonly string[]): unknown {
   return path.reduce((holder, name) => (isObject(holder) ? holder[name] : undefined), record);
@@ -35,7 +39,7 @@ export function judge<S>(
   ask: Ask<S>,
 ): Pending {
   const inner = (part: ExtendedFilterNode): Pending => judge(part, table, holder, path, ask);
-  const onRecord = (test: ExtendedFilterNode): boolean => matcher(test, 'withLookup()')(holder);
+  const onRecord = (test: ExtendedFilterNode): boolean => matcherOf(test)(holder);
   if ('operands' in node) {
     const operands = node.operands.map(inner);
     return () => operands[node.kind === 'and' ? 'every' : 'some']((operand) => operand());

@@ -9,7 +9,6 @@ import {
   type Source,
 } from '../../conditions/filter.js';
 import { allOf, anyOf, negate } from '../../conditions/logic.js';
-import { matcher } from '../../conditions/match.js';
 import type { Row } from '../../conditions/matcher.js';
 import { obstacleIn } from '../../conditions/obstacle.js';
 import { AuthzError, kindOf } from '../../errors.js';
@@ -29,7 +28,7 @@ interface Open extends Opaque, RecordQuestion {
 
 /** The questions of one `withLookup` on one resource. */
 export class Inquiry {
-  private readonly questions = new Map<Row, Map<string, Open>>();
+  private readonly questions = new Map<Row, Map<number, Open>>();
 
   constructor(
     private readonly node: Node,
@@ -48,7 +47,7 @@ export class Inquiry {
   /** The answer if it is known, and otherwise the open question. */
   ask(record: Row, test: RelationTest): Formula {
     const key = this.service.keyOf(test);
-    const known = this.questions.get(record) ?? new Map<string, Open>();
+    const known = this.questions.get(record) ?? new Map<number, Open>();
     const open = known.get(key) ?? { kind: 'opaque', name: test.field, reason: '', parts: [], record, test };
     this.questions.set(record, known.set(key, open));
     return open.answer === undefined ? open : open.answer ? ALL : NONE;
@@ -140,7 +139,7 @@ export class LookupScope extends Scope {
       'filter' in part || part.kind === 'null'
         ? service.relations.kindOf(field, part as ExtendedFilterNode)
         : undefined;
-    if (kind === undefined) return matcher(part as ExtendedFilterNode, source)(record) ? ALL : NONE;
+    if (kind === undefined) return service.matcherOf(part as ExtendedFilterNode, source)(record) ? ALL : NONE;
     if (!('filter' in part)) return negate(reduce({ kind: 'related', field, filter: ALL }));
     if (part.kind === 'inherit') return anyOf([reduce(part.filter), reduce({ kind: 'related', field, filter: part })]);
     if (part.filter === NONE) return NONE;
