@@ -1,5 +1,6 @@
 // The server's short cut for the commonest test: a field that equals a primitive of its own type. It counts where it could
 // branch, since a processor can't predict what records hold, and each wrong guess costs as much as reading a field.
+import { hasPlainPrimitives } from '../records/read.js';
 import { isObject } from '../values.js';
 import type { Junction, Matcher, Row } from './matcher.js';
 
@@ -30,19 +31,21 @@ export function matchesPlainly(condition: unknown, resource: Row): boolean | und
     equal += result;
     fields++;
   }
+  if (fields === 0 || !hasPlainPrimitives(resource)) return undefined;
   if (equal < fields) return false;
   // The loop does not see a symbol, such as Sequelize's Op.or. Looking for one is slow, and only a match can be undone by it.
-  return fields === 0 || Object.getOwnPropertySymbols(condition).length > 0 ? undefined : true;
+  return Object.getOwnPropertySymbols(condition).length > 0 ? undefined : true;
 }
 
 export function joinPlainly(node: Junction, operands: readonly Matcher[]): Matcher {
   const equalities = node.operands.map((operand) => (operand.kind === 'eq' ? operand : undefined));
   const needed = node.kind === 'and' ? operands.length : 1;
   return (record) => {
+    const isPlain = hasPlainPrimitives(record);
     let count = 0;
     for (let index = 0; index < operands.length; index++) {
       // Most operands are equalities, and a call apiece would be most of the cost of filtering a list.
-      const part = equalities[index];
+      const part = isPlain ? equalities[index] : undefined;
       const result = part === undefined ? NOT_PLAIN : plainlyEqual(part.value, record[part.field]);
       count += result === NOT_PLAIN ? Number(operands[index]!(record)) : result;
     }

@@ -1,5 +1,7 @@
 import type { Row } from '../conditions/matcher.js';
 import { isDate, isList, isObject, isPlainObject } from '../values.js';
+import { documentWithChanges } from './mongoose-changes.js';
+import { isPartOfVirtual, narrows, narrowsBelow, type Population, populationOf } from './mongoose-populated.js';
 import { NOT_LOADED, NotLoaded, type Orm } from './orm.js';
 import { type Fetched, fetchedBy } from './projection.js';
 
@@ -17,21 +19,22 @@ interface SchemaType {
 interface Document extends Row {
   readonly $__: {
     readonly selected?: Row;
+    readonly populated?: Readonly<Record<string, Population>>;
     readonly validationError?: { readonly errors: Row };
   };
-  readonly $__schema: { readonly paths: Record<string, SchemaType>; readonly nested: Row };
+  readonly $__schema: {
+    readonly paths: Record<string, SchemaType>;
+    readonly nested: Row;
+  };
   readonly $__isNested?: true;
   readonly $__parent: Document;
   readonly $isSubdocument?: true;
   readonly $isNew: boolean;
   readonly $$populatedVirtuals?: Row;
   toJSON(options?: object): unknown;
-  $clone(): Document;
-  $set(path: string, value: unknown): void;
   $parent(): Document | undefined;
   $__pathRelativeToParent(path: undefined, skipIndex: true): string;
   $__getValue(path: string): unknown;
-  $populated(path: string): unknown;
   $isDefault(path: string): boolean;
   $isModified(path: string): boolean;
 }
@@ -40,6 +43,10 @@ const UNSELECTED = new NotLoaded('The query did not select it. Select it, with a
 const PARTIAL = new NotLoaded('The query selected only a part of it. Select it whole.');
 const UNCAST = new NotLoaded("Its value does not suit the schema's type, so Mongoose dropped it. Mend the value.");
 const THINNED = new NotLoaded('Some of its ids are not among its populated documents. Check before you populate it.');
+const NARROWED = new NotLoaded(
+  'The match, limit, skip or transform of populate() may have left out some of its documents. Populate it without ' +
+    'them, or let the database judge it with withLookup().',
+);
 const INVENTED = new NotLoaded(
   'It was never stored, and its default makes a new time at each load. Store a time in it.',
 );
@@ -59,10 +66,17 @@ export const mongoose: Orm = {
     const { paths, nested } = document.$__schema;
     const type = Object.hasOwn(paths, path) ? paths[path] : undefined;
     const isSet = 'value' in (Object.getOwnPropertyDescriptor(record, field) ?? {});
-    if (isSet || (type === undefined && nested[path] !== true)) return value === undefined ? NOT_LOADED : listed(value);
+    if (isSet || (type === undefined && nested[path] !== true)) {
+      if (value === undefined) return NOT_LOADED;
+      const population = isSet || use === 'show' ? undefined : populationOf(document, path);
+      return population && isPartOfVirtual(population, value) ? NARROWED : listed(value);
+    }
 
     const [root, fullPath] = rootOf(document, path);
     const fetched: Fetched = document.$isNew ? 'all' : fetchedBy(root.$__.selected, fullPath);
+    // Under some projections Mongoose gives a field that was not selected its default.
+    if (typeof value !== 'object' && value !== undefined)
+      return fetched !== 'all' && document.$isDefault(path) ? UNSELECTED : value;
     if (fetched === 'nothing' && !document.$isModified(path)) return UNSELECTED;
     if (type === undefined) {
       // A nested path is an object even when nothing is stored under it.
@@ -76,18 +90,21 @@ export const mongoose: Orm = {
     if (isDate(value) && typeof type.defaultValue === 'function' && !document.$isNew && document.$isDefault(path)) {
       return INVENTED;
     }
-    if (use === 'follow' || type.schema) return listed(value);
-    if (document.$isModified(path)) return comparable(value);
-    // Populating leaves out the documents that are gone, whose keys are still stored.
-    const stored = document.$populated(path);
-    if (isList(value)) {
-      const keys = comparable(value) as unknown[];
-      if (!isList(stored)) return keys;
-      const held = new Set(keys.map(String));
-      return stored.every((key) => held.has(String(key))) ? keys : THINNED;
+    if (type.schema) return listed(value);
+    const population = populationOf(document, path);
+    if (use === 'follow') {
+      const isPart = population !== undefined && narrows(population) && lacksKeys(value, population);
+      return isPart || (isList(value) && narrowsBelow(root, fullPath)) ? NARROWED : listed(value);
     }
-    const key = stored ?? root.$populated(fullPath);
-    return (value === null ? undefined : comparable(value)) ?? (isList(key) ? null : (key ?? null));
+    const isModified = document.$isModified(path);
+    if (isList(value)) {
+      // Populating leaves out the documents that are gone, whose keys are still stored.
+      const isThinned =
+        population !== undefined && (!isModified || narrows(population)) && lacksKeys(value, population);
+      return isThinned ? THINNED : comparable(value);
+    }
+    if (isModified) return comparable(value);
+    return (value === null ? undefined : comparable(value)) ?? population?.value ?? null;
   },
 
   isUnsaved(record, field) {
@@ -95,13 +112,7 @@ export const mongoose: Orm = {
     return !document.$__isNested && !document.$isNew && document.$isModified(field);
   },
 
-  withChanges(record, changes) {
-    const copy = (record as Document).$clone();
-    // The objects of nested paths that it has handed out still read the original.
-    Object.assign(copy.$__, { getters: undefined });
-    for (const [path, value] of Object.entries(changes)) copy.$set(path, value);
-    return copy;
-  },
+  withChanges: documentWithChanges,
 
   serialize(record) {
     const document = record as Document;
@@ -125,12 +136,22 @@ export const mongoose: Orm = {
   keys(record) {
     const [document, prefix] = placeOf(record as Document);
     const data = (prefix ? document.$__getValue(prefix.slice(0, -1)) : document._doc) as Row | null;
-    const held = Object.keys({ ...data, ...(prefix ? undefined : document.$$populatedVirtuals) });
-    return held.filter(
+    const held = new Set(
+      [data, prefix ? undefined : document.$$populatedVirtuals].flatMap((each) => Object.keys(each ?? {})),
+    );
+    return [...held].filter(
       (key) => document.$__schema.nested[prefix + key] !== true || holdsAnything(document, prefix + key),
     );
   },
 };
+
+/** A field as it is stored, whatever its getters make of it. A record that is no document has none. */
+export function withoutGetters(record: Row, field: string): unknown {
+  if (!isDocument(record)) return record[field];
+  const [document, prefix] = placeOf(record);
+  const stored = document.$isModified(prefix + field) ? undefined : populationOf(document, prefix + field)?.value;
+  return stored ?? document.$__getValue(prefix + field) ?? null;
+}
 
 function isDocument(value: unknown): value is Document {
   return isObject(value) && typeof value.$__getValue === 'function' && isObject(value.$__);
@@ -158,10 +179,27 @@ function rootOf(document: Document, path: string): [Document, string] {
 /** Whether one of the schema's fields under this nested path has a value, be it null. */
 function holdsAnything(document: Document, nestedPath: string): boolean {
   const { paths, nested } = document.$__schema;
-  return Object.entries((document.$__getValue(nestedPath) ?? {}) as Row).some(([key, value]) => {
+  const properties = Object.getOwnPropertyDescriptors(document.$__getValue(nestedPath) ?? {});
+  return Object.entries<PropertyDescriptor>(properties).some(([key, property]) => {
     const path = `${nestedPath}.${key}`;
-    return nested[path] === true ? holdsAnything(document, path) : value !== undefined && Object.hasOwn(paths, path);
+    // In the copy that judges a write, an accessor stands for a default.
+    if ('get' in property) return true;
+    return nested[path] === true
+      ? holdsAnything(document, path)
+      : property.value !== undefined && Object.hasOwn(paths, path);
   });
+}
+
+/** Whether one of the stored keys is not among what a populated path holds. */
+function lacksKeys(value: unknown, { value: stored }: Population): boolean {
+  const textsOf = (held: unknown): string[] =>
+    [listed(held)]
+      .flat()
+      .flatMap((each) =>
+        each === null || each === undefined ? [] : String(comparable(isPlainObject(each) ? each._id : each)),
+      );
+  const held = new Set(textsOf(value));
+  return textsOf(stored).some((key) => !held.has(key));
 }
 
 function failedToCast(root: Document, fullPath: string): boolean {

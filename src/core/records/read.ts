@@ -15,15 +15,22 @@ export function ormOf(record: Row): Orm | undefined {
   return undefined;
 }
 
+/**
+ * Whether a primitive in this record is taken as it stands, which lets the matcher's fast paths read one without
+ * `readField`. In a Mongoose document it may be a default that stands in for a field that was not selected.
+ */
+export function hasPlainPrimitives(record: Row): boolean {
+  return record.$__ === undefined;
+}
+
 /** A field's value, `null` for NULL, or a `NotLoaded`. */
 export function readField(record: Row, field: string, use: Use): unknown {
   const value = record[field];
-  // A primitive is taken as it stands, which is what lets the matcher's fast paths read one without coming here.
-  if (typeof value !== 'object' && value !== undefined) return value;
+  if (typeof value !== 'object' && value !== undefined && hasPlainPrimitives(record)) return value;
   const orm = ormOf(record);
   if (orm) return orm.read(record, field, value, use);
   if (value === undefined) return NOT_LOADED;
-  return value !== null && isMissingRow(record, field, value) ? null : value;
+  return isObject(value) && isMissingRow(record, field, value) ? null : value;
 }
 
 /** A field's value, `null` for NULL, or `undefined` if it is not loaded. */

@@ -2,7 +2,8 @@
 import { AuthzError } from '../../core/errors.js';
 import { inexact } from '../comparison.js';
 import type { Model as KnownFields } from '../model.js';
-import { isArray, itemOf, type Model, type Schema, type SchemaType } from './model.js';
+import { hasGetter, isArray, itemOf, type Model, type Schema, type SchemaType } from './model.js';
+import { declareAlike, discriminatorsOf, type Variant, variantsBelow } from './variants.js';
 
 /** A stored field. */
 export interface Path {
@@ -27,6 +28,7 @@ export interface Reference {
   readonly many: boolean;
   readonly label: string;
   readonly isVirtual: boolean;
+  readonly hasGetter: boolean;
   /** The path of the key, from the object that has the reference. */
   readonly localField: string;
   /** `undefined` if the schema does not have `localField`. */
@@ -41,6 +43,11 @@ interface Place {
   readonly inSchema: string;
   readonly inQuery: string;
   readonly inDocument: string;
+  readonly variants: readonly Variant[];
+}
+
+function topOf({ modelName: name, schema }: Model, variants: readonly Variant[] = discriminatorsOf(schema)): Place {
+  return { name, schema, inSchema: '', inQuery: '', inDocument: '', variants };
 }
 
 /** The fields of a document, or of an object inside one. */
@@ -49,9 +56,21 @@ export class Fields implements KnownFields<Path, Embedded | Reference> {
 
   constructor(
     readonly model: Model,
-    readonly place: Place = { name: model.modelName, schema: model.schema, inSchema: '', inQuery: '', inDocument: '' },
+    readonly place: Place = topOf(model),
   ) {
     this.name = place.name;
+  }
+
+  /** The fields of documents that are known to be of these models. */
+  static of(model: Model, loadedBy: readonly Model[]): Fields {
+    const others = loadedBy.filter((each) => each.schema !== model.schema);
+    return new Fields(
+      model,
+      topOf(
+        model,
+        others.map(({ modelName, schema }) => ({ name: `model ${modelName}`, schema })),
+      ),
+    );
   }
 
   get isInArray(): boolean {
@@ -71,11 +90,11 @@ export class Fields implements KnownFields<Path, Embedded | Reference> {
 
   relation(field: string): Embedded | Reference | undefined {
     if (field.includes('.')) return undefined;
-    const { schema, inSchema, inQuery, inDocument } = this.place;
+    const { schema, inSchema, inQuery, inDocument, variants } = this.place;
     const label = `${this.name}.${field}`;
     const below = { name: label, inQuery: `${inQuery}${field}.`, inDocument: `${inDocument}${field}.` };
     if (schema.nested[inSchema + field] === true) {
-      const inside = new Fields(this.model, { ...below, schema, inSchema: `${inSchema}${field}.` });
+      const inside = new Fields(this.model, { ...below, schema, variants, inSchema: `${inSchema}${field}.` });
       return { many: false, inside, stored: undefined };
     }
     const stored = this.stored(field);
@@ -83,19 +102,33 @@ export class Fields implements KnownFields<Path, Embedded | Reference> {
       const { type } = stored;
       const many = isArray(type);
       if (type.schema) {
-        const place = { ...below, schema: type.schema, inSchema: '', inQuery: many ? '' : below.inQuery };
+        const place = {
+          ...below,
+          schema: type.schema,
+          variants: variantsBelow(type.schema, inSchema + field, variants),
+          inSchema: '',
+          inQuery: many ? '' : below.inQuery,
+        };
         return { many, inside: new Fields(this.model, place), stored };
       }
       const options = { ...itemOf(type).options, ...type.options };
       if (!options.ref && !options.refPath) return undefined;
-      return { many, label, isVirtual: false, localField: field, key: stored, options };
+      return { many, label, isVirtual: false, hasGetter: hasGetter(type), localField: field, key: stored, options };
     }
-    const options = own(schema.virtuals, inSchema + field)?.options;
+    const { options, getters = [] } = own(schema.virtuals, inSchema + field) ?? {};
     if (!options?.localField || options.count) return undefined;
     const { localField } = options;
     const local = typeof localField === 'string' && localField.startsWith(inSchema) ? localField : inSchema;
     const key = this.stored(local.slice(inSchema.length));
-    return { many: !options.justOne, label, isVirtual: true, localField: local.slice(inSchema.length), key, options };
+    return {
+      many: !options.justOne,
+      label,
+      isVirtual: true,
+      hasGetter: getters.length > 0,
+      localField: local.slice(inSchema.length),
+      key,
+      options,
+    };
   }
 
   explain(field: string): string | undefined {
@@ -111,21 +144,27 @@ export class Fields implements KnownFields<Path, Embedded | Reference> {
 
   /** Refuses a field that a check reads otherwise than the database holds it. */
   assertReadAsStored({ type, label }: Path, field: string): void {
-    const { schema, inSchema } = this.place;
-    // Mongoose 8 reads a UUID through a getter of its own.
-    if ([type, itemOf(type)].some((each) => !each.schema && each.getters?.length > Number(each.instance === 'UUID'))) {
+    if (hasGetter(type))
       throw inexact(label, 'it has a getter. Base the rule on a field that is read as it is stored.');
-    }
-    if (inSchema + field === schema.options.discriminatorKey) return;
-    for (const [kind, { paths }] of Object.entries(schema.discriminators ?? {})) {
-      const other = own(paths, inSchema + field);
-      if (other && summaryOf(other) !== summaryOf(type)) {
-        throw new AuthzError(
-          'UNSUPPORTED_FILTER',
-          `The discriminator ${kind} gives ${label} another type, default or getter. List with that model, or declare the field once.`,
-        );
-      }
-    }
+    this.assertDeclaredOnce(field);
+  }
+
+  /** Refuses a field that some of the documents have another schema for. */
+  assertDeclaredOnce(field: string, isFollowed = false): void {
+    const variant = this.redeclaring(field, isFollowed);
+    if (!variant) return;
+    throw new AuthzError(
+      'UNSUPPORTED_FILTER',
+      `The ${variant.name} gives ${this.name}.${field} another type, default, getter or ref. Use that model for its ` +
+        'documents, or declare the field once.',
+    );
+  }
+
+  redeclaring(field: string, isFollowed: boolean): Variant | undefined {
+    const { schema, inSchema, variants } = this.place;
+    const path = inSchema + field;
+    if (path === schema.options.discriminatorKey) return undefined;
+    return variants.find((each) => !declareAlike(schema, each.schema, path, this.model, isFollowed));
   }
 
   private stored(field: string): Path | undefined {
@@ -137,8 +176,4 @@ export class Fields implements KnownFields<Path, Embedded | Reference> {
 
 function own<T>(object: Record<string, T>, key: string): T | undefined {
   return Object.hasOwn(object, key) ? object[key] : undefined;
-}
-
-function summaryOf(type: SchemaType): string {
-  return [type.instance, itemOf(type).instance, type.getters.length, String(type.options.default)].join();
 }

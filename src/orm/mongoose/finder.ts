@@ -8,6 +8,7 @@ import { Fields, type Reference } from './fields.js';
 import { Link, textOf } from './link.js';
 import { isArray, itemOf, type Model } from './model.js';
 import { and, finished, not, or, type Query, test } from './query.js';
+import { readKeys } from './read-keys.js';
 import { type Following, type Join, needsDepth, translate } from './translate.js';
 import { holdsAnotherType, isCollated } from './values.js';
 
@@ -17,7 +18,8 @@ type Row = Record<string, unknown>;
 const MAX_KEYS = 50_000;
 
 export class Finder {
-  constructor(private readonly session: unknown) {}
+  /** @param options The session and the read preference, for each query. */
+  constructor(private readonly options: Row) {}
 
   /** The texts of those keys, cast already, that have a related document which matches. */
   async passing(link: Link, keys: readonly unknown[], filter: ExtendedFilterNode): Promise<Set<string>> {
@@ -33,20 +35,20 @@ export class Finder {
     const { target, foreignField } = link;
     const fields = new Fields(target);
     if (filter.kind === 'inherit' && !fields.relation(filter.field)) throw notToItself(link);
-    const join = await this.settleJoins(filter, fields, link.reaches(keys));
+    const join = await this.settleJoins(link, filter, fields, link.reaches(keys));
     const [surely, perhaps] = [false, true].map((generous) => translate(filter, fields, join, generous)) as [
       Query,
       Query,
     ];
     // Under a collation, the first document that is found may have another key.
     const needsOne = keys.length === 1 && !isCollated(target);
-    const found = await this.find(target, and(link.reaches(keys), surely), [foreignField], needsOne);
+    const found = await this.find(link, and(link.reaches(keys), surely), [foreignField], needsOne);
     const passed = new Set(valuesAt(found, foreignField).map((key) => textOf(hasFields(key) ? key._id : key)));
 
     // A "no" may be negated, so it must be sure too.
     const failed = keys.filter((key) => !passed.has(textOf(key)));
     if (failed.length === 0 || filter.kind === 'all') return passed;
-    const [untold] = await this.find(target, and(link.reaches(failed), perhaps, not(surely)), ['_id'], true);
+    const [untold] = await this.find(link, and(link.reaches(failed), perhaps, not(surely)), ['_id'], true);
     if (!untold) return passed;
     throw new AuthzError(
       'TYPE_MISMATCH',
@@ -56,7 +58,7 @@ export class Finder {
   }
 
   /** Answers each reference that the filter follows, for the documents in reach that could match. */
-  private async settleJoins(filter: ExtendedFilterNode, fields: Fields, reach: Query): Promise<Join> {
+  private async settleJoins(from: Link, filter: ExtendedFilterNode, fields: Fields, reach: Query): Promise<Join> {
     const { model } = fields;
     const joins = new Map<string, { node: Following; link: Link; keys: unknown[] }>();
     const names = new Map<ExtendedFilterNode, number>();
@@ -74,7 +76,7 @@ export class Finder {
     const paths = [...joins.values()].map(({ node, link }) =>
       node.kind === 'inherit' ? link.foreignField : link.key.fullPath,
     );
-    const documents = joins.size > 0 ? await this.find(model, and(reach, couldMatch), paths) : [];
+    const documents = joins.size > 0 ? await this.find(from, and(reach, couldMatch), paths) : [];
     for (const [index, join] of [...joins.values()].entries()) {
       const { node, link } = join;
       const keys = valuesAt(documents, paths[index]!).map((key) => (hasFields(key) ? key._id : key));
@@ -93,7 +95,7 @@ export class Finder {
       const { instance } = itemOf(key.type);
       const untold = or(
         instance !== 'Mixed' && holdsAnotherType({ ...key, model, instance, isList: isArray(key.type) }),
-        passesByDefault(node, key) === undefined && test(model, key.path, '$exists', false),
+        passesByDefault(node, key, model) === undefined && test(model, key.path, '$exists', false),
       );
       return or(isAmong(key.path), generous && untold);
     };
@@ -114,14 +116,14 @@ export class Finder {
         { $unwind: '$authz_above' },
         { $group: { _id: `$authz_above.${foreignField}` } },
       ],
-      this.session ? { session: this.session } : {},
+      { ...this.options },
     );
 
     // The walk is made again among what find() gives, since a document that middleware hides ends it.
     const reached = [...keys, ...ancestors.map(({ _id }) => _id)];
     const known = new Set(reached.map(textOf));
     const children = new Map<string, string[]>();
-    const documents = await this.find(model, link.reaches(reached), [foreignField, key.path]);
+    const documents = await this.find(link, link.reaches(reached), [foreignField, key.path]);
     const strays: unknown[] = [];
     for (const document of documents) {
       for (const parent of valuesAt([document], key.path).map((each) => link.cast(each))) {
@@ -131,29 +133,34 @@ export class Finder {
         children.get(text)!.push(textOf(valuesAt([document], foreignField)[0]));
       }
     }
-    if (strays.length > 0 && (await this.find(model, link.reaches(strays), ['_id'], true)).length > 0) {
+    if (strays.length > 0 && (await this.find(link, link.reaches(strays), ['_id'], true)).length > 0) {
       throw new AuthzError(
         'TYPE_MISMATCH',
-        `withLookup() found a key of ${link.label} that is stored as another type than the schema's. Convert the stored keys.`,
+        `withLookup() found a key of ${link.label} that is stored as another type than the schema's, or an ancestor ` +
+          'that aggregate middleware left out. Convert the stored keys, or give inherit() a depth.',
       );
     }
     // A set is walked as it grows, and a cycle adds nothing to it.
     const passed = await this.passing(link, reached, node.filter);
     for (const text of passed) for (const child of children.get(text) ?? []) passed.add(child);
-    return passed;
+    const direct = link.withoutMatch();
+    if (!direct) return passed;
+
+    // The match is about ancestors, and the documents that the walk starts from need not meet it.
+    const answer = await this.passing(direct, keys, node.filter);
+    for (const start of await this.find(direct, direct.reaches(keys), [foreignField, key.path])) {
+      const inherits = valuesAt([start], key.path).some((parent) => passed.has(textOf(link.cast(parent))));
+      if (inherits) answer.add(textOf(valuesAt([start], foreignField)[0]));
+    }
+    return answer;
   }
 
-  private async find(model: Model, query: Query, paths: readonly string[], justOne = false): Promise<Row[]> {
+  /** Reads documents of the link's target. */
+  private async find(link: Link, query: Query, paths: readonly string[], justOne = false): Promise<Row[]> {
     if (query === false) return [];
-    const projection = Object.fromEntries(paths.map((path) => [path, 1]));
-    // Mongoose takes the session of the current transaction only if none is named, and plugins read `autopopulate`.
-    const options = {
-      lean: true,
-      autopopulate: false,
-      ...(justOne && { limit: 1 }),
-      ...(this.session ? { session: this.session } : {}),
-    };
-    return model.find(finished(query, model), projection, options);
+    // Plugins read `autopopulate`.
+    const options = { ...link.options, ...this.options, lean: true, autopopulate: false, ...(justOne && { limit: 1 }) };
+    return readKeys(link.target, () => finished(query, link.target), paths, options);
   }
 }
 

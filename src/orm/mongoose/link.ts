@@ -1,10 +1,11 @@
 // Where a reference leads, as `populate()` would follow it.
 import { typeOfValue } from '../../core/conditions/comparison.js';
 import { AuthzError, kindOf } from '../../core/errors.js';
+import { pagingOf } from '../../core/records/mongoose-populated.js';
 import { hasFields, isObject, isPlainObject, isScalarObject } from '../../core/values.js';
 import { assertSendable } from '../narrow.js';
 import type { Path, Reference } from './fields.js';
-import { isModel, itemOf, type Model, type SchemaType } from './model.js';
+import { hasGetter as keyHasGetter, isModel, itemOf, type Model, type SchemaType } from './model.js';
 import { and, type Query, test } from './query.js';
 
 /** Stands for a document in a `ref` function, which must not depend on one. */
@@ -17,15 +18,22 @@ const NO_DOCUMENT = new Proxy(
   },
 );
 
+/** The options that shape what `populate()` loads, where a lookup reads only keys. */
+const LOADING = 'match select projection slice populate lean getters sort collation limit perDocumentLimit skip'.split(
+  ' ',
+);
+
 export class Link {
   readonly label: string;
   readonly key: Path;
   readonly target: Model;
   readonly foreignField: string;
+  /** The query options that the schema declares for populating it, which middleware may read. */
+  readonly options: Record<string, unknown>;
   private readonly foreignType: SchemaType;
   private readonly match: unknown;
 
-  constructor({ label, key, options, isVirtual }: Reference, from: Model) {
+  constructor({ label, key, options, isVirtual, hasGetter }: Reference, from: Model) {
     const refusal = (problem: string): AuthzError =>
       new AuthzError(
         'UNSUPPORTED_FILTER',
@@ -33,20 +41,20 @@ export class Link {
       );
     const target = targetOf(options, from);
     if (!target) throw refusal('its model depends on the document');
-    const {
-      foreignField = '_id',
-      match,
-      limit,
-      skip,
-      perDocumentLimit,
-      options: query,
-    } = isVirtual ? options : ({} as typeof options);
+    if (hasGetter) throw refusal('it has a getter, which may change what it holds');
+    const query = (isVirtual ? options.options : options.populate) as Record<string, unknown> | undefined;
+    const { foreignField = '_id', getters = query?.getters } = isVirtual ? options : {};
+    // Mongoose reads a match on a virtual only, and there in either place.
+    const match = isVirtual && (options.match || query?.match);
     const foreignType = typeof foreignField === 'string' ? target.schema.path(foreignField) : undefined;
     if (!key || !foreignType) throw refusal('its localField and foreignField must each name one field of the schema');
     if (match && !isPlainObject(match)) throw refusal('its match is a function');
-    if (limit || skip || perDocumentLimit || (isObject(query) && (query.limit || query.skip))) {
-      throw refusal('it loads only some of its documents');
-    }
+    if (getters && keyHasGetter(key.type)) throw refusal('it reads its key through a getter');
+    const { limit, skip, transform } = pagingOf({ ...(isVirtual && options), options: query });
+    if (transform) throw refusal('it has a transform');
+    // The stored keys of a path say which documents are related, however many of them are loaded.
+    if (isVirtual && (limit || skip)) throw refusal('it loads only some of its documents');
+    this.options = Object.fromEntries(Object.entries(query ?? {}).filter(([name]) => !LOADING.includes(name)));
     [this.label, this.key, this.target] = [label, key, target];
     [this.foreignField, this.foreignType, this.match] = [foreignField as string, itemOf(foreignType), match];
   }
@@ -71,6 +79,11 @@ export class Link {
     }
     if (cast === null || cast === undefined) throw mismatch();
     return cast;
+  }
+
+  /** The same link, to documents that need not meet its match. `undefined` if it has none. */
+  withoutMatch(): Link | undefined {
+    return this.match ? (Object.create(this, { match: { value: undefined } }) as Link) : undefined;
   }
 
   /** The related documents of these keys, which are cast already. */

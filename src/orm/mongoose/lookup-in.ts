@@ -20,10 +20,18 @@ export function lookupIn(
   options: {
     /** Gives the session to query in, at each use. Without one, it is the session that loaded the document. */
     session?: () => object | null | undefined;
+    /** Reads the primary, whatever the schema and the connection prefer. A secondary may lag behind a revoked right. */
+    readPreference?: 'primary';
   } = {},
 ): Lookup {
-  assertKnownKeys(options, ['session'], 'INVALID_OPTIONS', 'The second argument of lookupIn()');
-  const { session } = options;
+  assertKnownKeys(options, ['session', 'readPreference'], 'INVALID_OPTIONS', 'The second argument of lookupIn()');
+  const { session, readPreference } = options;
+  if (readPreference !== undefined && readPreference !== 'primary') {
+    throw new AuthzError(
+      'INVALID_OPTIONS',
+      "The readPreference of lookupIn() can only be 'primary'. Without it, the schema's or the connection's applies.",
+    );
+  }
   if (session !== undefined && typeof session !== 'function') {
     throw new AuthzError(
       'INVALID_OPTIONS',
@@ -33,5 +41,7 @@ export function lookupIn(
   // A model is a function too, and so is the class that its schema was made from.
   const isProvider = typeof model === 'function' && !isModel(model) && !/^class\b/.test(String(model));
   if (!isProvider) modelOf(model, 'lookupIn()');
-  return new Lookup(() => new MongooseRelations(modelOf(isProvider ? model() : model, 'lookupIn()'), session?.()));
+  return new Lookup(
+    () => new MongooseRelations(modelOf(isProvider ? model() : model, 'lookupIn()'), session?.(), readPreference),
+  );
 }

@@ -16,18 +16,34 @@ export interface Model extends MongooseModel {
     readonly Types: Record<'ObjectId' | 'UUID', new (text: string) => object> & {
       readonly Decimal128: { fromString(digits: string): object };
     };
+    readonly Schema: new (definition: Row) => Schema;
     trusted<T>(operators: T): T;
   };
-  readonly db: { model(name: string): Model };
+  readonly db: Connection;
   readonly collection: { readonly name: string };
-  find(filter?: Row, projection?: Row, options?: Row): PromiseLike<Row[]>;
+  find(filter?: Row, projection?: Row, options?: Row): FindQuery;
   aggregate(pipeline: Row[], options: Row): PromiseLike<Row[]>;
+}
+
+export interface Connection {
+  /** These are there once it has been opened. */
+  readonly name?: string;
+  readonly host?: string;
+  readonly port?: number;
+  model(name: string): Model;
+}
+
+export interface FindQuery extends PromiseLike<Row[]> {
+  getOptions(): { readonly limit?: number; readonly skip?: number };
+  mongooseOptions(): { readonly populate?: Row };
+  projection(): Row | undefined;
+  populate: (...given: unknown[]) => FindQuery;
 }
 
 export interface Schema {
   readonly paths: Record<string, SchemaType>;
   readonly nested: Row;
-  readonly virtuals: Record<string, { readonly options: Row }>;
+  readonly virtuals: Record<string, { readonly options: Row; readonly getters: readonly unknown[] }>;
   readonly aliases: Row;
   readonly discriminators?: Record<string, Schema>;
   readonly options: { readonly collation?: { readonly locale: string }; readonly discriminatorKey: string };
@@ -59,6 +75,19 @@ export function modelOf(given: unknown, caller: string): Model {
     'INVALID_OPTIONS',
     `${caller} was given ${kindOf(given)} in place of a model. Give the one that @InjectModel() injects.`,
   );
+}
+
+/** Whether two models read one collection of one database. */
+export function shareCollection({ db, collection }: Model, other: Model): boolean {
+  const isSameDatabase =
+    db === other.db ||
+    (Boolean(db.host) && db.host === other.db.host && db.port === other.db.port && db.name === other.db.name);
+  return isSameDatabase && collection.name === other.collection.name;
+}
+
+/** Mongoose 8 reads a UUID through a getter of its own. */
+export function hasGetter(type: SchemaType): boolean {
+  return [type, itemOf(type)].some((each) => each.getters?.length > Number(each.instance === 'UUID'));
 }
 
 export function isArray(type: SchemaType): boolean {

@@ -4,6 +4,7 @@ import { matcher } from '../../core/conditions/match.js';
 import { relatedRows, type Row } from '../../core/conditions/matcher.js';
 import { RecordReader } from '../../core/conditions/record-reader.js';
 import type { LookupQuestion, Relations } from '../../core/lookup.js';
+import { withoutGetters } from '../../core/records/mongoose.js';
 import { fieldOf } from '../../core/records/read.js';
 import { hasFields, isList } from '../../core/values.js';
 import { relationOf } from '../model.js';
@@ -11,7 +12,7 @@ import { disagreement } from '../record-keys.js';
 import { Fields, type Reference } from './fields.js';
 import { Finder } from './finder.js';
 import { Link, textOf } from './link.js';
-import { isModel, type Model } from './model.js';
+import { hasGetter, isModel, type Model, shareCollection } from './model.js';
 import { type Following, needsDepth } from './translate.js';
 
 const SOURCE = 'withLookup()';
@@ -23,6 +24,7 @@ export class MongooseRelations implements Relations {
   constructor(
     model: Model,
     private readonly session: unknown,
+    private readonly readPreference: string | undefined,
   ) {
     this.fields = new Fields(model);
   }
@@ -35,29 +37,40 @@ export class MongooseRelations implements Relations {
     return this.fields.relation(field)!.many ? 'many' : 'one';
   }
 
-  /** The model of another connection, as of a tenant, has the same name, and a discriminator the same collection. */
+  /** Another tenant's model has the same name but not the same collection, and a discriminator the reverse. */
   otherModelOf({ constructor: other }: Row): string | undefined {
     const own = this.fields.model;
-    if (!isModel(other) || other.modelName === own.modelName) return undefined;
-    return other.collection.name === own.collection.name ? undefined : other.modelName;
+    if (!isModel(other) || shareCollection(own, other)) return undefined;
+    if (other.modelName !== own.modelName) return other.modelName;
+    return `${other.modelName} in another ${other.db === own.db ? 'collection' : 'database'}`;
   }
 
   hasNullKey(record: Row, field: string): boolean {
     const relation = this.fields.relation(field);
-    if (!relation || 'inside' in relation) return false;
+    if (!relation || 'inside' in relation || relation.hasGetter || (relation.key && hasGetter(relation.key.type)))
+      return false;
+    if (this.fieldsOf([record]).redeclaring(field, true)) return false;
     return fieldOf(record, relation.localField, 'compare') === null && !fieldOf(record, field, 'follow');
   }
 
   async answer(questions: readonly LookupQuestion[]): Promise<boolean[][]> {
     // A document remembers the session that loaded it, which is the one that populate() would use.
     const { $session } = questions[0]?.records[0] ?? {};
-    const finder = new Finder(
-      this.session ?? (typeof $session === 'function' && $session.call(questions[0]!.records[0])),
-    );
+    const session: unknown =
+      this.session ?? (typeof $session === 'function' && $session.call(questions[0]!.records[0]));
+    const { readPreference } = this;
+    // Mongoose takes the session of the current transaction, and the schema's read preference, only if none is named.
+    const finder = new Finder({ ...(session ? { session } : {}), ...(readPreference && { readPreference }) });
     const answers: boolean[][] = [];
     // A transaction runs one query at a time.
-    for (const { test, records } of questions) answers.push(await judge(test, records, this.fields, finder));
+    for (const { test, records } of questions) answers.push(await judge(test, records, this.fieldsOf(records), finder));
     return answers;
+  }
+
+  /** A document says which schema it has, while a plain row may have that of any discriminator. */
+  private fieldsOf(records: readonly Row[]): Fields {
+    const classes = [...new Set<unknown>(records.map((record) => record.constructor))];
+    return classes.every(isModel) ? Fields.of(this.fields.model, classes) : this.fields;
   }
 }
 
@@ -89,6 +102,7 @@ async function judge(
   const following = node as Following;
   const relation = relationOf(fields, following.field, node.kind === 'some');
   if (node.kind === 'inherit') throw needsDepth(`${fields.name}.${node.field}`);
+  fields.assertDeclaredOnce(following.field, true);
   if (!('inside' in relation)) return follow(following, relation, rows, fields.model, finder);
   const embedded = rows.map((row) => relatedRows(row, following, reader));
   const answers = await judge(following.filter, embedded.flat(), relation.inside, finder);
@@ -104,7 +118,9 @@ async function follow(
   finder: Finder,
 ): Promise<boolean[]> {
   const link = new Link(reference, model);
-  const keys = rows.map((row) => keysOf(row, reference.localField).map((key) => link.cast(key)));
+  const keys = rows.map((row) =>
+    keysOf(row, reference.localField, hasGetter(link.key.type)).map((key) => link.cast(key)),
+  );
   const reaches = (passed: Set<string>) => (own: readonly unknown[]) => own.some((key) => passed.has(textOf(key)));
 
   if (reference.isVirtual && !reference.many) {
@@ -121,12 +137,12 @@ async function follow(
   return keys.map(reaches(await finder.passing(link, keys.flat(), node.filter)));
 }
 
-function keysOf(row: Row, path: string): readonly unknown[] {
-  const held = path
-    .split('.')
-    .reduce<unknown>(
-      (value, field) => (value === null ? null : reader.read(value as Row, { kind: 'null', field })),
-      row,
-    );
+/** `populate()` follows the key that is stored, whatever a getter makes of it. */
+function keysOf(row: Row, path: string, isBehindGetter: boolean): readonly unknown[] {
+  const held = path.split('.').reduce<unknown>((holder, field, index, { length }) => {
+    if (holder === null) return null;
+    const value = reader.read(holder as Row, { kind: 'null', field });
+    return isBehindGetter && index === length - 1 ? withoutGetters(holder as Row, field) : value;
+  }, row);
   return (isList(held) ? held : [held]).filter((key) => key !== null);
 }

@@ -33,27 +33,30 @@ export function translate(node: ExtendedFilterNode, fields: Fields, join: Join, 
   const asLoaded = (query: Query, stored: Path | undefined): Query => {
     if (!stored) return query;
     fields.assertReadAsStored(stored, field);
-    const passes = passesByDefault(node, stored) ?? generous;
+    const passes = passesByDefault(node, stored, fields.model) ?? generous;
     if (passes === isNullTest(node)) return query;
     const exists = test(fields.model, stored.path, '$exists', !passes);
     return passes ? or(query, exists) : and(query, exists);
   };
   if ('filter' in node) {
     const relation = relationOf(fields, field, node.kind === 'some');
+    fields.assertDeclaredOnce(field, true);
     if (!('inside' in relation)) return join(node, relation, fields, generous);
     if (node.kind === 'inherit') throw needsDepth(relation.inside.name);
     const { stored } = relation;
+    if (stored) fields.assertReadAsStored(stored, field);
     const query = inside(relation, translate(node.filter, relation.inside, join, generous), generous);
-    return stored && isEmptyByDefault(stored.type) ? query : asLoaded(query, stored);
+    return stored && isEmptyByDefault(stored.type, fields.model) ? query : asLoaded(query, stored);
   }
   const relation = node.kind === 'null' && !fields.column(field) && fields.relation(field);
   if (relation) {
     if (relation.many) relationOf(fields, field, false);
+    fields.assertDeclaredOnce(field, true);
     if (!('inside' in relation))
       return not(join({ kind: 'related', field, filter: { kind: 'all' } }, relation, fields, !generous));
     return relation.stored
       ? asLoaded({ [relation.stored.path]: null }, relation.stored)
-      : not(holdsAnything(relation.inside));
+      : not(holdsAnything(relation.inside, !generous));
   }
   const stored = columnOf(fields, field);
   return asLoaded(fieldQuery(node, stored, fields, generous), stored);
@@ -69,11 +72,11 @@ function isNullTest(node: ExtendedFilterNode): boolean {
 
 function inside({ many, stored, inside: fields }: Embedded, inner: Query, generous: boolean): Query {
   const { model } = fields;
-  if (!stored) return and(holdsAnything(fields), inner);
+  if (!stored) return and(holdsAnything(fields, generous), inner);
   const { path } = stored;
   if (inner === false) return false;
   if (!many) {
-    const byDefault = isEmptyByDefault(stored.type) && test(model, path, '$exists', false);
+    const byDefault = isEmptyByDefault(stored.type, model) && test(model, path, '$exists', false);
     return and(or(test(model, path, '$type', 'object'), byDefault), inner);
   }
   const some =
@@ -85,14 +88,25 @@ function inside({ many, stored, inside: fields }: Embedded, inner: Query, genero
 }
 
 /** A nested path is there once a field under it has a value, which a default gives it unless null is stored. */
-function holdsAnything(fields: Fields): Query {
+function holdsAnything(fields: Fields, generous: boolean): Query {
   const { model, place } = fields;
   const parts = fields.fields().map((field): Query => {
     const type = place.schema.paths[place.inSchema + field];
-    if (!type) return holdsAnything((fields.relation(field) as Embedded).inside);
-    return type.defaultValue !== undefined || test(model, place.inQuery + field, '$exists', true);
+    if (!type) return holdsAnything((fields.relation(field) as Embedded).inside, generous);
+    const hasDefault = type.defaultValue !== undefined && (generous || !fields.redeclaring(field, false));
+    return hasDefault || test(model, place.inQuery + field, '$exists', true);
   });
-  return and(joined('$or', parts), not(test(model, place.inQuery.slice(0, -1), '$type', 'null')));
+  // Whether a discriminator's own field counts depends on the document's kind.
+  const untold = (generous ? place.variants : []).flatMap(({ schema }) =>
+    Object.entries(schema.paths)
+      .filter(([path]) => path.startsWith(place.inSchema))
+      .map(([path, type]): Query => {
+        const own = place.schema.paths[path];
+        if (type.defaultValue !== undefined) return true;
+        return !own && test(model, place.inQuery + path.slice(place.inSchema.length), '$exists', true);
+      }),
+  );
+  return and(or(...parts, ...untold), not(test(model, place.inQuery.slice(0, -1), '$type', 'null')));
 }
 
 function fieldQuery(
@@ -154,7 +168,8 @@ function compareFields(node: Extract<FieldTest, { kind: 'field' }>, fields: Fiel
   const untold = sides.map((side) =>
     or(
       holdsAnotherType(side),
-      passesByDefault({ kind: 'null', field: side.field }, side) !== true && test(model, side.path, '$exists', false),
+      passesByDefault({ kind: 'null', field: side.field }, side, model) !== true &&
+        test(model, side.path, '$exists', false),
     ),
   );
   return or(compared, ...untold);

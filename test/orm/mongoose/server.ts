@@ -8,7 +8,8 @@ const { BSON } = mongoose.mongo;
 
 export interface Server {
   readonly name: string;
-  open(): Promise<{ connection: Connection; close(): Promise<unknown> }>;
+  /** Each name has a database of its own. */
+  open(name?: string): Promise<{ connection: Connection; close(): Promise<unknown> }>;
 }
 
 const OPTIONS = { autoIndex: false, autoCreate: false };
@@ -28,8 +29,8 @@ export const inMingo: Server = {
 export function serverAt(url: string): Server {
   return {
     name: 'MongoDB',
-    async open() {
-      const dbName = `authz_orm_${process.pid}`;
+    async open(name = 'orm') {
+      const dbName = `authz_${name}_${process.pid}`;
       const connection = await new mongoose.Mongoose(OPTIONS).createConnection(url, { dbName }).asPromise();
       return { connection, close: () => connection.dropDatabase().then(() => connection.close()) };
     },

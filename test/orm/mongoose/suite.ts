@@ -6,9 +6,12 @@ import { allowedIds } from '../support/rules.js';
 import { RUNS, SEED } from '../support/runs.js';
 import { inAnApplication } from './application.js';
 import { onDrive } from './drive.js';
+import { partsAndWholes } from './parts.js';
+import { declarations } from './schemas.js';
 import type { Server } from './server.js';
 import { topicsIn } from './topics.js';
 import { mongooseTraps } from './traps.js';
+import { writes } from './writes.js';
 
 export function mongooseOn(server: Server): void {
   describe(`Mongoose on ${server.name}`, () => {
@@ -36,6 +39,9 @@ export function mongooseOn(server: Server): void {
     }, 300_000);
 
     mongooseTraps(() => opened.connection);
+    declarations(() => opened.connection, server);
+    partsAndWholes(() => opened.connection);
+    writes(() => opened.connection);
     inAnApplication(() => opened.connection);
     onDrive(() => opened.connection);
   });
