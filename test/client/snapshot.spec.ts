@@ -12,7 +12,7 @@ import { build, IDS, trees } from '../core/trees.js';
 import { readJson, record, throughJson } from '../json/support.js';
 import { start } from '../support/apps.js';
 import { failure, misuse, resourceRole, where } from '../support/roles.js';
-import { seeded } from '../support/runs.js';
+import { expectShare, seeded } from '../support/runs.js';
 import { bundleClient } from './bundle.js';
 
 const is: any = typed;
@@ -240,6 +240,8 @@ describe('the client, against the server', () => {
   it('gives the same answer, or the same error, on records that went through JSON', async () => {
     const caller = await asUser();
     const seen = new Set();
+    const options = seeded(1505, 500, 5000);
+    let answered = 0;
     const attempt = (work: () => boolean) => {
       try {
         return work();
@@ -253,20 +255,27 @@ describe('the client, against the server', () => {
       const expected = rows.map((row) => attempt(() => caller.checkSync(it, row)));
       expect(sent.map((row) => attempt(() => can('it', row)))).toEqual(expected);
       for (const each of expected) seen.add(each);
+      if (expected.every((each) => typeof each === 'boolean')) answered++;
     };
-    await fc.assert(fc.asyncProperty(condition, holds), seeded(1505, 500, 5000));
+    await fc.assert(fc.asyncProperty(condition, holds), options);
+    expectShare(answered, options, 0.5);
     expect(seen).toEqual(new Set([true, false, 'TYPE_MISMATCH']));
   });
 
   it('agrees with the reference on any requirement, along relations too', async () => {
     const caller = await asUser();
     const relations = ['via', 'viaSome', 'inherit'];
+    const options = seeded(1506, 150);
+    let answered = 0;
     const holds = async (tree) => {
       const can = await canOf(caller, { it: withLookup(build(tree, []), lookup) }).catch((error) => {
         expect([error.code, /implies|"check"/.test(JSON.stringify(tree))]).toEqual(['NOT_FILTERABLE', true]);
       });
-      if (can) expect(IDS.filter((id) => can('it', loaded[id]))).toEqual(IDS.filter((id) => judge(tree, id).allowed));
+      if (!can) return;
+      answered++;
+      expect(IDS.filter((id) => can('it', loaded[id]))).toEqual(IDS.filter((id) => judge(tree, id).allowed));
     };
-    await fc.assert(fc.asyncProperty(trees({ relations }), holds), seeded(1506, 150));
+    await fc.assert(fc.asyncProperty(trees({ relations }), holds), options);
+    expectShare(answered, options, 0.4);
   });
 });

@@ -1,7 +1,7 @@
 import fc from 'fast-check';
 import { matcher } from '../../src/core/conditions/match.js';
 import { start } from '../support/apps.js';
-import { seeded } from '../support/runs.js';
+import { expectShare, seeded } from '../support/runs.js';
 import { judge, type Tree } from './reference.js';
 import { build, IDS, trees } from './trees.js';
 
@@ -17,13 +17,17 @@ async function forAll(arbitrary: fc.Arbitrary<Tree>, property: (caller, tree: Tr
 const allowedRows = (tree: Tree) => rows.filter(({ id }) => judge(tree, id).allowed);
 
 describe('the evaluator, against the reference', () => {
-  it('gives the same decision or error, running the same roles in the same order and none twice', () =>
-    forAll(trees({ errors: true }), async (caller, tree, id) => {
+  it('gives the same decision or error, running the same roles in the same order and none twice', async () => {
+    let answered = 0;
+    await forAll(trees({ errors: true }), async (caller, tree, id) => {
       const [expectedRuns, runs] = [[], []];
       const expected = await (async () => judge(tree, id, expectedRuns).allowed)().catch((error) => error.message);
       expect(await caller.check(build(tree, runs), { id }).catch((error) => error.message)).toBe(expected);
       expect(runs).toEqual([...new Set(expectedRuns)]);
-    }));
+      if (typeof expected === 'boolean') answered++;
+    });
+    expectShare(answered, options, 0.5);
+  });
 
   it('blames the same role and picks the same denial', () =>
     forAll(trees({}), async (caller, tree, id) => {
@@ -42,17 +46,18 @@ describe('the evaluator, against the reference', () => {
         return error.message;
       }
     };
-    let plain = 0;
+    let [plain, answered] = [0, 0];
     await forAll(trees({ deliveries: ['value'], errors: true }), async (caller, tree, id) => {
       const [expectedRuns, runs] = [[], []];
       const requirement = build(tree, runs);
-      expect(attempt(() => caller.checkSync(requirement, { id }))).toBe(
-        attempt(() => judge(tree, id, expectedRuns).allowed),
-      );
+      const answer = attempt(() => caller.checkSync(requirement, { id }));
+      expect(answer).toBe(attempt(() => judge(tree, id, expectedRuns).allowed));
+      if (typeof answer === 'boolean') answered++;
       expect(runs).toEqual([...new Set(expectedRuns)]);
       if (!/xor|implies/.test(JSON.stringify(tree))) plain++;
     });
     expect([plain > options.numRuns * 0.2, plain < options.numRuns * 0.8]).toEqual([true, true]);
+    expectShare(answered, options, 0.5);
   });
 
   it('filters to the resources that pass, running each role about the caller and each where() once', () =>

@@ -8,7 +8,7 @@ import { damaged } from '../json/damaged.js';
 import { options, record, throughJson } from '../json/support.js';
 import { start } from '../support/apps.js';
 import { failure, misuse, where } from '../support/roles.js';
-import { seeded } from '../support/runs.js';
+import { expectShare, seeded } from '../support/runs.js';
 
 const anything = fc.anything({ withBigInt: true, withDate: true, withSparseArray: true, withNullPrototype: true });
 const textOf = (...units: string[]) => fc.string({ unit: fc.constantFrom(...units), maxLength: 6 });
@@ -45,12 +45,15 @@ describe('any input gives a result or an AuthzError', () => {
       anything,
       fc.record({ it: anything }),
     );
+    let compared = 0;
     await fuzz(2011, snapshots, async (snapshot) => {
       const answer = fromSnapshot(snapshot)('it', throughJson(whole));
       const own = await attempt(() => authz.checkSync(storedRole('it', snapshot.it, options), whole));
       expect([answer, REFUSED]).toContain(own);
       expect(typeof answer).toBe('boolean');
+      if (own !== REFUSED) compared++;
     });
+    expectShare(compared, seeded(2011, 500), 0.05);
   });
 
   it('to fromSnapshot(), however deep', () => {

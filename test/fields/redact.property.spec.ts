@@ -4,7 +4,7 @@ import fc from 'fast-check';
 import { anyone, fieldRules, nobody, not, or, signedIn } from 'nestjs-authz';
 import { start } from '../support/apps.js';
 import { resourceRole } from '../support/roles.js';
-import { seeded } from '../support/runs.js';
+import { expectShare, seeded } from '../support/runs.js';
 import { Admin, admin, ann, Author, bob, Published, statusOf } from './support.js';
 
 const Odd = resourceRole('Odd', { check: async (_, { id }) => id % 2 === 1 });
@@ -80,6 +80,8 @@ it('gives what a plain reading of the rules gives, and no other value however it
     fc.array(rowAt(2), { maxLength: 12 }),
     fc.constantFrom(null, ann, bob, admin),
   );
+  const options = seeded(13, 60, 3000);
+  let redacted = 0;
   const property = fc.asyncProperty(input, async ([specs, drawn, user]) => {
     const rules = specs.map(({ when, read }, index) => {
       const ruleOf = (name, own) =>
@@ -118,6 +120,8 @@ it('gives what a plain reading of the rules gives, and no other value however it
     const inspected = inspect(copies, { depth: null, showHidden: true, getters: true });
     expect(valuesIn(inspected + JSON.stringify(instanceToPlain(copies)))).toEqual(valuesIn(JSON.stringify(expected)));
     expect(JSON.stringify(all)).toBe(original);
+    if (expected.some((copy) => Object.keys(copy).length > 0)) redacted++;
   });
-  await fc.assert(property, seeded(13, 60, 3000));
+  await fc.assert(property, options);
+  expectShare(redacted, options, 0.3);
 });

@@ -3,7 +3,7 @@ import { and, anyone, fieldRules, is, nobody, not, or, resourceRole, via, withLo
 import { lookupIn } from 'nestjs-authz/typeorm';
 import { Column, DataSource, Entity, ManyToOne, PrimaryColumn } from 'typeorm';
 import { failure, misuse, where } from '../support/roles.js';
-import { seeded } from '../support/runs.js';
+import { expectShare, seeded } from '../support/runs.js';
 import { Admin, admin, ann, as, Author, bob, statusOf } from './support.js';
 
 @Entity()
@@ -178,6 +178,8 @@ it('leaves, after any write that passes, a row that passes too and differs only 
     expect(writable).toEqual(expect.arrayContaining(Object.keys(before).filter((key) => before[key] !== rows[0][key])));
     expect(await authz.check(requirement, await load())).toBe(true);
   });
-  await fc.assert(property, seeded(13, 120, 3000));
+  const options = seeded(13, 120, 3000);
+  await fc.assert(property, options);
   expect(saved).toBeGreaterThan(3);
+  expectShare(saved, options, 0.03);
 });

@@ -6,7 +6,7 @@ import { readRule } from '../../src/core/json/read.js';
 import { writeRule } from '../../src/core/json/write.js';
 import { start } from '../support/apps.js';
 import { misuse } from '../support/roles.js';
-import { seeded } from '../support/runs.js';
+import { expectShare, seeded } from '../support/runs.js';
 import { damaged } from './damaged.js';
 import { options, readJson, record, stored, throughJson, user } from './support.js';
 
@@ -140,6 +140,8 @@ describe('any input', () => {
     whole.parent = whole;
     const anything = fc.anything({ withBigInt: true, withDate: true, withSparseArray: true, withNullPrototype: true });
     const made = new Set<boolean>();
+    const runs = seeded(1501, 800, 10_000);
+    let judged = 0;
     const input = fc.oneof(
       { weight: 8, arbitrary: damaged },
       anything,
@@ -151,21 +153,28 @@ describe('any input', () => {
       // Only a value with no stated type can still turn out to be wrong.
       if (role instanceof AuthzError || JSON.stringify(rule).includes('user.name')) return;
       expect(typeof caller.checkSync(role, whole)).toBe('boolean');
+      judged++;
     };
-    fc.assert(fc.property(input, holds), seeded(1501, 800, 10_000));
+    fc.assert(fc.property(input, holds), runs);
+    expectShare(judged, runs, 0.1);
     expect(made.size).toBe(2);
   });
 
   it('is read exactly when it meets the schema, but for a day that does not exist', () => {
+    const runs = seeded(1502, 800, 10_000);
+    let read = 0;
     const holds = (rule) => {
       const result = attempt(() => readRule(rule, 'it'));
       const isRead = !(result instanceof AuthzError);
+      if (isRead) read++;
       if (isRead === meetsSchema(rule)) return;
       expect([result.message, JSON.stringify(rule)]).toEqual([
         expect.stringContaining('invalid date'),
         expect.stringMatching(/-(29|3[01])T|"[-+][2-9]\d{5}-|"-000000/),
       ]);
     };
-    fc.assert(fc.property(damaged, holds), seeded(1502, 800, 10_000));
+    fc.assert(fc.property(damaged, holds), runs);
+    expectShare(read, runs, 0.1);
+    expectShare(runs.numRuns - read, runs, 0.1);
   });
 });

@@ -29,7 +29,7 @@ import { PARENTS } from '../core/reference.js';
 import { serve, start } from '../support/apps.js';
 import { SignIn } from '../support/forum.js';
 import { failure, misuse, subclass } from '../support/roles.js';
-import { seeded } from '../support/runs.js';
+import { expectShare, seeded } from '../support/runs.js';
 import { stored } from './support.js';
 
 const Own = stored({ kind: 'eq', field: 'id', value: { ref: 'user.id' } });
@@ -192,6 +192,8 @@ describe('a guest, against three-valued logic', () => {
 
   it('gets the same answer from every question', async () => {
     const guest = await asGuest();
+    const runs = seeded(1503, 100, 1000);
+    let answered = 0;
     const holds = async (node) => {
       const [it, expected] = [build(node), idsOf(loaded.filter((row) => value(node)(row) === 1))];
       const looked = withLookup(it, lookup);
@@ -215,13 +217,17 @@ describe('a guest, against three-valued logic', () => {
         async () => idsOf(loaded.filter(fromSnapshot(await guest.snapshot({ it })).bind(null, 'it'))),
       ];
       const mayRefuse = JSON.stringify(node).includes('combine');
+      let wasRefused = false;
       for (const question of filtering) {
-        const answer = await question().catch((error) =>
-          mayRefuse && error.code === 'NOT_FILTERABLE' ? expected : error,
-        );
+        const answer = await question().catch((error) => {
+          wasRefused = true;
+          return mayRefuse && error.code === 'NOT_FILTERABLE' ? expected : error;
+        });
         expect(answer).toEqual(expected);
       }
+      if (!wasRefused) answered++;
     };
-    await fc.assert(fc.asyncProperty(tree, holds), seeded(1503, 100, 1000));
+    await fc.assert(fc.asyncProperty(tree, holds), runs);
+    expectShare(answered, runs, 0.6);
   });
 });

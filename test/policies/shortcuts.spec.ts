@@ -1,11 +1,19 @@
 // `checkSync` answers a policy's plain question without the evaluator, which `explain` always uses. They must agree.
 import fc from 'fast-check';
 import { is, resourceRole } from 'nestjs-authz';
-import { seeded } from '../support/runs.js';
+import { expectShare, seeded } from '../support/runs.js';
 import { abilities, rbac } from './support.js';
 
 class Article {}
 class News extends Article {}
+
+let answers: unknown[];
+beforeEach(() => void (answers = []));
+
+/** Two ways that only ever fail would agree too. */
+function expectBothAnswers(options) {
+  for (const answer of [true, false]) expectShare(answers.filter((each) => each === answer).length, options, 0.05);
+}
 
 async function expectAgreement(authz, user, question, record) {
   const attempt = async (ask) => {
@@ -18,6 +26,7 @@ async function expectAgreement(authz, user, question, record) {
   const expected = await attempt(async (caller) => (await caller.explain(question, record)).allowed);
   expect(await attempt((caller) => caller.checkSync(question, record))).toBe(expected);
   expect(await attempt((caller) => caller.check(question, record))).toBe(expected);
+  answers.push(expected);
 }
 
 describe('a plain answer is the one that the evaluator gives, errors included', () => {
@@ -49,7 +58,9 @@ describe('a plain answer is the one that the evaluator gives, errors included', 
       fc.constantFrom<any>(Article, Article, News, Object),
       fc.constantFrom(1, 2),
     ] as const;
-    await fc.assert(fc.asyncProperty(fc.array(rule, { maxLength: 4 }), ...asked, holds), seeded(8, 600));
+    const options = seeded(8, 600);
+    await fc.assert(fc.asyncProperty(fc.array(rule, { maxLength: 4 }), ...asked, holds), options);
+    expectBothAnswers(options);
   });
 
   it('in Rbac', async () => {
@@ -85,6 +96,8 @@ describe('a plain answer is the one that the evaluator gives, errors included', 
       await expectAgreement(authz, roles && { roles }, can(action, 'doc'), record);
     };
     const asked = [fc.constantFrom<unknown>('read', 7, '7'), fc.constantFrom(undefined, { a: 1 }, { a: 2 })] as const;
-    await fc.assert(fc.asyncProperty(versions, roles, ...asked, holds), seeded(9, 600));
+    const options = seeded(9, 600);
+    await fc.assert(fc.asyncProperty(versions, roles, ...asked, holds), options);
+    expectBothAnswers(options);
   });
 });

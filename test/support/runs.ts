@@ -11,3 +11,8 @@ export function seeded(seed: number, short: number, many = short * 10) {
     numRuns: Number(process.env.AUTHZ_RUNS ?? (LONG ? many : short)),
   };
 }
+
+/** A property that puts up with refusals or errors would pass on those alone. Holds its answers to a share of its runs. */
+export function expectShare(answers: number, { numRuns }: { numRuns: number }, floor: number): void {
+  expect(answers / numRuns).toBeGreaterThan(floor);
+}
