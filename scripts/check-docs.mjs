@@ -1,5 +1,6 @@
 // Compiles the examples in the README and docs/ against the built package. A page's `ts` blocks make one module, together
 // with any scaffolding in <!-- ts ... --> comments. Lines keep their numbers, so an error points into the page.
+// Its `tsx` blocks make another. It also checks that each link leads to a file, and to a heading there.
 import { existsSync, mkdirSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import ts from 'typescript';
@@ -12,14 +13,14 @@ const pages = [
 ].filter((name) => name.endsWith('.md'));
 const { config } = ts.readConfigFile('tsconfig.json', ts.sys.readFile);
 const { options } = ts.convertCompilerOptionsFromJson(
-  { ...config.compilerOptions, paths: {}, noUncheckedIndexedAccess: false },
+  { ...config.compilerOptions, paths: {}, noUncheckedIndexedAccess: false, jsx: 'react-jsx' },
   '.',
 );
 
-function codeOf(markdown) {
+function codeOf(markdown, language) {
   let end;
   const lines = markdown.split('\n').map((line) => {
-    if (end === undefined) end = { '```ts': '```', '<!-- ts': '-->' }[line];
+    if (end === undefined) end = { ['```' + language]: '```', [`<!-- ${language}`]: '-->' }[line];
     else if (line === end) end = undefined;
     else return line;
     return '';
@@ -27,32 +28,55 @@ function codeOf(markdown) {
   return lines.some(Boolean) ? `${lines.join('\n')}\nexport {};\n` : undefined;
 }
 
+const withoutCode = (markdown) => markdown.replace(/^ *(`{3,}).*\n[^]*?^ *\1$/gm, '');
+
+/** The anchors that GitHub gives a page's headings. It numbers those that repeat. */
+function anchorsOf(page) {
+  const anchors = new Set();
+  for (const [, heading] of withoutCode(readFileSync(page, 'utf8')).matchAll(/^#{1,6} +(.+)$/gm)) {
+    const text = heading.replace(/\]\([^)]*\)/g, '').toLowerCase();
+    const slug = text.replace(/[^\p{L}\p{N}_ -]/gu, '').replaceAll(' ', '-');
+    let anchor = slug;
+    for (let count = 1; anchors.has(anchor); count++) anchor = `${slug}-${count}`;
+    anchors.add(anchor);
+  }
+  return anchors;
+}
+
+function brokenLinks(page, markdown) {
+  return [...markdown.matchAll(/\]\((?!https?:)([^)\s]+)[^)]*\)/g)].flatMap(([, link]) => {
+    const [path, anchor] = link.split('#');
+    const target = path ? join(dirname(page), path) : page;
+    if (!existsSync(target)) return `${page}: broken link to ${path}`;
+    return anchor && target.endsWith('.md') && !anchorsOf(target).has(anchor) ? `${page}: no heading for ${link}` : [];
+  });
+}
+
 // Each page is a program of its own, since one that names the user type names it for all.
 const host = ts.createCompilerHost(options);
 const [parse, parsed] = [host.getSourceFile, new Map()];
 host.getSourceFile = (name, ...rest) => parsed.get(name) ?? parsed.set(name, parse(name, ...rest)).get(name);
 
+function compileErrors(page, markdown, language) {
+  const code = codeOf(markdown, language);
+  if (!code) return [];
+  const file = `temp/docs/${page.replaceAll('/', '-')}.${language}`;
+  writeFileSync(file, code);
+  return ts
+    .getPreEmitDiagnostics(ts.createProgram([file], options, host))
+    .map(({ file: source, start, messageText }) => {
+      const line = source ? source.getLineAndCharacterOfPosition(start).line + 1 : 0;
+      return `${source?.fileName.endsWith(file) ? page : source?.fileName}:${line}: ${ts.flattenDiagnosticMessageText(messageText, '\n')}`;
+    });
+}
+
 rmSync('temp/docs', { recursive: true, force: true });
 mkdirSync('temp/docs', { recursive: true });
-const problems = [];
-for (const page of pages) {
+const problems = pages.flatMap((page) => {
   const markdown = readFileSync(page, 'utf8');
-  for (const [, target] of markdown.matchAll(/\]\((?!https?:|#)([^)#\s]+)[^)]*\)/g)) {
-    if (!existsSync(join(dirname(page), target))) problems.push(`${page}: broken link to ${target}`);
-  }
-  const code = codeOf(markdown);
   // The tutorial's blocks are the files of an application, which check-tutorial.mjs builds.
-  if (!code || page === 'docs/tutorial.md') continue;
-  const file = `temp/docs/${page.replaceAll('/', '-')}.ts`;
-  writeFileSync(file, code);
-  for (const { file: source, start, messageText } of ts.getPreEmitDiagnostics(
-    ts.createProgram([file], options, host),
-  )) {
-    const line = source ? source.getLineAndCharacterOfPosition(start).line + 1 : 0;
-    problems.push(
-      `${source?.fileName.endsWith(file) ? page : source?.fileName}:${line}: ${ts.flattenDiagnosticMessageText(messageText, '\n')}`,
-    );
-  }
-}
+  const languages = page === 'docs/tutorial.md' ? [] : ['ts', 'tsx'];
+  return [...brokenLinks(page, markdown), ...languages.flatMap((each) => compileErrors(page, markdown, each))];
+});
 console.log(problems.join('\n') || `The examples and links of ${pages.length} pages are sound.`);
 process.exitCode = Number(problems.length > 0);
