@@ -1,3 +1,4 @@
+import { readdirSync } from 'node:fs';
 import js from '@eslint/js';
 import { defineConfig, globalIgnores } from 'eslint/config';
 import { createNodeResolver, importX } from 'eslint-plugin-import-x';
@@ -18,6 +19,26 @@ function inward(layer, allowed, { nest = false } = {}) {
   ];
   return { files: [`src/${layer}/**`], rules: { 'no-restricted-imports': ['error', { patterns }] } };
 }
+
+/**
+ * Lets each subfolder of `parent` import only those before it in `order`. `'.'` stands for the files in `parent` itself.
+ * Unless it is listed it comes first, so that they are leaves which every subfolder may import.
+ */
+function oneWay(parent, order) {
+  const places = order.includes('.') ? order : ['.', ...order];
+  const entries = readdirSync(`${import.meta.dirname}/${parent}`, { withFileTypes: true });
+  const unlisted = entries.find((entry) => entry.isDirectory() && !places.includes(entry.name));
+  if (unlisted) throw new Error(`Give ${parent}/${unlisted.name} a place in the order, in eslint.config.mjs.`);
+  const filesIn = (place) => (place === '.' ? `${parent}/*.ts` : `${parent}/${place}/**/*.ts`);
+  return places.slice(0, -1).map((place, index) => ({
+    target: filesIn(place),
+    from: places.slice(index + 1).map(filesIn),
+    message: `In ${parent}, a folder imports only those before it: ${places.join(', ')}.`,
+  }));
+}
+
+/** docs/architecture.md draws these. */
+const zones = [...oneWay('src/nest', ['internals', 'transports', 'boot', 'call', 'decorators', '.'])];
 
 export default defineConfig(
   globalIgnores(['**/dist', 'coverage', 'temp', '**/generated']),
@@ -47,7 +68,8 @@ export default defineConfig(
     },
     rules: {
       'import-x/no-cycle': ['error', { includeTypes: true, ignoreExternal: true }],
-      // The rule above does not see a type that is written as import('./file.js').
+      'import-x/no-restricted-paths': ['error', { basePath: import.meta.dirname, zones }],
+      // The rules above do not see a type that is written as import('./file.js').
       'no-restricted-syntax': ['error', { selector: 'TSImportType[source.value=/^\\./]', message: 'Use import type.' }],
       '@typescript-eslint/explicit-module-boundary-types': 'error',
       // The user type is `unknown` here, and something narrower in an application that names it.

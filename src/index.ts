@@ -63,7 +63,7 @@ export type {
   AuthzModuleOptions,
   AuthzOptions,
   AuthzOptionsFactory,
-} from './nest/authz.options.js';
+} from './nest/boot/authz.options.js';
 export { AuthzService } from './nest/authz.service.js';
 export { AllowAnyone, ChecksInHandler, RequirePermission } from './nest/decorators/access.decorators.js';
 export { Redact } from './nest/decorators/redact.decorator.js';

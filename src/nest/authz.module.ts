@@ -3,7 +3,7 @@ import { type DynamicModule, Module, type Provider } from '@nestjs/common';
 import { APP_GUARD } from '@nestjs/core';
 import { assertKnownKeys } from '../core/errors.js';
 import { HOST } from '../core/requirements/policy.js';
-import { APPLICATION, applicationProviders, OPTIONS } from './application.js';
+import { AuthzService } from './authz.service.js';
 import {
   type AuthzModuleAsyncOptions,
   type AuthzModuleOptions,
@@ -13,9 +13,9 @@ import {
   listedClasses,
   OPTION_KEYS,
   PROVIDER_KEYS,
-} from './authz.options.js';
-import { AuthzService } from './authz.service.js';
-import { Bootstrap } from './boot/bootstrap.js';
+} from './boot/authz.options.js';
+import { Bootstrap } from './bootstrap.js';
+import { APPLICATION, applicationProviders, OPTIONS } from './call/application.js';
 import { AuthzGuard } from './call/authz.guard.js';
 
 /** Guards every handler of the application, and provides `AuthzService`. Import it once; it is global. */

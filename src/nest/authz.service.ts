@@ -6,14 +6,14 @@ import type { DecisionEvent } from '../core/decision-event.js';
 import { Caller, type Weight } from '../core/evaluation/caller.js';
 import type { AnyRequirement, ResourceArgument } from '../core/requirements/requirement.js';
 import type { Later } from '../core/values.js';
-import { type Application, APPLICATION } from './application.js';
 import type { HandlerRegistry } from './boot/handler-registry.js';
 import type { Providers } from './boot/providers.js';
+import { type Application, APPLICATION } from './call/application.js';
 import { CallAuthorizer, NestAuthorizer, UserAuthorizer } from './call/authorizers.js';
 import { activeCall, Call, callWith, noCaller } from './call/call.js';
+import type { NestHost } from './call/nest-host.js';
 import { runAs } from './call/run-as.js';
 import { exemptFromTracing } from './internals/instrumentation.js';
-import type { NestHost } from './nest-host.js';
 
 /**
  * Asks about the current caller: in a handler and in all that it calls, until the call ends. With no current caller it

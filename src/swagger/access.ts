@@ -6,8 +6,8 @@ import { NOT } from '../core/requirements/not.js';
 import { OR } from '../core/requirements/or.js';
 import { PERMISSION, WITH_DENIAL } from '../core/requirements/permission.js';
 import { WITH_LOOKUP } from '../core/requirements/relations/with-lookup.js';
-import type { Application } from '../nest/application.js';
 import type { Handler } from '../nest/boot/handler.js';
+import type { Application } from '../nest/call/application.js';
 
 export type Status = 401 | 403 | 404;
 

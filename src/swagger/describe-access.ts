@@ -1,7 +1,7 @@
 import type { INestApplication } from '@nestjs/common';
 import { AuthzError, kindOf } from '../core/errors.js';
 import { isObject } from '../core/values.js';
-import { applicationOf } from '../nest/application.js';
+import { applicationOf } from '../nest/call/application.js';
 import { type Access, accessOf, type Status } from './access.js';
 import { type Document, type Operation, operationsIn } from './document.js';
 import { handlersOf } from './match-routes.js';

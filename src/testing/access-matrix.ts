@@ -3,7 +3,7 @@ import type { AuthzUser } from '../core/context.js';
 import type { Host } from '../core/evaluation/caller.js';
 import { Refusal } from '../core/evaluation/outcome.js';
 import type { Handler } from '../nest/boot/handler.js';
-import { applicationOf, type AuthzApp } from '../nest/application.js';
+import { applicationOf, type AuthzApp } from '../nest/call/application.js';
 import { dryRun } from './dry-run.js';
 import { markdownTable } from './markdown.js';
 

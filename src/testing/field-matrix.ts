@@ -8,9 +8,9 @@ import type { Node } from '../core/evaluation/node.js';
 import { type Outcome, Refusal, toFormula, toOutcome } from '../core/evaluation/outcome.js';
 import { Rows } from '../core/evaluation/scope.js';
 import { compileList, compileReads, type FieldRules, rulesFrom } from '../core/fields/field-rules.js';
-import { type AccessCell, cellText } from './access-matrix.js';
-import { applicationOf, type AuthzApp } from '../nest/application.js';
+import { applicationOf, type AuthzApp } from '../nest/call/application.js';
 import { asCurrentCaller } from '../nest/call/as-current-caller.js';
+import { type AccessCell, cellText } from './access-matrix.js';
 import { markdownTable } from './markdown.js';
 
 /** Who reads and writes each field, for every persona. */

@@ -1,5 +1,5 @@
 export { type AccessCell, type AccessMatrix, accessMatrix, type AccessRow } from './access-matrix.js';
-export type { AuthzApp } from '../nest/application.js';
+export type { AuthzApp } from '../nest/call/application.js';
 export { assertAllowed, assertDenied } from './assertions.js';
 export { type FieldMatrix, fieldMatrix } from './field-matrix.js';
 export { actAs, forceRole } from './overrides.js';

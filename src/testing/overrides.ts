@@ -2,7 +2,7 @@ import type { AuthzUser } from '../core/context.js';
 import { AuthzError } from '../core/errors.js';
 import { POLICY } from '../core/requirements/policy.js';
 import type { AnyRequirement } from '../core/requirements/requirement.js';
-import { applicationOf, type AuthzApp } from '../nest/application.js';
+import { applicationOf, type AuthzApp } from '../nest/call/application.js';
 
 /**
  * Makes a role or permission pass or fail in this application, without running it or its base. Its `deny` still gives

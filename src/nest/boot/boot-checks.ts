@@ -6,14 +6,14 @@ import { compileAll, rulesFrom } from '../../core/fields/field-rules.js';
 import { type Policy, POLICY, type PolicyQuestion } from '../../core/requirements/policy.js';
 import { isRoleOrPermission } from '../../core/requirements/read-class.js';
 import type { Class } from '../../core/values.js';
-import { type Declaration, needsGuard, type Redaction } from '../decorators/declarations.js';
 import { fieldsRun } from '../internals/container.js';
 import { graphqlServers } from '../internals/graphql.js';
 import { hasForeignConstructor, isGateway, sendsOwnMessages, sendsOwnResponse } from '../internals/metadata.js';
-import { logger } from '../logger.js';
+import { type Declaration, needsGuard, type Redaction } from './declarations.js';
 import { opensToGuestsByAccident } from './guest-analysis.js';
 import type { Handler, HandlerSettings } from './handler.js';
 import type { ExploredClass } from './handler-registry.js';
+import { logger } from './logger.js';
 import { inheritsOpenMark } from './metadata-options.js';
 import { SchemaChecks } from './schema-checks.js';
 

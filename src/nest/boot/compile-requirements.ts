@@ -4,7 +4,7 @@ import type { Compiler } from '../../core/evaluation/compiler.js';
 import { loadersIn, unloadedRole } from '../../core/evaluation/loaders.js';
 import type { Node } from '../../core/evaluation/node.js';
 import { and } from '../../core/requirements/and.js';
-import type { ResourceParameter } from '../decorators/declarations.js';
+import type { ResourceParameter } from './declarations.js';
 
 export interface CompiledRequirements {
   readonly node: Node;

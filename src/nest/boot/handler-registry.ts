@@ -1,8 +1,8 @@
 import { AuthzError } from '../../core/errors.js';
 import type { Class } from '../../core/values.js';
-import { Declarations, demandsAnything } from '../decorators/declarations.js';
 import type { Wrapper } from '../internals/container.js';
 import { enhancersOf, type Method, methodNames } from '../internals/metadata.js';
+import { Declarations, demandsAnything } from './declarations.js';
 import { Handler, type HandlerSettings } from './handler.js';
 
 /** A class that Nest instantiates. */

@@ -1,9 +1,9 @@
 import type { Compiler } from '../../core/evaluation/compiler.js';
 import type { Class } from '../../core/values.js';
-import type { AuthzOptions } from '../authz.options.js';
-import { type Declarations, type Redaction, ResourceParameter } from '../decorators/declarations.js';
 import { type HandlerKind, handlesMessages, parameterData } from '../internals/metadata.js';
+import type { AuthzOptions } from './authz.options.js';
 import { type CompiledRequirements, compileRequirements } from './compile-requirements.js';
+import { type Declarations, type Redaction, ResourceParameter } from './declarations.js';
 import { isBoundExternally, isMarkedOpen } from './metadata-options.js';
 
 /** What a handler takes from its application. */

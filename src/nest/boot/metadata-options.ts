@@ -1,7 +1,7 @@
 // The metadata keys in the `open` and `handlers` options.
 import type { Class } from '../../core/values.js';
-import type { AuthzOptions } from '../authz.options.js';
 import { classAndConstructor } from '../internals/metadata.js';
+import type { AuthzOptions } from './authz.options.js';
 
 /** `SetMetadata` marks the function, and some decorators mark its name on the prototype. */
 function ownOfMethod(key: string | symbol, type: Class, name: string): unknown {

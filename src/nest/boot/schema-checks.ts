@@ -1,9 +1,9 @@
 // A guard runs only with its resolver, and the schema may answer a field without that resolver: one that is on an
 // interface, or that another has replaced.
 import { isList, isObject, isSubclass } from '../../core/values.js';
-import { type Declaration, Declarations, demandsAnything, needsGuard } from '../decorators/declarations.js';
 import { classOf } from '../internals/container.js';
 import { type GraphQLServer, type Resolver, resolverIn, type SchemaType } from '../internals/graphql.js';
+import { type Declaration, Declarations, demandsAnything, needsGuard } from './declarations.js';
 import type { Handler } from './handler.js';
 import type { ExploredClass } from './handler-registry.js';
 

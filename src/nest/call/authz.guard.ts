@@ -11,11 +11,11 @@ import {
 import { ModulesContainer } from '@nestjs/core';
 import { AuthzError } from '../../core/errors.js';
 import type { Class } from '../../core/values.js';
-import { type Application, APPLICATION, realApplication } from '../application.js';
+import { demandsAnything } from '../boot/declarations.js';
 import type { HandlerRegistry } from '../boot/handler-registry.js';
-import { demandsAnything } from '../decorators/declarations.js';
 import { classOf } from '../internals/container.js';
 import { distrustPayload } from '../transports/transport-of.js';
+import { type Application, APPLICATION, realApplication } from './application.js';
 import { Call, type CallHost } from './call.js';
 import { admit } from './guard-decision.js';
 

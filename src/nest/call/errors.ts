@@ -3,8 +3,8 @@ import { ForbiddenException, HttpException, InternalServerErrorException, Unauth
 import { AuthzError } from '../../core/errors.js';
 import { isObject, type Later } from '../../core/values.js';
 import type { Handler } from '../boot/handler.js';
+import { logError, logger } from '../boot/logger.js';
 import { handlesEvents, isEventStream } from '../internals/metadata.js';
-import { logError, logger } from '../logger.js';
 import { isMessageException, type Transport } from '../transports/transport.js';
 
 const denials = new WeakSet<object>();

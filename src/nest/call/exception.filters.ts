@@ -2,7 +2,7 @@
 import type { EventEmitter } from 'node:events';
 import { type ArgumentsHost, Catch, type ExceptionFilter, type Type } from '@nestjs/common';
 import { of, throwError } from 'rxjs';
-import { logError } from '../logger.js';
+import { logError } from '../boot/logger.js';
 import { isStreamCallDenial, refuseStreamCall } from '../transports/grpc.js';
 import { http } from '../transports/http.js';
 import { isMessageException } from '../transports/transport.js';

@@ -1,9 +1,9 @@
 import { AuthzError } from '../../core/errors.js';
 import type { AnyRequirement } from '../../core/requirements/requirement.js';
 import type { Class } from '../../core/values.js';
+import { type Declaration, declare, needsGuard } from '../boot/declarations.js';
 import { ClassGuard } from '../call/authz.guard.js';
 import { addEnhancer, type Method } from '../internals/metadata.js';
-import { type Declaration, declare, needsGuard } from './declarations.js';
 
 /**
  * Requires all of these, on a handler or on every handler of a class. The application's, the class's and the handler's

@@ -3,12 +3,12 @@ import { AuthzError, kindOf } from '../../core/errors.js';
 import { authorizeAll } from '../../core/list-questions.js';
 import type { AnyRequirement, ResourceOf } from '../../core/requirements/requirement.js';
 import { type Awaitable, type Class, isList } from '../../core/values.js';
-import { APPLICATION, realApplication } from '../application.js';
+import { declare } from '../boot/declarations.js';
+import { APPLICATION, realApplication } from '../call/application.js';
 import { CallAuthorizer } from '../call/authorizers.js';
 import { activeCall } from '../call/call.js';
 import { disguise, type Method } from '../internals/metadata.js';
 import { decoratedMethod } from './access.decorators.js';
-import { declare } from './declarations.js';
 
 type Picker<T> = (...args: never[]) => Awaitable<T | readonly T[]>;
 

@@ -1,8 +1,8 @@
 import { createParamDecorator, type ExecutionContext } from '@nestjs/common';
 import { AuthzError } from '../../core/errors.js';
 import type { AnyRequirement } from '../../core/requirements/requirement.js';
+import { ResourceParameter } from '../boot/declarations.js';
 import { activeCall, callWith } from '../call/call.js';
-import { ResourceParameter } from './declarations.js';
 
 function loadedResource(parameter: ResourceParameter, execution: ExecutionContext): unknown {
   // Sockets and microservices hand a parameter decorator a copy of the arguments, which leads to no call.

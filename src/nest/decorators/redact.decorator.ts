@@ -1,10 +1,10 @@
 import { AuthzError } from '../../core/errors.js';
 import type { FieldRules } from '../../core/fields/field-rules.js';
 import type { Class } from '../../core/values.js';
+import { declare } from '../boot/declarations.js';
 import { ClassGuard } from '../call/authz.guard.js';
 import { addEnhancer } from '../internals/metadata.js';
 import { decoratedMethod } from './access.decorators.js';
-import { declare } from './declarations.js';
 
 /** The methods of each prototype that have one. */
 const decorated = new WeakMap<object, Set<string | symbol>>();

@@ -7,19 +7,19 @@ import {
   type OnModuleInit,
 } from '@nestjs/common';
 import { ExternalContextCreator, ModulesContainer } from '@nestjs/core';
-import { AuthzError } from '../../core/errors.js';
-import { Policy, START, STOP } from '../../core/requirements/policy.js';
-import { isSubclass } from '../../core/values.js';
-import { type Application, APPLICATION, OPTIONS } from '../application.js';
-import { checkedOptions } from '../authz.options.js';
-import { arrangeExternalGuards, ClassGuard } from '../call/authz.guard.js';
-import { takeOverCall } from '../call/run-handler.js';
-import { provideGuard } from '../internals/container.js';
-import { recordResolvers } from '../internals/graphql.js';
-import { hookExternalGuards, hookPipeline } from '../internals/pipeline.js';
-import { logError } from '../logger.js';
-import { BootChecks } from './boot-checks.js';
+import { AuthzError } from '../core/errors.js';
+import { Policy, START, STOP } from '../core/requirements/policy.js';
+import { isSubclass } from '../core/values.js';
+import { checkedOptions } from './boot/authz.options.js';
+import { BootChecks } from './boot/boot-checks.js';
+import { logError } from './boot/logger.js';
+import { type Application, APPLICATION, OPTIONS } from './call/application.js';
+import { arrangeExternalGuards, ClassGuard } from './call/authz.guard.js';
+import { takeOverCall } from './call/run-handler.js';
 import { HandlerExplorer } from './handler-explorer.js';
+import { provideGuard } from './internals/container.js';
+import { recordResolvers } from './internals/graphql.js';
+import { hookExternalGuards, hookPipeline } from './internals/pipeline.js';
 
 /** Takes an application from its options to checked handlers and loaded policies, and stops them again. */
 @Injectable()

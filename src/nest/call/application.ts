@@ -1,10 +1,10 @@
 import { Inject, Optional } from '@nestjs/common';
 import { HttpAdapterHost, ModulesContainer } from '@nestjs/core';
-import { AuthzError } from '../core/errors.js';
-import { HOST, Policy } from '../core/requirements/policy.js';
-import { HandlerRegistry } from './boot/handler-registry.js';
-import { Providers } from './boot/providers.js';
-import { ScopedContexts } from './boot/scoped-contexts.js';
+import { AuthzError } from '../../core/errors.js';
+import { HOST, Policy } from '../../core/requirements/policy.js';
+import { HandlerRegistry } from '../boot/handler-registry.js';
+import { Providers } from '../boot/providers.js';
+import { ScopedContexts } from '../boot/scoped-contexts.js';
 import { NestHost } from './nest-host.js';
 
 export const APPLICATION = Symbol('nestjs-authz application');

@@ -1,11 +1,14 @@
 import type { ModulesContainer } from '@nestjs/core';
-import type { Class } from '../../core/values.js';
-import { ClassGuard, lastGuard } from '../call/authz.guard.js';
-import { controllerFilter, resolverFilter } from '../call/exception.filters.js';
-import { requireGuards } from '../call/guards-required.js';
-import { checkedInterceptor } from '../call/run-handler.js';
-import { Declarations } from '../decorators/declarations.js';
-import { classOf, type Wrapper } from '../internals/container.js';
+import type { Class } from '../core/values.js';
+import { Declarations } from './boot/declarations.js';
+import { Handler, type HandlerSettings } from './boot/handler.js';
+import type { ExploredClass } from './boot/handler-registry.js';
+import { isBoundExternally } from './boot/metadata-options.js';
+import { ClassGuard, lastGuard } from './call/authz.guard.js';
+import { controllerFilter, resolverFilter } from './call/exception.filters.js';
+import { requireGuards } from './call/guards-required.js';
+import { checkedInterceptor } from './call/run-handler.js';
+import { classOf, type Wrapper } from './internals/container.js';
 import {
   addEnhancer,
   classAndConstructor,
@@ -13,10 +16,7 @@ import {
   handlerKind,
   type Method,
   methodNames,
-} from '../internals/metadata.js';
-import { Handler, type HandlerSettings } from './handler.js';
-import type { ExploredClass } from './handler-registry.js';
-import { isBoundExternally } from './metadata-options.js';
+} from './internals/metadata.js';
 
 /** Finds an application's handlers, and gives each its guard and filter. */
 export class HandlerExplorer {

@@ -1,14 +1,14 @@
 import { validateHeaderValue } from 'node:http';
 import type { ExecutionContext, FactoryProvider, ModuleMetadata, Type } from '@nestjs/common';
-import type { AuthzUser } from '../core/context.js';
-import type { DenyFunction } from '../core/denial.js';
-import { assertKnownKeys, AuthzError, kindOf } from '../core/errors.js';
-import { Policy } from '../core/requirements/policy.js';
-import { isRoleOrPermission } from '../core/requirements/read-class.js';
-import { type Accepts, type AnyRequirement, Expression } from '../core/requirements/requirement.js';
-import { type Awaitable, type Class, isList, isObject, isSubclass } from '../core/values.js';
+import type { AuthzUser } from '../../core/context.js';
+import type { DenyFunction } from '../../core/denial.js';
+import { assertKnownKeys, AuthzError, kindOf } from '../../core/errors.js';
+import { Policy } from '../../core/requirements/policy.js';
+import { isRoleOrPermission } from '../../core/requirements/read-class.js';
+import { type Accepts, type AnyRequirement, Expression } from '../../core/requirements/requirement.js';
+import { type Awaitable, type Class, isList, isObject, isSubclass } from '../../core/values.js';
 
-declare module '../core/context.js' {
+declare module '../../core/context.js' {
   interface FrameworkTypes {
     execution: ExecutionContext;
   }

@@ -1,23 +1,23 @@
 import { BadRequestException, type ExecutionContext, ForbiddenException } from '@nestjs/common';
 import type { HttpAdapterHost } from '@nestjs/core';
-import type { DecisionEvent } from '../core/decision-event.js';
-import { DenialResponse } from '../core/denial.js';
-import type { Caller, InputProblem } from '../core/evaluation/caller.js';
-import { chooseDenial } from '../core/evaluation/choose-denial.js';
-import { Compiler } from '../core/evaluation/compiler.js';
-import type { Refusal } from '../core/evaluation/outcome.js';
-import type { Provider, Token } from '../core/provider.js';
-import { HOST, Policy } from '../core/requirements/policy.js';
-import type { Later } from '../core/values.js';
-import type { AuthzOptions } from './authz.options.js';
-import type { Providers } from './boot/providers.js';
-import { Audit } from './call/audit.js';
-import { activeCall, Call, type CallHost, noCaller } from './call/call.js';
-import { inTransport, markDenial, plainDenial, stacklessDenial } from './call/errors.js';
-import { addChallenge, ResponseException } from './call/http-denials.js';
-import { logError, logger } from './logger.js';
-import { http } from './transports/http.js';
-import { RefusedFieldsException, type Transport } from './transports/transport.js';
+import type { DecisionEvent } from '../../core/decision-event.js';
+import { DenialResponse } from '../../core/denial.js';
+import type { Caller, InputProblem } from '../../core/evaluation/caller.js';
+import { chooseDenial } from '../../core/evaluation/choose-denial.js';
+import { Compiler } from '../../core/evaluation/compiler.js';
+import type { Refusal } from '../../core/evaluation/outcome.js';
+import type { Provider, Token } from '../../core/provider.js';
+import { HOST, Policy } from '../../core/requirements/policy.js';
+import type { Later } from '../../core/values.js';
+import type { AuthzOptions } from '../boot/authz.options.js';
+import { logError, logger } from '../boot/logger.js';
+import type { Providers } from '../boot/providers.js';
+import { http } from '../transports/http.js';
+import { RefusedFieldsException, type Transport } from '../transports/transport.js';
+import { Audit } from './audit.js';
+import { activeCall, Call, type CallHost, noCaller } from './call.js';
+import { inTransport, markDenial, plainDenial, stacklessDenial } from './errors.js';
+import { addChallenge, ResponseException } from './http-denials.js';
 
 /** Answers what the core asks of the application that it runs in: providers, the current caller, and denials. */
 export class NestHost implements CallHost {
