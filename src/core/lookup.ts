@@ -11,8 +11,22 @@ export interface LookupQuestion {
   readonly records: readonly Record<string, unknown>[];
 }
 
+/** What a write check asks of the table's schema. */
+export interface WriteSchema {
+  isColumn(field: string): boolean;
+  /** Whether an update leaves this column as it is. */
+  isReadOnly?(field: string): boolean;
+  /** The relation whose keys the ORM puts in this field when it loads a record. It saves none from there. */
+  relationOfKeys?(field: string): string | undefined;
+  /** The fields that hold a to-one relation's key and, if it leads to the same table, those that they refer to. */
+  keyOf(relation: string): { readonly fields: readonly string[]; readonly ofParent?: readonly string[] } | undefined;
+  /** Set if a save takes a loaded relation over its key. */
+  readonly prefersLoaded?: true;
+}
+
 /** One table's relations, for the length of one decision. */
 export interface Relations {
+  readonly writes?: WriteSchema;
   /**
    * `undefined` for a column, an embedded object or an unknown name, all of which are judged on the record. In MongoDB a
    * reference is a column too, and an embedded object may hold one, so there it depends on what `test` reads.

@@ -15,19 +15,14 @@ import { FieldCopier } from './copies.js';
 import { asJson, definedKeys, hasOwnFields, isValue } from './field-values.js';
 import { isKeyOf, keyAmong } from './relation-keys.js';
 import type { RuleList } from './rule-list.js';
-
-/** Ends the judging of a new state that depends on a relation whose rows are being written. */
-export class WrittenRelation extends Error {
-  constructor(readonly field: string) {
-    super();
-  }
-}
+import { SideEffects, WrittenRelation } from './side-effects.js';
 
 /** The methods by which Sequelize and Mongoose read a field that is named in text. */
 const READERS = ['get', 'getDataValue'];
 type Reader = (path: unknown, ...rest: unknown[]) => unknown;
 
 export class NewState extends Scope {
+  readonly sideEffects: SideEffects;
   /** The record with the changes over it. It is made on first use, since that runs the record's setters. */
   private changed: Row | undefined;
   /** What functions see, getters included. An object in it is an error, unless it is written whole. */
@@ -44,6 +39,7 @@ export class NewState extends Scope {
     private readonly origin: 'authorizeUpdate()' | 'authorizeCreate()',
   ) {
     super('resource');
+    this.sideEffects = new SideEffects(record, changes, origin);
     // A condition says whether it reads a relation, so it may read any column.
     this.resource = this.view((field) => this.forCondition(field));
   }
@@ -87,6 +83,7 @@ export class NewState extends Scope {
     const read = (field: string): unknown => (this.isStale(field, relations) ? undefined : this.forCondition(field));
     const row = this.lookedUp?.get(relations) ?? this.view(read);
     (this.lookedUp ??= new Map()).set(relations, row);
+    for (const test of fieldTestsIn(filter)) this.sideEffects.note(relations, test, row);
     return row;
   }
 

@@ -14,13 +14,15 @@ import { enforce } from '../questions.js';
 import { isOwnKey } from '../records/mikro-orm.js';
 import { dataKeysOf, fieldOf } from '../records/read.js';
 import { AND } from '../requirements/and.js';
+import { lookupsIn } from '../requirements/relations/with-lookup.js';
 import { isPlainObject } from '../values.js';
 import { MalformedBody, readBody, type SentField } from './body.js';
 import { judgeRules, readable } from './field-names.js';
 import { type AnyFieldRules, rulesFrom } from './field-rules.js';
 import { isSame, isValue, recordFrom } from './field-values.js';
-import { NewState, WrittenRelation } from './new-state.js';
+import { NewState } from './new-state.js';
 import { shownField } from './redact.js';
+import { WrittenRelation } from './side-effects.js';
 import { assertAsLoaded } from './unsaved.js';
 
 export async function authorizeUpdate(
@@ -40,7 +42,7 @@ export async function authorizeUpdate(
     if (outcome !== true) return outcome;
     await write.dropUnchanged(stored);
     write.screen();
-    return (await write.judgeFields(stored)) ?? write.judge(after ?? before, write.newState());
+    return (await write.judgeFields(stored)) ?? write.judgeUpdated(after ?? before);
   });
 }
 
@@ -133,8 +135,24 @@ class Write {
     return this.sent.map(({ name }) => name).filter((name) => read.get(name) ?? write.get(name));
   }
 
-  newState(): NewState {
-    return new NewState(this.record, this.values(), this.rules.write, this.origin);
+  newState(values = this.values()): NewState {
+    return new NewState(this.record, values, this.rules.write, this.origin);
+  }
+
+  /** Where it is not known whether a change will be saved, the requirement must pass with it and without it. */
+  async judgeUpdated(node: Node): Promise<Outcome> {
+    const state = this.newState();
+    const outcome = await this.judge(node, state);
+    if (outcome !== true) return outcome;
+    await state.sideEffects.assertNoCycle();
+    const unsaved = state.sideEffects.unsaved(lookupsIn(node).map((lookup) => lookup.open()));
+    const saved = Object.fromEntries(Object.entries(this.values()).filter(([name]) => !unsaved.has(name)));
+    if (unsaved.size === 0 || (await this.judge(node, this.newState(saved))) === true) return true;
+    const reasons = [...unsaved].map(([name, reason]) => `'${name}' may not be saved: ${reason}.`);
+    throw new AuthzError(
+      'INVALID_RESOURCE',
+      `${this.origin} passes only with all of its changes, but ${reasons.join(' ')}`,
+    );
   }
 
   /** Who may read is judged before anything is compared, so that not even an error depends on a hidden value. */
@@ -186,7 +204,7 @@ class Write {
     for (const { name } of unfit) this.refused.set(name, "holds a key that its column can't hold");
     if (unfit.length > 0) return this.refusal();
     if (!(error instanceof WrittenRelation)) throw error;
-    this.refused.set(error.field, 'is a relation that the new state is judged on');
+    this.refused.set(error.field, error.message);
     return this.refusal();
   }
 

@@ -3,7 +3,7 @@ import { ALL, type ExtendedFilterNode, partsOf } from '../../core/conditions/fil
 import { matcher } from '../../core/conditions/match.js';
 import { relatedRows, type Row } from '../../core/conditions/matcher.js';
 import { RecordReader } from '../../core/conditions/record-reader.js';
-import type { LookupQuestion, Relations } from '../../core/lookup.js';
+import type { LookupQuestion, Relations, WriteSchema } from '../../core/lookup.js';
 import { withoutGetters } from '../../core/records/mongoose.js';
 import { fieldOf } from '../../core/records/read.js';
 import { hasFields, isList } from '../../core/values.js';
@@ -27,6 +27,20 @@ export class MongooseRelations implements Relations {
     private readonly readPreference: string | undefined,
   ) {
     this.fields = new Fields(model);
+  }
+
+  get writes(): WriteSchema {
+    const { fields } = this;
+    return {
+      isColumn: (field) => fields.model.schema.path(field) !== undefined || fields.relation(field) !== undefined,
+      keyOf(field) {
+        const relation = fields.relation(field);
+        if (!relation || 'inside' in relation || relation.many) return undefined;
+        const { target, foreignField } = new Link(relation, fields.model);
+        const isTree = shareCollection(target, fields.model);
+        return { fields: [relation.localField], ofParent: isTree ? [foreignField] : undefined };
+      },
+    };
   }
 
   kindOf(

@@ -1,7 +1,7 @@
 import { typeOfValue } from '../../core/conditions/comparison.js';
 import { ALL } from '../../core/conditions/filter.js';
 import { kindOf } from '../../core/errors.js';
-import type { LookupQuestion, Relations, RelationTest } from '../../core/lookup.js';
+import type { LookupQuestion, Relations, RelationTest, WriteSchema } from '../../core/lookup.js';
 import { type Fit, fitOf } from '../key-fit.js';
 import { relationOf } from '../model.js';
 import { valueTypesOf } from '../narrow.js';
@@ -22,6 +22,19 @@ export class PrismaRelations implements Relations {
     name: string,
   ) {
     this.model = modelIn(schema, name, client);
+  }
+
+  get writes(): WriteSchema {
+    const { model, schema } = this;
+    return {
+      isColumn: (field) => model.column(field) !== undefined,
+      keyOf(field) {
+        const relation = model.relation(field);
+        if (!relation || relation.many) return undefined;
+        const { own, related } = linkOf(schema, model.name, field);
+        return { fields: own, ofParent: relation.model.name === model.name ? related : undefined };
+      },
+    };
   }
 
   kindOf(field: string): 'one' | 'many' | undefined {

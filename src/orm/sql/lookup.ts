@@ -1,7 +1,7 @@
 // Answers the questions of `withLookup()`, by giving each start a number and asking the database which of them pass. So
 // no key has to be recognised in what the driver reads back.
 import { ALL, type ExtendedFilterNode } from '../../core/conditions/filter.js';
-import type { LookupQuestion, Relations } from '../../core/lookup.js';
+import type { LookupQuestion, Relations, WriteSchema } from '../../core/lookup.js';
 import {
   disagreement,
   hasNullKey,
@@ -27,6 +27,24 @@ export class SqlRelations<S> implements Relations {
     this.otherModelOf = lookup.otherModelOf;
     this.table = lookup.table(aliasAt(0));
     this.queries = new LookupQueries(lookup, this.table);
+  }
+
+  get writes(): WriteSchema {
+    const { table } = this;
+    return {
+      isColumn: (field) => table.column(field) !== undefined,
+      isReadOnly: (field) => table.isReadOnly?.(field) === true,
+      relationOfKeys: (field) => table.relationOfKeys?.(field),
+      prefersLoaded: table.prefersLoaded,
+      keyOf(field) {
+        const relation = table.relation(field);
+        if (!relation || 'embedded' in relation || relation.many || relation.junction) return undefined;
+        const target = relation.target(aliasAt(1));
+        const fields = relation.links.map(([own]) => keyOf(table, own).name);
+        if (target.name !== table.name) return { fields };
+        return { fields, ofParent: relation.links.map(([, related]) => keyOf(target, related).name) };
+      },
+    };
   }
 
   kindOf(field: string): 'one' | 'many' | undefined {

@@ -15,6 +15,12 @@ export interface Syntax<S> {
 }
 
 export interface SqlTable<S> extends Model<SqlColumn<S>, SqlRelation<S> | SqlEmbedded<S>> {
+  /** Whether an update leaves this column as it is. */
+  isReadOnly?(field: string): boolean;
+  /** The relation whose keys the ORM puts in this field when it loads a record. */
+  relationOfKeys?(field: string): string | undefined;
+  /** Set if a save takes a loaded relation over its key. */
+  readonly prefersLoaded?: true;
   /** Finds what `links` and `primaryKey` name. Without this, they name fields. */
   key?(name: string): SqlKey<S>;
 }

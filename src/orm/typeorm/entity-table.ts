@@ -14,6 +14,7 @@ type RelationMetadata = EntityMetadata['relations'][number];
 /** An entity, or an object embedded in one, under an alias. Keys go by the names of their columns. */
 export class EntityTable implements SqlSource<Sql> {
   readonly name: string;
+  readonly prefersLoaded = true;
 
   constructor(
     private readonly statement: Statement,
@@ -43,6 +44,15 @@ export class EntityTable implements SqlSource<Sql> {
     const test = `{ ${relation.propertyName}: is.${isMany ? 'some' : 'related'}({ … }) }`;
     const column = relation.isOwning && !isMany ? 'Declare the foreign key as a @Column() too, or write' : 'Write';
     return `is a @RelationId(): TypeORM fills it in after the query. ${column} ${test}.`;
+  }
+
+  isReadOnly(field: string): boolean {
+    return this.entity.findColumnWithPropertyPathStrict(field)?.isUpdate === false;
+  }
+
+  relationOfKeys(field: string): string | undefined {
+    if (this.column(field)) return undefined;
+    return this.entity.relationIds.find(({ propertyName }) => propertyName === field)?.relation.propertyName;
   }
 
   column(field: string): SqlColumn<Sql> | undefined {

@@ -112,3 +112,9 @@ function afresh(node: Node, last: LookupScope): LookupScope {
   }
   return scope;
 }
+
+/** The lookups that judge the record of this requirement itself. */
+export function lookupsIn(root: Node): Lookup[] {
+  const nodes = [...root.reachable((node) => !node.kind.followsRelation)];
+  return nodes.flatMap((node) => (node.kind === WITH_LOOKUP ? [node.data as Lookup] : []));
+}

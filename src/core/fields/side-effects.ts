@@ -1,0 +1,116 @@
+// Finds the writes whose save would store another row than the new state shows, as far as a lookup's schema tells.
+import { type ExtendedFilterNode, type Formula, partsOf } from '../conditions/filter.js';
+import { anyOf } from '../conditions/logic.js';
+import type { Row } from '../conditions/matcher.js';
+import { parseCondition } from '../conditions/parse.js';
+import { AuthzError } from '../errors.js';
+import type { Relations, RelationTest } from '../lookup.js';
+import { dataKeysOf, isOrmRecord } from '../records/read.js';
+import { isList } from '../values.js';
+import { hasOwnFields } from './field-values.js';
+import { keyAmong } from './relation-keys.js';
+
+/** Ends the judging of a new state that depends on a relation whose rows are being written. */
+export class WrittenRelation extends Error {
+  constructor(
+    readonly field: string,
+    reason = 'is a relation that the new state is judged on',
+  ) {
+    super(reason);
+  }
+}
+
+/** A parent that the write sets, and how many steps up from it the rule looks. */
+interface Move {
+  readonly relations: Relations;
+  readonly written: string;
+  readonly row: Row;
+  steps: number;
+}
+
+export class SideEffects {
+  private readonly asked = new Set<Relations>();
+  private readonly moves = new Map<string, Move>();
+
+  constructor(
+    private readonly record: Row,
+    private readonly changes: Row,
+    private readonly origin: string,
+  ) {}
+
+  /** Hears of each test that a lookup judges on the new state, which it sees as `row`. */
+  note(relations: Relations, test: Extract<Formula, { field: string }>, row: Row): void {
+    const { writes: schema } = relations;
+    this.asked.add(relations);
+    if (!schema) return;
+    const names = Object.keys(this.changes);
+    const keys = names.find((name) => {
+      const relation = schema.relationOfKeys?.(name);
+      return relation !== undefined && (test.field === relation || test.field === name);
+    });
+    if (keys !== undefined) throw new WrittenRelation(keys);
+    if (test.kind === 'some' && relations.kindOf(test.field, test as RelationTest)) {
+      const isKnown = (name: string): unknown =>
+        schema.isColumn(name) || relations.kindOf(name) || schema.relationOfKeys?.(name);
+      const unknown = names.find((name) => isList(this.changes[name]) && !isKnown(name));
+      if (unknown !== undefined) throw this.unknownList(unknown, test.field);
+    }
+    const key = test.kind === 'related' || test.kind === 'inherit' ? schema.keyOf(test.field) : undefined;
+    const written = key?.ofParent && [test.field, ...key.fields].find((name) => (this.changes[name] ?? null) !== null);
+    if (!written) return;
+    const steps = Math.max(stepsAlong(test.field, test), this.moves.get(test.field)?.steps ?? 0);
+    this.moves.set(test.field, { relations, written, row, steps });
+  }
+
+  /** The database judged the record's new ancestors as they are stored, which is wrong if the record is one of them. */
+  async assertNoCycle(): Promise<void> {
+    for (const [field, { relations, written, row, steps }] of this.moves) {
+      const key = relations.writes!.keyOf(field)!.ofParent!.map((name) => [name, this.record[name]]);
+      const itself = parseCondition(Object.fromEntries(key), `the key of the record of ${this.origin}`);
+      let filter: ExtendedFilterNode = steps === Infinity ? { kind: 'inherit', field, filter: itself } : itself;
+      for (let step = 1; step < steps && steps < Infinity; step++) {
+        filter = anyOf([itself, { kind: 'related', field, filter }]);
+      }
+      const [answers] = await relations.answer([{ test: { kind: 'related', field, filter }, records: [row] }]);
+      if (answers![0] !== false) throw new WrittenRelation(written, 'would make the record its own ancestor');
+    }
+  }
+
+  /** The changes that a save may pass over, each with the reason. TypeORM saves a loaded relation in place of its key. */
+  unsaved(declared: readonly Relations[]): Map<string, string> {
+    const { record, changes } = this;
+    const [names, schemas] = [Object.keys(changes), [...this.asked, ...declared].flatMap(({ writes }) => writes ?? [])];
+    const unsaved = new Map<string, string>();
+    for (const name of names) {
+      if (schemas.some((schema) => schema.isReadOnly?.(name))) unsaved.set(name, 'the column is never updated');
+    }
+    if (isOrmRecord(record) || '_id' in record) return unsaved;
+    if (schemas.length > 0 && !schemas.some(({ prefersLoaded }) => prefersLoaded)) return unsaved;
+    for (const field of dataKeysOf(record)) {
+      if (Object.hasOwn(changes, field) || (record[field] !== null && !hasOwnFields(record[field]))) continue;
+      const keys =
+        schemas.length > 0 ? schemas.flatMap((schema) => schema.keyOf(field)?.fields ?? []) : [keyAmong(names, field)];
+      for (const key of names.filter((name) => keys.includes(name))) {
+        if (record[field] === null && record[key] === null) continue;
+        unsaved.set(key, `TypeORM saves the loaded '${field}' in its place. Give the record without that relation`);
+      }
+    }
+    return unsaved;
+  }
+
+  private unknownList(name: string, relation: string): AuthzError {
+    return new AuthzError(
+      'INVALID_REQUIREMENT',
+      `${this.origin} judges the relation '${relation}', and can't tell whether writing '${name}', which is no column, ` +
+        `changes it. Take '${name}' out of the body, and authorize the rows that it names by themselves.`,
+    );
+  }
+}
+
+function stepsAlong(field: string, part: Formula): number {
+  if ('field' in part && part.field !== field) return 0;
+  if (part.kind === 'inherit') return Infinity;
+  return (
+    partsOf(part).reduce((most, each) => Math.max(most, stepsAlong(field, each)), 0) + Number(part.kind === 'related')
+  );
+}
