@@ -186,7 +186,6 @@ describe('a Sequelize record', () => {
   it.each([
     { boardId: null, board: { open: null } },
     { board_id: 7, board: { id: null, open: null, org: { id: null } } },
-    { board: { id: null, topicId: null, open: null } },
   ])('has no related row in %j, as raw with nest gives it', async (row) => {
     expect(await holds({ board: is.null() }, row)).toBe(true);
     expect(await authz.check(via('board', not(where({ open: true }))), row)).toBe(false);
@@ -200,8 +199,11 @@ describe('a Sequelize record', () => {
     expect(await holds({ board: is.related({ open: is.null() }) }, row)).toBe(true);
   });
 
-  it('refuses an object of NULLs that could be either, where that matters', async () => {
-    const row = { board: { id: null, open: null } };
+  it.each([
+    { id: null, open: null },
+    { id: null, topicId: null, open: null },
+  ])('refuses %j, which could be JSON or no row, where that matters', async (nulls) => {
+    const row = { board: nulls };
     expect(await holds({ board: is.related({ open: true }) }, row)).toBe(false);
     for (const board of [is.null(), is.related({ open: is.not(true) })]) {
       expect(await refusal({ board }, row)).toEqual(misuse('MISSING_FIELD', 'raw with nest'));

@@ -1,7 +1,7 @@
 // How the server reads the records that ORMs give, and what it says of one that a condition can't judge.
 import { AuthzError, didYouMean, kindOf } from '../errors.js';
 import { LEAN } from '../records/mongoose.js';
-import { NotLoaded } from '../records/orm.js';
+import { NotLoaded, Thinned } from '../records/orm.js';
 import { mayBeMissingRow } from '../records/raw-rows.js';
 import { dataKeysOf, readField } from '../records/read.js';
 import { hasFields, isDate, isList, isObject, isPending, isPlainObject, isRecord, isThenable } from '../values.js';
@@ -24,6 +24,7 @@ export class RecordReader implements Reader {
     const follows = kind === 'related' || kind === 'some' || kind === 'inherit';
     const actual = readField(record, node.field, follows ? 'follow' : 'compare');
     if (typeof actual !== 'object' || actual === null) return actual;
+    if (actual instanceof Thinned && this.isSettledBy(actual, node)) return actual.value;
     if (actual instanceof NotLoaded) throw this.missing(record, node, actual.advice);
     // Where a row of NULLs would fail the condition, it makes no difference whether there is one.
     const inDoubt = (follows || kind === 'null') && mayBeMissingRow(record, actual);
@@ -31,7 +32,7 @@ export class RecordReader implements Reader {
     throw new AuthzError(
       'MISSING_FIELD',
       `${String(this.source)} reads '${node.field}', an object of NULLs, which may be a relation with no row, as ` +
-        "Sequelize's raw with nest gives one. Select its foreign key too, or load instances. For JSON, use is.at().",
+        "Sequelize's raw with nest gives one. Select its foreign key too, load instances, or use withLookup(). For JSON, use is.at().",
     );
   }
 
@@ -86,6 +87,16 @@ export class RecordReader implements Reader {
       'TYPE_MISMATCH',
       `${String(this.source)} orders '${node.field}' as text, but both strings are ${what}, whose order differs. ${fix}`,
     );
+  }
+
+  /** Whether the rows that were left out can't matter: a loaded one matches, or none of them could. */
+  private isSettledBy({ value, keeps }: Thinned, node: FieldNode): boolean {
+    if (node.kind !== 'some' && node.kind !== 'related') return false;
+    const { filter } = node;
+    const tests = filter.kind === 'and' ? filter.operands : [filter];
+    const isDemanded = ([field, kept]: readonly [string, unknown]): boolean =>
+      tests.some((test) => test.kind === 'eq' && test.field === field && test.value === kept);
+    return keeps?.every(isDemanded) === true || (isList(value) && (value as Row[]).some(matcherWith(filter, this)));
   }
 
   private missing(record: Row, node: FieldNode, reason: string | undefined): AuthzError {

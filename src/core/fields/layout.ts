@@ -1,8 +1,8 @@
 // Copies many records alike. Reading and writing properties by name is most of what redacting costs, and this arranges
 // both in the way that V8 does fastest.
 import type { Row } from '../conditions/matcher.js';
-import { isOrmRecord } from '../records/read.js';
 import { standInFor } from './stand-in.js';
+import { heldBy, isOrmRecord } from '../records/read.js';
 import type { Passes } from './record-batch.js';
 import type { FieldRule } from './rule-list.js';
 
@@ -75,7 +75,7 @@ class Copier {
         if (name === ordered[next]!.name) this.put(ordered[next++]!, record[name], record, copy);
       }
     }
-    for (; next < ordered.length; next++) this.put(ordered[next]!, record[ordered[next]!.name], record, copy);
+    for (; next < ordered.length; next++) this.put(ordered[next]!, heldBy(record, ordered[next]!.name), record, copy);
     return standIn === Object.prototype ? copy : (Object.setPrototypeOf(copy, standIn) as Row);
   }
 

@@ -40,6 +40,8 @@ const PARTIAL = new NotLoaded(`MikroORM has marked it as partial. Load all of it
 const REFERENCE = new NotLoaded('It is a reference that MikroORM has not loaded. Load or populate it first.');
 const LAZY = new NotLoaded('It is a lazy property that MikroORM has not loaded. Populate it.');
 
+const ORIGINAL = Symbol('original');
+
 /** MikroORM's entities, embeddables and `Ref`s. */
 export const mikroOrm: Orm = {
   owns: isEntity,
@@ -81,7 +83,7 @@ export const mikroOrm: Orm = {
   // MikroORM's own setters would tell the unit of work and the other side of each relation, so the copy has plain values.
   withChanges(record, changes) {
     const entity = unwrapped(record) as Entity;
-    const copy = Object.create(Object.getPrototypeOf(entity) as object) as Row;
+    const copy = Object.create(Object.getPrototypeOf(entity) as object, { [ORIGINAL]: { value: entity } }) as Row;
     const define = (field: string, value: unknown): void => {
       const enumerable = value !== undefined;
       Object.defineProperty(copy, field, { value, enumerable, writable: true, configurable: true });
@@ -99,11 +101,18 @@ export const mikroOrm: Orm = {
       define(field, isStale ? undefined : value);
     }
     for (const [field, value] of Object.entries(changes)) {
-      if (!hasGetter(copy, field) || !Reflect.set(copy, field, value, forSetter(copy, field))) define(field, value);
+      if (hasGetter(copy, field) && Reflect.set(copy, field, value, forSetter(copy, field))) continue;
+      if (!isOnlyRead(properties[field], Object.values(properties))) define(field, value);
+      else Object.defineProperty(copy, field, { get: () => neverSaved(field), enumerable: false });
     }
     return copy;
   },
 };
+
+/** The entity of which this is the new state in a write. Anything else stays as it is. */
+export function originalOf(record: Row): Row {
+  return (Reflect.get(record, ORIGINAL) as Row | undefined) ?? record;
+}
 
 /** What a `Ref` stands for, loaded or not. Anything else stays as it is. */
 export function unwrapped(value: unknown): unknown {
@@ -150,6 +159,22 @@ function itemsOf(collection: Collection, property: Property | undefined, use: Us
   if (!collection.isInitialized(true)) return UNPOPULATED;
   // A relation that is declared with a condition is always marked as partial.
   return use !== 'show' && collection.isPartial() && !property?.where ? PARTIAL : collection.getItems(false);
+}
+
+/** Whether MikroORM reads this scalar from the database but never writes it: a formula, or the mirror of a column. */
+function isOnlyRead(property: Property | undefined, all: readonly (Property | undefined)[]): boolean {
+  if (property?.kind !== 'scalar') return false;
+  if (property.formula !== undefined) return true;
+  const columns = all.flatMap((each) => (each!.persist === false ? [] : (each!.fieldNames ?? [])));
+  return property.persist === false && columns.some((column) => property.fieldNames?.includes(column));
+}
+
+function neverSaved(field: string): never {
+  throw new AuthzError(
+    'MISSING_FIELD',
+    `A rule reads '${field}' in the new state of a write that sets it, but MikroORM never saves it, since it is a formula ` +
+      `or has persist: false. List the relation or the stored property in write, in place of '${field}'.`,
+  );
 }
 
 /** The copy shares its objects with the entity, so a setter that changed one would change what the next flush saves. */

@@ -13,6 +13,19 @@ export class NotLoaded {
   constructor(readonly advice?: string) {}
 }
 
+/** Stands for a relation of which a query may have left rows out. */
+export class Thinned extends NotLoaded {
+  constructor(
+    advice: string,
+    /** The rows that were loaded, or `null`. */
+    readonly value: unknown,
+    /** No row was left out whose fields have all of these values. */
+    readonly keeps?: readonly (readonly [field: string, value: unknown])[],
+  ) {
+    super(advice);
+  }
+}
+
 export const NOT_LOADED = new NotLoaded();
 
 export interface Orm {
@@ -28,6 +41,8 @@ export interface Orm {
   isReference?(record: Row, field: string): boolean;
   /** Set if it takes any instance of its classes for a live record. */
   readonly trustsClass?: true;
+  /** A value that the query computed, if the ORM gives the record no property for it. */
+  computed?(record: Row, field: string): unknown;
   /** The names of the fields that the record holds, without the ORM's own. */
   keys(record: Row): string[];
   /** Whether this field is known to differ from what is stored. A record that was never loaded shows nothing. */

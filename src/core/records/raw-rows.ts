@@ -1,5 +1,5 @@
 // Sequelize's `raw` with `nest` gives a relation that has no row as an object of NULLs. Nothing marks such an object, and
-// a JSON column or an embedded document may look the same, so it is known by the keys in and beside it.
+// a JSON column or an embedded document may look the same, so it is known by the foreign key beside it.
 import type { Row } from '../conditions/matcher.js';
 import { isPlainObject } from '../values.js';
 
@@ -23,15 +23,14 @@ function mayBeJoined(record: Row, value: unknown): value is Row {
   return isAllNull(value) && isPlainObject(record) && !('_id' in record);
 }
 
-/** Whether the value is surely such an object: its foreign key is NULL, or it has a NULL `id` and is tied by a key. */
+/** Whether the value is such an object: a foreign key stands beside it, and either that or its own `id` is NULL. */
 export function isMissingRow(record: Row, field: string, value: unknown): boolean {
   if (!mayBeJoined(record, value)) return false;
   const key = [`${field}Id`, `${field}_id`].find((name) => name in record);
-  if (key !== undefined) return record[key] === null || 'id' in value;
-  return 'id' in value && Object.keys(value).some((name) => /.(Id|_id)$/.test(name));
+  return key !== undefined && (record[key] === null || 'id' in value);
 }
 
-/** Whether a value that is not surely such an object could well be one. */
+/** Whether a value with no such key could well be such an object. */
 export function mayBeMissingRow(record: Row, value: unknown): value is Row {
   return mayBeJoined(record, value) && 'id' in value;
 }

@@ -25,7 +25,8 @@ export function hasPlainPrimitives(record: Row): boolean {
 
 /** A field's value, `null` for NULL, or a `NotLoaded`. */
 export function readField(record: Row, field: string, use: Use): unknown {
-  const value = record[field];
+  // A computed value is only shown, since a write would leave it stale.
+  const value = use === 'show' ? heldBy(record, field) : record[field];
   if (typeof value !== 'object' && value !== undefined && hasPlainPrimitives(record)) return value;
   const orm = ormOf(record);
   if (orm) return orm.read(record, field, value, use);
@@ -37,6 +38,12 @@ export function readField(record: Row, field: string, use: Use): unknown {
 export function fieldOf(record: Row, field: string, use: Use): unknown {
   const value = readField(record, field, use);
   return value instanceof NotLoaded ? undefined : value;
+}
+
+/** `record[field]`, or else the value of that name that the record's query computed. */
+export function heldBy(record: Row, field: string): unknown {
+  const value = record[field];
+  return value === undefined ? ormOf(record)?.computed?.(record, field) : value;
 }
 
 /** The names of the fields that a record holds: neither an ORM's internals, nor getters that compute a value. */

@@ -1,6 +1,7 @@
 import type { EntityManager, EntityMetadata, EntityName } from '@mikro-orm/core';
 import { AuthzError } from '../../core/errors.js';
 import { Lookup, type LookupQuestion } from '../../core/lookup.js';
+import { originalOf } from '../../core/records/mikro-orm.js';
 import { SqlRelations } from '../sql/lookup.js';
 import { EntityTable } from './entity-table.js';
 import { primaryColumns } from './keys.js';
@@ -10,6 +11,17 @@ import { type Sql, Statement } from './statement.js';
 
 interface Executor {
   execute(query: string, values: unknown[], method: 'all'): Promise<unknown[]>;
+}
+
+/** What MikroORM keeps of an entity's origin. */
+interface Helper {
+  readonly __schema?: string;
+  readonly __em?: EntityManager;
+  readonly __originalEntityData?: object;
+}
+
+function helperOf(record: Record<string, unknown>): Helper {
+  return originalOf(record).__helper ?? {};
 }
 
 /**
@@ -50,13 +62,18 @@ class EntityRelations extends SqlRelations<Sql> {
       ...{ dialect, tag, param },
       table: (alias) => new EntityTable(statement, entity, alias, scopes),
       primaryKey: primaryColumns(entity),
-      otherModelOf: (record) => otherEntity(entity, record.__meta as Partial<EntityMetadata> | undefined),
+      otherModelOf: (record) =>
+        otherEntity(entity, record.__meta as Partial<EntityMetadata> | undefined) ??
+        ((helperOf(record).__em ?? em).config === em.config
+          ? undefined
+          : `${entity.className} on another MikroORM instance`),
       run: ({ text, values }) => (em as unknown as Executor).execute(text, [...values], 'all'),
     });
   }
 
   override async answer(questions: readonly LookupQuestion[]): Promise<boolean[][]> {
-    if (this.statement.entity.schema === '*') {
+    // An entity that names its schema is in no other.
+    if ((this.statement.entity.schema ?? '*') === '*') {
       for (const { records } of questions) for (const record of records) this.assertSchemaOf(record);
     }
     return super.answer(questions);
@@ -65,11 +82,16 @@ class EntityRelations extends SqlRelations<Sql> {
   /** In another tenant's schema the same key means another row. */
   private assertSchemaOf(record: Record<string, unknown>): void {
     const { em, entity } = this.statement;
-    const own = (record.__helper as { __schema?: string } | undefined)?.__schema;
-    if (!own || own === (this.statement.schemaOf(entity) ?? em.getPlatform().getDefaultSchemaName())) return;
+    const { __schema, __originalEntityData } = helperOf(record);
+    // A plain row, or an entity that was never stored, is in no schema yet.
+    if (!__schema && !__originalEntityData) return;
+    const usual = em.getPlatform().getDefaultSchemaName();
+    const own = __schema ?? em.config.get('schema') ?? usual;
+    if (own === (this.statement.schemaOf(entity) ?? usual)) return;
+    const name = own ? `the schema '${own}'` : 'the default schema';
     throw new AuthzError(
       'INVALID_RESOURCE',
-      `withLookup() was given a ${entity.className} from the schema '${own}', but looks in another. Give lookupIn() an ` +
+      `withLookup() was given a ${entity.className} from ${name}, but looks in another. Give lookupIn() an ` +
         "entity manager with that schema, or the 'schema' option.",
     );
   }

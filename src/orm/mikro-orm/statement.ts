@@ -19,6 +19,20 @@ const DIALECT_OF: readonly (readonly [RegExp, Dialect])[] = [
   [/SqlitePlatform$/, DIALECTS.sqlite],
 ];
 
+/** MikroORM 6 adds these to the options of a query, which may be the very object that the adapter is given. */
+const WRITTEN_BY_FIND = [
+  'logging',
+  'loggerContext',
+  'orderBy',
+  'populate',
+  'populateWhere',
+  'flushMode',
+  'overfetch',
+  'failHandler',
+  'convertCustomTypes',
+  'validate',
+];
+
 export function sql(texts: readonly string[], ...pieces: readonly (Sql | string)[]): Sql {
   const values: unknown[] = [];
   let text = texts[0]!;
@@ -43,7 +57,13 @@ export class Statement implements Syntax<Sql> {
     readonly options: MikroOrmWhereOptions,
     caller: string,
   ) {
-    assertKnownKeys(options, ['filters', 'schema'], 'INVALID_OPTIONS', `The last argument of ${caller}`);
+    const given = Object.entries(options).filter(([name]) => !WRITTEN_BY_FIND.includes(name));
+    assertKnownKeys(
+      Object.fromEntries(given),
+      ['filters', 'schema'],
+      'INVALID_OPTIONS',
+      `The last argument of ${caller}`,
+    );
     if (typeof (em as Partial<EntityManager> | undefined)?.getContext !== 'function') {
       throw new AuthzError(
         'INVALID_OPTIONS',

@@ -1,9 +1,9 @@
 import type { Model, ModelStatic, Transaction } from 'sequelize';
-import { assertKnownKeys, AuthzError, kindOf } from '../../core/errors.js';
 import { Lookup } from '../../core/lookup.js';
 import { SqlRelations } from '../sql/lookup.js';
 import { ModelTable } from './model-table.js';
-import { isModelClass, modelOf } from './model.js';
+import { assertOptions, isModelClass, type ModelClass, modelOf, schemaOf } from './model.js';
+import { RelatedModels, schemaName, type SchemaOptions } from './schemas.js';
 import { type Sql, syntaxOf } from './syntax.js';
 
 /** The connection's `query` option could otherwise reshape the rows. SQLite would read `tableNames` for column types. */
@@ -23,36 +23,46 @@ const PLAIN_ROWS = { type: 'SELECT', raw: true, plain: false, nest: false, table
  */
 export function lookupIn<M extends Model>(
   model: ModelStatic<M> | (() => ModelStatic<M>),
-  options: {
+  options: SchemaOptions & {
     /** Gives the transaction to query in, at each use. With `Sequelize.useCLS()`, there is no need to. */
     transaction?: () => Transaction | null | undefined;
     /** Gives the find option of this name, at each use. */
     searchPath?: () => string;
+    /** With `replication`, `false` reads a replica, where a row that was removed may still stand. By default, `true`. */
+    useMaster?: boolean;
   } = {},
 ): Lookup {
-  assertKnownKeys(options, ['transaction', 'searchPath'], 'INVALID_OPTIONS', 'The second argument of lookupIn()');
-  for (const [name, given] of Object.entries<unknown>(options)) {
-    if (given === undefined || typeof given === 'function') continue;
-    throw new AuthzError(
-      'INVALID_OPTIONS',
-      `The ${name} of lookupIn() is ${kindOf(given)}. Give a function that returns it.`,
-    );
-  }
+  assertOptions(
+    options,
+    { transaction: 'function', searchPath: 'function', related: 'function', useMaster: 'boolean' },
+    'lookupIn()',
+  );
   // A model's class is a function too, and may be initialised later.
   const isProvider = typeof model === 'function' && !/^class\b/.test(String(model)) && !isModelClass(model);
   if (!isProvider && !isModelClass(model)) modelOf(model, 'lookupIn()');
   return new Lookup(() => {
     const current = modelOf(isProvider ? (model as () => unknown)() : model, 'lookupIn()');
     const syntax = syntaxOf(current);
-    const settings = { ...PLAIN_ROWS, transaction: options.transaction?.(), searchPath: options.searchPath?.() };
+    const settings = {
+      ...PLAIN_ROWS,
+      transaction: options.transaction?.(),
+      searchPath: options.searchPath?.(),
+      useMaster: options.useMaster ?? true,
+    };
+    const related = new RelatedModels(current, options.related);
     return new SqlRelations<Sql>({
       ...syntax,
-      table: (alias) => new ModelTable(current, alias, syntax),
-      otherModelOf: ({ constructor }) => {
-        const other = isModelClass(constructor) ? modelOf(constructor, 'lookupIn()') : current;
-        return other.tableName === current.tableName ? undefined : other.name;
-      },
+      table: (alias) => new ModelTable(current, alias, syntax, related),
+      otherModelOf: ({ constructor }) =>
+        isModelClass(constructor) ? otherModel(current, modelOf(constructor, 'lookupIn()')) : undefined,
       run: ({ text }) => current.sequelize.query(text, settings),
     });
   });
+}
+
+/** In another schema or database, the same key means another row. */
+function otherModel(own: ModelClass, other: ModelClass): string | undefined {
+  if (other.tableName !== own.tableName) return other.name;
+  if (other.sequelize !== own.sequelize) return `${other.name} on another Sequelize instance`;
+  return schemaOf(other) === schemaOf(own) ? undefined : `${other.name} in ${schemaName(other)}`;
 }

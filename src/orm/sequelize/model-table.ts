@@ -1,9 +1,11 @@
+import { mayBeMissingRow } from '../../core/records/raw-rows.js';
 import { fieldOf } from '../../core/records/read.js';
 import { memoize } from '../memoize.js';
 import type { SqlColumn, SqlKey, SqlRelation, SqlSource } from '../sql/table.js';
 import { typeOfAttribute } from './column-types.js';
 import { conversionOf } from './getters.js';
 import type { Attribute, ModelClass } from './model.js';
+import type { RelatedModels } from './schemas.js';
 import { junctionConditions, scopeSql, targetConditions } from './scopes.js';
 import type { SequelizeSyntax, Sql } from './syntax.js';
 
@@ -17,6 +19,7 @@ export class ModelTable implements SqlSource<Sql> {
     private readonly model: ModelClass,
     readonly alias: string,
     private readonly syntax: SequelizeSyntax,
+    private readonly related: RelatedModels,
     /** What narrows the table to some of its rows. */
     private readonly where?: string,
   ) {
@@ -50,7 +53,7 @@ export class ModelTable implements SqlSource<Sql> {
   }
 
   relation(field: string): SqlRelation<Sql> | undefined {
-    const { model, syntax } = this;
+    const { model, syntax, related } = this;
     if (!Object.hasOwn(model.associations, field)) return undefined;
     const association = model.associations[field]!;
     const { associationType: kind, target, foreignKey, otherKey, sourceKey, targetKey, through } = association;
@@ -58,13 +61,13 @@ export class ModelTable implements SqlSource<Sql> {
     const junction = (alias: string): ModelTable => {
       const conditions = junctionConditions(association);
       const where = conditions.length > 0 ? scopeSql(conditions, through.model, alias, label) : undefined;
-      return new ModelTable(through.model, alias, syntax, where);
+      return new ModelTable(related.of(through.model, association, label), alias, syntax, related, where);
     };
     const { _scope: own = {}, options } = target;
     const isScoped = association.scope || options.paranoid || Object.keys(own).length > 0;
     return {
       many: kind === 'HasMany' || kind === 'BelongsToMany',
-      target: (alias) => new ModelTable(target, alias, syntax),
+      target: (alias) => new ModelTable(related.of(target, association, label), alias, syntax, related),
       links: [kind === 'BelongsTo' ? [foreignKey, targetKey] : [sourceKey, foreignKey]],
       junction: kind === 'BelongsToMany' ? { table: junction, links: [[otherKey, targetKey]] } : undefined,
       scope: isScoped
@@ -72,7 +75,11 @@ export class ModelTable implements SqlSource<Sql> {
           ? scopeOf(target, association.scope, label)
           : modelScope(target)
         : undefined,
-      loaded: (record) => fieldOf(record, field, 'follow'),
+      loaded(record) {
+        const value = fieldOf(record, field, 'follow');
+        // Here the field is known to be an association, and so is no JSON.
+        return value && mayBeMissingRow(record, value) ? null : value;
+      },
     };
   }
 

@@ -1,5 +1,5 @@
 // The parts of Sequelize that the adapter uses. It reaches them through a model, and so shares the application's copy.
-import { AuthzError, kindOf } from '../../core/errors.js';
+import { assertKnownKeys, AuthzError, kindOf } from '../../core/errors.js';
 import { type Dialect, DIALECTS } from '../sql/dialects.js';
 
 type Row = Record<string, unknown>;
@@ -11,7 +11,13 @@ export interface ModelClass {
   readonly tableName: string;
   readonly rawAttributes: Record<string, Attribute>;
   readonly associations: Record<string, Association>;
-  readonly options: { readonly timestamps?: boolean; readonly paranoid?: boolean; readonly getterMethods?: Row };
+  readonly options: {
+    readonly timestamps?: boolean;
+    readonly paranoid?: boolean;
+    readonly getterMethods?: Row;
+    readonly schema?: string | null;
+  };
+  readonly _schema?: string | null;
   readonly _scope?: Scope;
   readonly _timestampAttributes: { readonly deletedAt?: string };
   getTableName(): unknown;
@@ -58,6 +64,7 @@ export interface Attribute {
 
 export interface Association {
   readonly associationType: 'BelongsTo' | 'HasOne' | 'HasMany' | 'BelongsToMany';
+  readonly source: ModelClass;
   readonly target: ModelClass;
   readonly scope?: unknown;
   readonly foreignKey: string;
@@ -86,6 +93,20 @@ export function modelOf(given: unknown, caller: string): ModelClass {
     'INVALID_OPTIONS',
     `${caller} was given ${kindOf(given)}, which is no model of a connection. Give the one that @InjectModel() injects.`,
   );
+}
+
+export function schemaOf({ _schema }: ModelClass): string | undefined {
+  return _schema || undefined;
+}
+
+/** Refuses an option that is unknown, or is not of the type that `types` gives for it. */
+export function assertOptions(options: object, types: Record<string, 'function' | 'boolean'>, caller: string): void {
+  assertKnownKeys(options, Object.keys(types), 'INVALID_OPTIONS', `The last argument of ${caller}`);
+  for (const [name, given] of Object.entries(options) as [string, unknown][]) {
+    if (given === undefined || typeof given === types[name]) continue;
+    const fix = types[name] === 'function' ? 'a function that returns it' : 'true or false';
+    throw new AuthzError('INVALID_OPTIONS', `The ${name} of ${caller} is ${kindOf(given)}. Give ${fix}.`);
+  }
 }
 
 export function dialectOf({ sequelize }: ModelClass): Dialect {

@@ -32,7 +32,8 @@ export function scopeSql(conditions: readonly unknown[], model: ModelClass, alia
   const parts = conditions.map((each) =>
     generator.getWhereConditions(
       Utils.mapWhereFieldNames({ [Op.and]: [each] }, model),
-      new Utils.Literal(alias),
+      // Before a JSON path, Sequelize takes a bare alias and its column for one name.
+      new Utils.Literal(generator.quoteIdentifier(alias)),
       model,
     ),
   );

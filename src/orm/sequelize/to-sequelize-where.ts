@@ -4,7 +4,8 @@ import { assertFilter } from '../assert-filter.js';
 import { SqlWriter } from '../sql/writer.js';
 import { TABLE, whereOf } from './condition.js';
 import { ModelTable } from './model-table.js';
-import { modelOf } from './model.js';
+import { assertOptions, modelOf } from './model.js';
+import { RelatedModels, type SchemaOptions } from './schemas.js';
 import { syntaxOf } from './syntax.js';
 
 /**
@@ -19,10 +20,13 @@ import { syntaxOf } from './syntax.js';
 export function toSequelizeWhere<M extends Model>(
   filter: Filter,
   model: ModelStatic<M>,
+  options: SchemaOptions = {},
 ): WhereAttributeHash<Attributes<M>> {
   assertFilter(filter, 'toSequelizeWhere()');
   const known = modelOf(model, 'toSequelizeWhere()');
+  assertOptions(options, { related: 'function' }, 'toSequelizeWhere()');
+  const related = new RelatedModels(known, options.related);
   const syntax = syntaxOf(known);
-  const { text } = new SqlWriter(syntax).write(filter, new ModelTable(known, TABLE, syntax));
-  return whereOf(text, known) as WhereAttributeHash<Attributes<M>>;
+  const { text } = new SqlWriter(syntax).write(filter, new ModelTable(known, TABLE, syntax, related));
+  return whereOf(text, known, related.isUsed) as WhereAttributeHash<Attributes<M>>;
 }

@@ -201,9 +201,7 @@ export function mikroOrmQueries(dialect: Dialect, library: () => Library): void 
   it('never gives a wrong count to queries that share it at one time', async () => {
     const { fork, Book } = library();
     const where = await whereFor({ id: is.lt(4) });
-    const counts = await Promise.allSettled([fork().count(Book, where), fork().count(Book, where)]);
-    const given = counts.flatMap((each) => (each.status === 'fulfilled' ? [each.value] : []));
-    expect(given).toEqual(cacheSize() === undefined ? [3, 3] : [3]);
+    expect(await Promise.all([fork().count(Book, where), fork().count(Book, where)])).toEqual([3, 3]);
   });
 
   it('is not overlooked by the identity map or the result cache', async () => {

@@ -158,6 +158,19 @@ export function mikroOrmRecords(library: () => Library, database: () => Database
       await expect(write).rejects.toEqual(denied);
     });
 
+    it('does not judge by a written mirror or formula, which is never saved', async () => {
+      const fields = fieldRules({ write: { title: anyone, writerKey: anyone, twice: anyone } });
+      for (const written of [{ writerKey: 1 }, { twice: 4 }] as any[]) {
+        const [field, body] = [Object.keys(written)[0]!, { title: 'x', ...written }];
+        const byFunction = resourceRole('Has', { check: (_: unknown, record: any) => !!record[field] });
+        for (const after of [matching(written), not(matching(written)), byFunction]) {
+          const write = me.authorizeUpdate({ before: anyone, after }, await book(3), body, fields);
+          await expect(write).rejects.toEqual(refusal('MISSING_FIELD', `'${field}'.*never saves`));
+        }
+        expect(await me.authorizeUpdate(matching({ id: 3 }), await book(3), body, fields)).toEqual(body);
+      }
+    });
+
     it("keeps a new record's references, loaded or not", async () => {
       const em = library().fork();
       const author = em.getReference(library().Author, 1, { wrapped: true });

@@ -7,6 +7,8 @@ import { connectSequelize, topicsIn } from '../subjects/sequelize.js';
 import type { Database, Dialect } from '../support/databases.js';
 import { allowedIds, authz, filterOf, idsOf, matching, refusal } from '../support/rules.js';
 import { inAnApplication } from './sequelize-application.js';
+import { sequelizeOrigins } from './sequelize-origins.js';
+import { sequelizeRecords } from './sequelize-records.js';
 
 const { decimal, is, not, via, viaSome, withLookup } = authzApi as any;
 const { BIGINT, BLOB, BOOLEAN, CHAR, DATE, DATEONLY, DECIMAL, INTEGER, REAL, STRING, TIME, UUID, VIRTUAL } = DataTypes;
@@ -17,6 +19,8 @@ const order = ['id'];
 export function sequelizeTests(dialect: Dialect, database: () => Database): void {
   relationsProof(sequelizeDrive, dialect, database);
   inAnApplication(database);
+  sequelizeRecords(database);
+  sequelizeOrigins(dialect, database);
 
   describe('Sequelize itself', () => {
     let sequelize: Sequelize;
@@ -206,6 +210,20 @@ export function sequelizeTests(dialect: Dialect, database: () => Database): void
       await selects(posts, viaSome('notes', anyRow), [2], include);
       await selects(posts, via('note', anyRow), [2], include);
       await selects(posts, viaSome('editors', anyRow), [4], include);
+    });
+
+    it('follows a scope on a JSON path, dotted or nested', async () => {
+      const rows = [{ extraData: { state: 'live' } }, { extraData: { state: 'gone' } }, {}];
+      const users = await table({ extraData: DataTypes.JSON }, rows, {
+        defaultScope: { where: { 'extraData.state': 'live' } },
+      });
+      const posts = await table({ authorId: INTEGER }, [{ authorId: 1 }, { authorId: 2 }, { authorId: 3 }]);
+      const key = { foreignKey: 'authorId', constraints: false };
+      posts.belongsTo(users, { as: 'author', ...key });
+      posts.belongsTo(users.scope({ where: { extraData: { state: 'gone' } } }), { as: 'former', ...key });
+      const include = ['author', 'former'].map((association) => ({ association, required: false }));
+      await selects(posts, matching({ author: is.not(is.null()) }), [1], include);
+      await selects(posts, matching({ former: is.not(is.null()) }), [2], include);
     });
 
     it("refuses a relation whose scope it can't write", async () => {

@@ -1,0 +1,61 @@
+// `Model.schema()` moves one model, and leaves its associations pointing where they did. Whether the related tables have
+// moved with it, as a tenant's do, or are shared, only the application knows.
+import type { Model, ModelStatic } from 'sequelize';
+import { AuthzError, kindOf } from '../../core/errors.js';
+import { type Association, isModelClass, type ModelClass, schemaOf } from './model.js';
+
+export interface SchemaOptions {
+  /**
+   * Gives the model to read for each one that an association leads to, as you would give it to `include`. A model from
+   * `Model.schema()` needs this to follow associations.
+   *
+   * @example `related: (model) => model.schema(tenant)`
+   */
+  related?: (model: ModelStatic<Model>) => ModelStatic<Model>;
+}
+
+/** Finds the tables that one condition or lookup reads beside its own. */
+export class RelatedModels {
+  /** Whether any was asked for. */
+  isUsed = false;
+
+  constructor(
+    private readonly root: ModelClass,
+    private readonly related: SchemaOptions['related'],
+  ) {}
+
+  /** `declared` is the association's target or its junction. */
+  of(declared: ModelClass, { source }: Association, label: string): ModelClass {
+    const { root, related } = this;
+    this.isUsed = true;
+    if (related) return chosen(related(declared as unknown as ModelStatic<Model>), declared);
+    const schema = schemaOf(declared);
+    // A model that was declared apart from the root is shared on purpose.
+    const wasBesideRoot =
+      schema === (root.options.schema || undefined) ||
+      (source.tableName === root.tableName && schema === schemaOf(source));
+    if (schema === schemaOf(root) || !wasBesideRoot) return declared;
+    throw new AuthzError(
+      'UNSUPPORTED_FILTER',
+      `${root.name} is read in ${schemaName(root)}, but ${label} leads to ${declared.name} in ${schemaName(declared)}. ` +
+        'Say where its rows are with the option related: (model) => model.schema(…), or (model) => model if they are shared.',
+    );
+  }
+}
+
+export function schemaName(model: ModelClass): string {
+  const schema = schemaOf(model);
+  return schema ? `the schema '${schema}'` : 'the default schema';
+}
+
+function chosen(given: unknown, declared: ModelClass): ModelClass {
+  const model = given as ModelClass;
+  if (isModelClass(given) && model.tableName === declared.tableName && model.sequelize === declared.sequelize) {
+    return model;
+  }
+  throw new AuthzError(
+    'INVALID_OPTIONS',
+    `The option 'related' gave ${isModelClass(given) ? 'another model' : kindOf(given)} for ${declared.name}. Return ` +
+      'the model that it is given, or model.schema(…).',
+  );
+}
