@@ -32,7 +32,7 @@ export class AuthzService extends NestAuthorizer {
   constructor(@Inject(APPLICATION) application: object) {
     super();
     ({ host: this.host, handlers: this.handlers, providers: this.providers } = application as Application);
-    this.decisions$ = this.host.audit.events;
+    this.decisions$ = this.host.decisions$;
   }
 
   /** The same questions for this user, or with `null` for a guest. Policies derive their view of the user once. */

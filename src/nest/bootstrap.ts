@@ -17,7 +17,7 @@ import { type Application, APPLICATION, OPTIONS } from './call/application.js';
 import { arrangeExternalGuards, ClassGuard } from './call/authz.guard.js';
 import { takeOverCall } from './call/run-handler.js';
 import { HandlerExplorer } from './handler-explorer.js';
-import { provideGuard } from './internals/container.js';
+import { provideGuard, providersOf } from './internals/container.js';
 import { recordResolvers } from './internals/graphql.js';
 import { hookExternalGuards, hookPipeline } from './internals/pipeline.js';
 
@@ -80,7 +80,7 @@ export class Bootstrap implements OnModuleInit, OnApplicationBootstrap, OnModule
   }
 
   onApplicationShutdown(): void {
-    this.application.host.audit.close();
+    this.application.host.completeDecisions();
   }
 
   private async start(policy: Policy): Promise<void> {
@@ -90,7 +90,7 @@ export class Bootstrap implements OnModuleInit, OnApplicationBootstrap, OnModule
 }
 
 function assertImportedOnce(modules: ModulesContainer): void {
-  if ([...modules.values()].filter((module) => module.providers.has(OPTIONS)).length <= 1) return;
+  if (providersOf(OPTIONS, modules.values()).length <= 1) return;
   throw new AuthzError(
     'MODULE_REPEATED',
     'AuthzModule.forRoot() is imported more than once. Keep the one in the root module: it is global, and it ' +

@@ -1,4 +1,4 @@
-import type { ModulesContainer } from '@nestjs/core';
+import { DiscoveryService, type ModulesContainer } from '@nestjs/core';
 import type { Class } from '../core/values.js';
 import { Declarations } from './boot/declarations.js';
 import { Handler, type HandlerSettings } from './boot/handler.js';
@@ -48,9 +48,10 @@ export class HandlerExplorer {
   }
 
   private exploreModules(early: boolean): void {
-    for (const { controllers, providers } of this.modules.values()) {
-      for (const wrapper of controllers.values()) this.exploreClass(wrapper, true, early);
-      for (const wrapper of providers.values()) this.exploreClass(wrapper, false, early);
+    const discovery = new DiscoveryService(this.modules);
+    for (const module of this.modules.values()) {
+      for (const wrapper of discovery.getControllers({}, [module])) this.exploreClass(wrapper, true, early);
+      for (const wrapper of discovery.getProviders({}, [module])) this.exploreClass(wrapper, false, early);
     }
   }
 

@@ -4,6 +4,7 @@ import {
   Controller,
   createParamDecorator,
   Get,
+  Inject,
   Injectable,
   Next,
   Res,
@@ -23,14 +24,15 @@ import {
   Resolver,
   Subscription,
 } from '@nestjs/graphql';
-import { EventPattern, GrpcMethod, MessagePattern } from '@nestjs/microservices';
+import { EventPattern, GrpcMethod, GrpcStreamCall, MessagePattern } from '@nestjs/microservices';
 import { Test } from '@nestjs/testing';
 import { SubscribeMessage, WebSocketGateway } from '@nestjs/websockets';
 import * as container from '../../src/nest/internals/container.js';
+import * as graphql from '../../src/nest/internals/graphql.js';
 import * as metadata from '../../src/nest/internals/metadata.js';
 import { serve } from '../support/apps.js';
 
-const nest = { ...container, ...metadata };
+const nest = { ...container, ...graphql, ...metadata };
 
 function decorated(onClass: ClassDecorator, onMethod?: MethodDecorator, onParameter?: ParameterDecorator) {
   class Subject {
@@ -84,6 +86,18 @@ describe("Nest's metadata", () => {
     expect([Sse(), Get()].map((each) => nest.isEventStream(decorated(Controller(), each).method))).toEqual([
       true,
       false,
+    ]);
+  });
+
+  it('still shows which message has no reply, and which handler answers through its stream', () => {
+    const facts = (decorator: MethodDecorator) => {
+      const { type, method } = decorated(Controller(), decorator);
+      return [nest.handlesEvents(method), nest.sendsOwnMessages(type, 'run', method)];
+    };
+    expect([MessagePattern('a'), EventPattern('a'), GrpcStreamCall('A', 'B')].map(facts)).toEqual([
+      [false, false],
+      [true, false],
+      [false, true],
     ]);
   });
 
@@ -151,6 +165,24 @@ describe("Nest's container", () => {
       true,
     ]);
     expect(await nest.moduleRefOf(scoped).resolve(Scoped)).toBeInstanceOf(Scoped);
+  });
+
+  it('still knows aliases, and what is injected into a constructor or a property', async () => {
+    @Injectable()
+    class Needy {
+      @Inject('B') b: unknown;
+      constructor(@Inject('A') readonly a: unknown) {}
+    }
+    const providers = [
+      Needy,
+      { provide: 'A', useValue: {} },
+      { provide: 'B', useValue: {} },
+      { provide: 'ALIAS', useExisting: 'A' },
+    ];
+    const modules = (await Test.createTestingModule({ providers }).compile()).get(ModulesContainer);
+    const provider = (token) => nest.providersOf(token, modules.values())[0]!;
+    expect(nest.dependenciesOf(provider(Needy)).map(({ token }) => token)).toEqual(['A', 'B']);
+    expect(['A', 'ALIAS'].map(provider).map(nest.isAlias)).toEqual([false, true]);
   });
 
   it("still holds GraphQL's options", async () => {

@@ -1,4 +1,4 @@
-import type { ModulesContainer } from '@nestjs/core';
+import { DiscoveryService, type ModulesContainer } from '@nestjs/core';
 import { AuthzError } from '../../core/errors.js';
 import type { Caller } from '../../core/evaluation/caller.js';
 import type { Provider, Scoped, Token } from '../../core/provider.js';
@@ -7,10 +7,12 @@ import { isRoleOrPermission, type Members, MEMBERS } from '../../core/requiremen
 import { type Class, isSubclass } from '../../core/values.js';
 import {
   classOf,
+  isAlias,
   isPlaceholder,
   isSingleton,
   lacksInjectable,
   moduleRefOf,
+  providersOf,
   type Wrapper,
 } from '../internals/container.js';
 import type { ScopedContexts } from './scoped-contexts.js';
@@ -28,14 +30,14 @@ export class Providers {
 
   /** The role, permission and policy classes that modules provide. */
   classes(): Class[] {
-    const tokens = new Set([...this.modules.values()].flatMap((module) => [...module.providers.keys()]));
+    const tokens = new Set(new DiscoveryService(this.modules).getProviders().map(({ token }) => token));
     return [...tokens].filter((token) => isRoleOrPermission(token) || isSubclass(token, Policy)) as Class[];
   }
 
   find(token: Token): Provider | undefined {
     const known = this.found.get(token);
     if (known) return known;
-    const wrappers = [...this.modules.values()].flatMap((module) => module.providers.get(token) ?? []);
+    const wrappers = providersOf(token, this.modules.values());
     const [wrapper] = wrappers;
     if (!wrapper) return undefined;
     const name = String(wrapper.name);
@@ -74,7 +76,7 @@ export class Providers {
 
 /** Several modules may provide one role. Not so where the copies could disagree, as when only one is reloaded. */
 function assertUnambiguous(name: string, wrappers: readonly Wrapper[]): void {
-  const own = wrappers.filter((wrapper) => !wrapper.isAlias);
+  const own = wrappers.filter((wrapper) => !isAlias(wrapper));
   const reloads = own.some((wrapper) => isSingleton(wrapper) && (wrapper.instance as Policy | undefined)?.[STOP]);
   if (new Set(own.map((wrapper) => (reloads ? wrapper.instance : classOf(wrapper)))).size <= 1) return;
   throw new AuthzError(

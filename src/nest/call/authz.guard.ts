@@ -8,7 +8,7 @@ import {
   type OnModuleInit,
   Optional,
 } from '@nestjs/common';
-import { ModulesContainer } from '@nestjs/core';
+import { DiscoveryService, ModulesContainer } from '@nestjs/core';
 import { AuthzError } from '../../core/errors.js';
 import type { Class } from '../../core/values.js';
 import { demandsAnything } from '../boot/declarations.js';
@@ -82,9 +82,8 @@ export class ClassGuard implements CanActivate, OnModuleInit {
 
   onModuleInit(): void {
     if (this.host) return;
-    for (const { controllers, providers } of this.modules.values()) {
-      for (const wrapper of [...controllers.values(), ...providers.values()]) assertUnguarded(classOf(wrapper));
-    }
+    const discovery = new DiscoveryService(this.modules);
+    for (const each of [...discovery.getControllers(), ...discovery.getProviders()]) assertUnguarded(classOf(each));
   }
 
   canActivate(execution: ExecutionContext): boolean | Promise<boolean> {

@@ -21,18 +21,6 @@ export function plainDenial(user: unknown): HttpException {
   return user === null ? new UnauthorizedException() : new ForbiddenException();
 }
 
-/** The same for the guard, where a stack would show none of the application's code, and be most of a refusal's cost. */
-export function stacklessDenial(user: unknown): HttpException {
-  const limit = Error.stackTraceLimit;
-  // Assigning would throw where built-in objects are frozen.
-  Reflect.set(Error, 'stackTraceLimit', 0);
-  try {
-    return plainDenial(user);
-  } finally {
-    Reflect.set(Error, 'stackTraceLimit', limit);
-  }
-}
-
 export function markDenial<E>(error: E): E {
   if (isObject(error)) denials.add(error);
   return error;

@@ -1,8 +1,9 @@
 // Boot puts these on each class with handlers, where Nest tries them before an application's catch-all filter.
 import type { EventEmitter } from 'node:events';
-import { type ArgumentsHost, Catch, type ExceptionFilter, type Type } from '@nestjs/common';
+import { type ArgumentsHost, Catch, type ExceptionFilter } from '@nestjs/common';
 import { of, throwError } from 'rxjs';
 import { logError } from '../boot/logger.js';
+import { errorsThat } from '../internals/pipeline.js';
 import { isStreamCallDenial, refuseStreamCall } from '../transports/grpc.js';
 import { http } from '../transports/http.js';
 import { isMessageException } from '../transports/transport.js';
@@ -14,11 +15,6 @@ interface Response {
   headersSent: boolean;
   status(code: number): { send(body: unknown): unknown };
   end(): unknown;
-}
-
-/** Nest picks a filter with `instanceof`, which this answers with a test. */
-function matching(test: (error: unknown) => boolean): Type {
-  return Object.defineProperty(class {}, Symbol.hasInstance, { value: test });
 }
 
 /** Conceals a role's error that did not pass through a handler: one from a guard, an interceptor or a template. */
@@ -43,8 +39,8 @@ function concealed(error: unknown, host: ArgumentsHost): unknown {
 
 @Catch(
   ResponseException,
-  matching(isStreamCallDenial),
-  matching((error) => isFailure(error) && (http.shows(error) || isMessageException(error))),
+  errorsThat(isStreamCallDenial),
+  errorsThat((error) => isFailure(error) && (http.shows(error) || isMessageException(error))),
 )
 class ControllerFilter implements ExceptionFilter {
   catch(error: unknown, host: ArgumentsHost): unknown {
@@ -53,7 +49,7 @@ class ControllerFilter implements ExceptionFilter {
   }
 }
 
-@Catch(matching(isFailure))
+@Catch(errorsThat(isFailure))
 class ResolverFilter implements ExceptionFilter {
   catch = concealed;
 }

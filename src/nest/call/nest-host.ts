@@ -1,5 +1,6 @@
 import { BadRequestException, type ExecutionContext, ForbiddenException } from '@nestjs/common';
 import type { HttpAdapterHost } from '@nestjs/core';
+import type { Subscriber } from 'rxjs';
 import type { DecisionEvent } from '../../core/decision-event.js';
 import { DenialResponse } from '../../core/denial.js';
 import type { Caller, InputProblem } from '../../core/evaluation/caller.js';
@@ -12,19 +13,20 @@ import type { Later } from '../../core/values.js';
 import type { AuthzOptions } from '../boot/authz.options.js';
 import { logError, logger } from '../boot/logger.js';
 import type { Providers } from '../boot/providers.js';
+import { SafeObservable } from '../internals/safe-observable.js';
+import { withoutStack } from '../internals/stack-trace.js';
 import { http } from '../transports/http.js';
 import { RefusedFieldsException, type Transport } from '../transports/transport.js';
-import { Audit } from './audit.js';
 import { activeCall, Call, type CallHost, noCaller } from './call.js';
-import { inTransport, markDenial, plainDenial, stacklessDenial } from './errors.js';
+import { inTransport, markDenial, plainDenial } from './errors.js';
 import { addChallenge, ResponseException } from './http-denials.js';
 
 /** Answers what the core asks of the application that it runs in: providers, the current caller, and denials. */
 export class NestHost implements CallHost {
   readonly compiler: Compiler = new Compiler(this);
-  readonly audit = new Audit(
-    (observer) => (this.observer = observer),
+  readonly decisions$ = new SafeObservable<DecisionEvent>(
     (error) => logError('A subscriber of decisions$ failed.', error),
+    (subscriber) => this.subscribe(subscriber),
   );
   readonly logError = logError;
   observer: ((event: DecisionEvent) => void) | undefined = undefined;
@@ -33,6 +35,7 @@ export class NestHost implements CallHost {
   actor: { readonly user: unknown } | undefined = undefined;
   /** Set once boot is over, for the policies that lazily loaded modules bring. */
   onLatePolicy: ((policy: Policy) => void) | undefined = undefined;
+  private readonly subscribers = new Set<Subscriber<DecisionEvent>>();
   private readonly warned = new Set<string>();
 
   constructor(
@@ -82,8 +85,22 @@ export class NestHost implements CallHost {
     return this.denialOr(plainDenial, refusal, caller).then(markDenial);
   }
 
+  /** A stack would show none of the application's code here, and be most of a refusal's cost. */
   guardDenial(refusal: Refusal, caller: Caller): Promise<unknown> {
-    return this.denialOr(stacklessDenial, refusal, caller);
+    return this.denialOr((user) => withoutStack(() => plainDenial(user)), refusal, caller);
+  }
+
+  completeDecisions(): void {
+    for (const subscriber of [...this.subscribers]) subscriber.complete();
+  }
+
+  private subscribe(subscriber: Subscriber<DecisionEvent>): () => void {
+    this.subscribers.add(subscriber);
+    this.observer ??= (event) => [...this.subscribers].forEach((each) => each.next(event));
+    return () => {
+      this.subscribers.delete(subscriber);
+      if (this.subscribers.size === 0) this.observer = undefined;
+    };
   }
 
   private async denialOr(fallback: typeof plainDenial, refusal: Refusal | undefined, caller: Caller): Promise<unknown> {

@@ -3,6 +3,7 @@
 import { type CallHandler, type ExecutionContext, type NestInterceptor, StreamableFile } from '@nestjs/common';
 import { type Observable, of } from 'rxjs';
 import { ignore, isObservable, isPlainObject } from '../../core/values.js';
+import { onceEnded, wrapListeners } from '../internals/grpc.js';
 import { isTsRest, type Method } from '../internals/metadata.js';
 import type { Invoke, PipelineHook } from '../internals/pipeline.js';
 import { graphql } from '../transports/graphql.js';
@@ -52,16 +53,13 @@ function findUser(call: Call): Promise<unknown> | undefined {
 
 /** Makes the call current for the listeners of its incoming stream. */
 function follow(call: Call, { stream, outlastsHandler }: Incoming): void {
-  const emit = stream.emit.bind(stream);
-  stream.emit = (...event) => call.run(() => emit(...event));
+  wrapListeners(stream, (emit) => call.run(emit));
   if (!outlastsHandler) return;
   call.streaming = true;
-  const stop = (): void => {
+  onceEnded(stream, () => {
     call.streaming = false;
     call.ended = !call.awaitsResult;
-  };
-  // Whichever way a gRPC call ends, it is then reported as cancelled.
-  stream.once('cancelled', stop);
+  });
 }
 
 function run(call: Call, invoke: Invoke, intercepted: boolean): Promise<unknown> {

@@ -15,13 +15,9 @@ export function provideGuard(module: NestModule, guard: object): void {
   if (!module.injectables.has(token)) module.addInjectable({ provide: token, useValue: guard }, 'guard');
 }
 
-/** Whether every GraphQL module of the application runs this kind of enhancer on field resolvers. */
-export function fieldsRun(enhancers: 'guards' | 'interceptors', modules: ModulesContainer): boolean {
-  return [...modules.values()].every((module) => {
-    const options = module.providers.get('GqlModuleOptions')?.instance as
-      { fieldResolverEnhancers?: string[] } | undefined;
-    return !options || options.fieldResolverEnhancers?.includes(enhancers);
-  });
+/** The provider of this token in each module that has one. `DiscoveryService` would go through all providers. */
+export function providersOf(token: InjectionToken, modules: Iterable<NestModule>): Wrapper[] {
+  return [...modules].flatMap(({ providers }) => providers.get(token) ?? []);
 }
 
 /** The class that a provider will be an instance of, as far as that is known before it is built. */
@@ -48,6 +44,10 @@ export function lacksInjectable({ metatype, inject }: Wrapper): boolean {
 
 export function isSingleton(wrapper: Wrapper): boolean {
   return wrapper.isDependencyTreeStatic() && !wrapper.isTransient;
+}
+
+export function isAlias(wrapper: Wrapper): boolean {
+  return wrapper.isAlias;
 }
 
 export function isDurable(wrapper: Wrapper): boolean {

@@ -2,7 +2,7 @@
 // graphql is imported, since they may not be installed.
 import type { ModulesContainer } from '@nestjs/core';
 import { type Class, isObject } from '../../core/values.js';
-import type { NestModule, Wrapper } from './container.js';
+import { type NestModule, providersOf, type Wrapper } from './container.js';
 
 export interface SchemaField {
   readonly resolve?: unknown;
@@ -54,10 +54,25 @@ type Definitions = Record<
   () => { target: Class; type: SchemaType }[]
 >;
 
+interface ModuleOptions {
+  autoSchemaFile?: unknown;
+  fieldResolverEnhancers?: string[];
+  inheritResolversFromInterfaces?: boolean;
+  resolvers?: unknown;
+}
+
 const hooked = new WeakSet<object>();
 
-function graphqlModules(modules: ModulesContainer): NestModule[] {
-  return [...modules.values()].filter(({ providers }) => providers.has('GqlModuleOptions'));
+/** The provider of each `GraphQLModule`'s options. */
+function optionProviders(modules: ModulesContainer): Wrapper[] {
+  return providersOf('GqlModuleOptions', modules.values());
+}
+
+/** Whether every GraphQL module of the application runs this kind of enhancer on field resolvers. */
+export function fieldsRun(enhancers: 'guards' | 'interceptors', modules: ModulesContainer): boolean {
+  return optionProviders(modules).every(
+    ({ instance }) => !instance || (instance as ModuleOptions).fieldResolverEnhancers?.includes(enhancers),
+  );
 }
 
 function providerWith(method: string, modules: Iterable<NestModule>): Wrapper | undefined {
@@ -71,8 +86,8 @@ function providerWith(method: string, modules: Iterable<NestModule>): Wrapper | 
  * which keep nothing else of the original. The explorer's class is shared, so this is done once.
  */
 export function recordResolvers(modules: ModulesContainer): void {
-  const prototype = providerWith('filterResolvers', graphqlModules(modules))?.metatype!.prototype as
-    Explorer | undefined;
+  const hosts = optionProviders(modules).map(({ host }) => host!);
+  const prototype = providerWith('filterResolvers', hosts)?.metatype!.prototype as Explorer | undefined;
   if (!prototype || hooked.has(prototype)) return;
   hooked.add(prototype);
   const { filterResolvers } = prototype;
@@ -95,11 +110,9 @@ export function resolverIn({ resolve, subscribe }: SchemaField, { resolvers }: G
 }
 
 export function graphqlServers(modules: ModulesContainer): GraphQLServer[] {
-  return graphqlModules(modules).flatMap((module) => {
-    const { gqlSchemaHost, options } = module.instance as unknown as {
-      gqlSchemaHost?: { _schema?: GraphQLServer['schema'] };
-      options: { autoSchemaFile?: unknown; inheritResolversFromInterfaces?: boolean; resolvers?: unknown };
-    };
+  return optionProviders(modules).flatMap(({ host, instance }) => {
+    const [module, options] = [host!, instance as ModuleOptions];
+    const { gqlSchemaHost } = module.instance as { gqlSchemaHost?: { _schema?: GraphQLServer['schema'] } };
     // A gateway has no schema of its own.
     const schema = gqlSchemaHost?._schema;
     if (!schema) return [];

@@ -1,6 +1,6 @@
-// The two places where the package steps into the way that Nest runs a handler. Nest documents neither. Nothing is
-// allowed because of them: if Nest passed one by, guards would still decide, and handlers would have no current caller.
-import type { CanActivate, NestInterceptor } from '@nestjs/common';
+// Where the package steps into the way that Nest runs a handler, which Nest does not document. Nothing is allowed
+// because of these hooks: if Nest passed one by, guards would still decide, and handlers would have no current caller.
+import type { CanActivate, NestInterceptor, Type } from '@nestjs/common';
 import type { ExternalContextCreator } from '@nestjs/core';
 
 /** Applies the pipes and calls the handler. */
@@ -32,7 +32,7 @@ interface InterceptorsConsumer {
   ) => unknown;
 }
 
-interface Members {
+interface CreatorMembers {
   interceptorsConsumer: InterceptorsConsumer;
   guardsContextCreator: { create: (...args: unknown[]) => CanActivate[] };
 }
@@ -45,7 +45,9 @@ const hooked = new WeakSet<object>();
  * answers. The class is shared by the process, so the hook is set once, and must hold no state.
  */
 export function hookPipeline(creator: ExternalContextCreator, hook: PipelineHook): void {
-  const prototype = Object.getPrototypeOf((creator as unknown as Members).interceptorsConsumer) as InterceptorsConsumer;
+  const prototype = Object.getPrototypeOf(
+    (creator as unknown as CreatorMembers).interceptorsConsumer,
+  ) as InterceptorsConsumer;
   if (hooked.has(prototype)) return;
   hooked.add(prototype);
   const { intercept } = prototype;
@@ -61,7 +63,12 @@ export function hookExternalGuards(
   creator: ExternalContextCreator,
   arrange: (guards: CanActivate[]) => CanActivate[],
 ): void {
-  const { guardsContextCreator } = creator as unknown as Members;
+  const { guardsContextCreator } = creator as unknown as CreatorMembers;
   const create = guardsContextCreator.create.bind(guardsContextCreator);
   guardsContextCreator.create = (...args) => arrange(create(...args));
+}
+
+/** A class for `@Catch()` that stands for the errors which pass a test. Nest picks a filter with `instanceof`. */
+export function errorsThat(test: (error: unknown) => boolean): Type {
+  return Object.defineProperty(class {}, Symbol.hasInstance, { value: test });
 }

@@ -1,21 +1,18 @@
 import { Observable, type Observer, type Operator, Subscriber, type Subscription } from 'rxjs';
-import type { DecisionEvent } from '../../core/decision-event.js';
 import { isThenable } from '../../core/values.js';
 
-type Report = (error: unknown) => void;
-
 /** RxJS rethrows what a subscriber throws from a timer, which ends the process. This reports it instead. */
-class Harmless<T> extends Observable<T> {
+export class SafeObservable<T> extends Observable<T> {
   constructor(
-    private readonly report: Report,
+    private readonly report: (error: unknown) => void,
     subscribe?: (subscriber: Subscriber<T>) => () => void,
   ) {
     super(subscribe);
   }
 
-  /** Keeps that true through `pipe()`. */
+  /** `pipe()` makes its observables with this method, which RxJS calls internal. They report errors too. */
   override lift<R>(operator?: Operator<T, R>): Observable<R> {
-    return Object.assign(new Harmless<R>(this.report), { source: this, operator });
+    return Object.assign(new SafeObservable<R>(this.report), { source: this, operator });
   }
 
   override subscribe(
@@ -38,29 +35,5 @@ class Harmless<T> extends Observable<T> {
       error: (thrown) => attempt(() => (observer.error ? observer.error(thrown) : this.report(thrown))),
       complete: () => attempt(() => observer.complete?.()),
     });
-  }
-}
-
-/** The source of `decisions$`. */
-export class Audit {
-  readonly events: Observable<DecisionEvent>;
-  private readonly subscribers = new Set<Subscriber<DecisionEvent>>();
-
-  /** `listen` is told where to send events, or `undefined` while nobody subscribes. */
-  constructor(listen: (observer: ((event: DecisionEvent) => void) | undefined) => void, report: Report) {
-    const { subscribers } = this;
-    const publish = (event: DecisionEvent): void => [...subscribers].forEach((each) => each.next(event));
-    this.events = new Harmless(report, (subscriber) => {
-      subscribers.add(subscriber);
-      listen(publish);
-      return () => {
-        subscribers.delete(subscriber);
-        if (subscribers.size === 0) listen(undefined);
-      };
-    });
-  }
-
-  close(): void {
-    for (const subscriber of [...this.subscribers]) subscriber.complete();
   }
 }
