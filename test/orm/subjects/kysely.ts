@@ -91,6 +91,7 @@ export const kyselyAlone: Subject = {
   name: 'Kysely without the dialect',
   knowsColumns: false,
   ordersText: false,
+  comparesDates: !postgresJs,
   mayRefuse: (dialect) => new RegExp(`${REJECTIONS[dialect]}|Pass the 'dialect' option`),
   connect: (database) => connect(database),
 };

@@ -10,6 +10,8 @@ export interface Subject {
   readonly knowsColumns: boolean;
   /** False when it refuses `is.lt` and the like on strings. */
   readonly ordersText?: boolean;
+  /** False when it refuses to compare dates, for want of the `dialect` option. */
+  readonly comparesDates?: boolean;
   /** The errors that it may give in place of an answer, for want of a way to be exact. */
   mayRefuse?(dialect: Dialect): RegExp;
   connect(database: Database): Promise<Queries>;

@@ -20,7 +20,7 @@ import { resetTopics } from '../support/tables.js';
 
 /** The ways in which list filters are known to go wrong, for any adapter. */
 export function knownTraps(
-  subject: Pick<Subject, 'name' | 'prefix' | 'knowsColumns' | 'ordersText'>,
+  subject: Pick<Subject, 'name' | 'prefix' | 'knowsColumns' | 'ordersText' | 'comparesDates'>,
   dialect: Dialect | 'mongodb',
   queries: () => Queries,
   database?: () => Database,
@@ -163,7 +163,16 @@ export function knownTraps(
     expect(await agreed(matching({ uid: UUIDS[0]!.toUpperCase() }))).toEqual([]);
   });
 
-  if (subject.knowsColumns || dialect !== 'sqlite') {
+  if (subject.comparesDates === false) {
+    it('refuses a date that the driver would shift, also under not', async () => {
+      const early = matching({ createdAt: is.lt(DATES[1]!) });
+      for (const rule of [early, not(early)]) {
+        await expect(queries().ids(await filterOf(rule))).rejects.toEqual(
+          refusal('UNSUPPORTED_FILTER', "'dialect' option"),
+        );
+      }
+    });
+  } else if (subject.knowsColumns || dialect !== 'sqlite') {
     it('compares dates to the millisecond, however finely they are stored', async () => {
       for (const date of [DATES[1]!, DATES[3]!]) {
         for (const test of [date, is.lt(date), is.lte(date), is.gt(date), is.gte(date)])
