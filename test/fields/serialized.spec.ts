@@ -66,6 +66,13 @@ describe('a Mongoose document', () => {
     expect(wire(await authz.redact(rules, plain))).toEqual({ lead: { of: [shown] }, crew: 'badge' });
   });
 
+  it('shows in a whole field the virtuals that its schema shows', async () => {
+    const virtuals = { shout: { get: (_, __, tag) => tag.name.toUpperCase() } };
+    const Tag = models.model('Tag', new Schema({ name: String }, { _id: false, virtuals, toJSON: { virtuals: true } }));
+    const shown = await authz.redact(wholly('tag'), { tag: Tag.hydrate({ name: 'a' }) });
+    expect(wire(shown)).toEqual({ tag: { name: 'a', shout: 'A' } });
+  });
+
   it('confirms no guess at what is hidden so, and takes back what was shown', async () => {
     const rules = fieldRules<any>({ read: { logins: whole, total: anyone } });
     const send = (body) => authz.authorizeUpdate(anyone, load(), body, rules);

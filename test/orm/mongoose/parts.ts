@@ -189,7 +189,7 @@ export function partsAndWholes(connection: () => Connection): void {
       // The in-memory server knows only some of these forms.
       const loaded = new safes(undefined, projection, { skipId: true, isNew: false, willInit: true });
       loaded.init({ _id: 1, door: { name: 'a' }, lid: { name: 'a' }, drawers: [{ name: 'a' }] });
-      await expect(checked(matching(condition), [loaded])).rejects.toEqual(unselected);
+      await expect(checked(matching(condition as any), [loaded])).rejects.toEqual(unselected);
       expect(() => me.checkSync(resourceRole('Open', condition), loaded)).toThrow(unselected);
     });
 

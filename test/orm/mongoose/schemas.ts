@@ -119,7 +119,7 @@ export function declarations(connection: () => Connection, server: Server): void
     ])('on %s is refused by a list, and beyond a reference', async (_, field, test) => {
       const coaches = await model({ seat: field() }, [{}]);
       const trains = await model({ coach: keyTo(coaches) }, [{ coach: 1 }]);
-      const rule = matching({ seat: test });
+      const rule = matching({ seat: test as any });
       await expect(listed(not(rule), coaches)).rejects.toEqual(unsupported('getter'));
       await expect(lookedUp(not(via('coach', rule)), trains)).rejects.toEqual(unsupported('getter'));
     });
@@ -167,7 +167,7 @@ export function declarations(connection: () => Connection, server: Server): void
       [[{ name: String }], () => [{ name: 'secret' }], is.some({ name: 'secret' })],
     ])('leaves the document out of both lists if it is a function (%#)', async (marks, given, test) => {
       const notes = await model({ marks }, rows, setDefault(given));
-      const rule = matching({ marks: test });
+      const rule = matching({ marks: test as any });
       expect([await checked(rule, all(notes)), await listed(rule, notes), await listed(not(rule), notes)]).toEqual([
         [1],
         [],
@@ -241,7 +241,7 @@ export function declarations(connection: () => Connection, server: Server): void
     ])('that gives a field another %s is refused by a list', async (_, base, other, test) => {
       const scans = await model({ state: base }, []);
       kindOf(scans, { state: other });
-      await expect(listed(not(matching({ state: test })), scans)).rejects.toEqual(differs);
+      await expect(listed(not(matching({ state: test as any })), scans)).rejects.toEqual(differs);
     });
 
     it('of subdocuments is refused where it changes their ref', async () => {

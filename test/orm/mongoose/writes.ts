@@ -41,7 +41,7 @@ export function writes(connection: () => Connection): void {
       ]);
     });
     const attempt = async (rule: unknown, body: object) => update(rule, await albums.findById(1), body);
-    const access = (test: unknown) => withLookup(matching({ access: test }), lookupIn(albums));
+    const access = (test: any) => withLookup(matching({ access: test }), lookupIn(albums));
 
     it('is an error for a condition or a function that reads it', async () => {
       const body = { access: { note: 'a' } };
@@ -149,6 +149,20 @@ export function writes(connection: () => Connection): void {
         { sent: { a: [1] } },
         { sent: { a: [1] } },
       ]);
+    });
+
+    it('keeps the getters of an instance in a Mixed field', async () => {
+      const log = Object.defineProperty(new Log(), 'first', {
+        get(this: Log) {
+          return this.lines[0];
+        },
+      });
+      function sign(this: any, name: string) {
+        return `${name}, ${this.log?.first}`;
+      }
+      const books = await model({ log: Object, name: { type: String, set: sign } }, [{}]);
+      const book = (await books.findById(1)).set({ log });
+      expect(await update(matching({ name: 'b, first' }), book, { name: 'b' })).toEqual({ name: 'b' });
     });
 
     it('is not made of the object of a nested path, and the error names a way that works', async () => {
