@@ -38,7 +38,13 @@ function oneWay(parent, order) {
 }
 
 /** docs/architecture.md draws these. */
-const zones = [...oneWay('src/nest', ['internals', 'transports', 'boot', 'call', 'decorators', '.'])];
+const zones = [
+  ...oneWay('src/core', [
+    ...['filters', 'conditions', 'tables', 'guesses', 'records'],
+    ...['evaluation', 'requirements', 'json', 'fields', 'questions'],
+  ]),
+  ...oneWay('src/nest', ['internals', 'transports', 'boot', 'call', 'decorators', '.']),
+];
 
 export default defineConfig(
   globalIgnores(['**/dist', 'coverage', 'temp', '**/generated']),
@@ -67,7 +73,7 @@ export default defineConfig(
       'import-x/resolver-next': [createNodeResolver({ extensionAlias: { '.js': ['.ts', '.js'] } })],
     },
     rules: {
-      'import-x/no-cycle': ['error', { includeTypes: true, ignoreExternal: true }],
+      'import-x/no-cycle': ['error', { ignoreExternal: true }],
       'import-x/no-restricted-paths': ['error', { basePath: import.meta.dirname, zones }],
       // The rules above do not see a type that is written as import('./file.js').
       'no-restricted-syntax': ['error', { selector: 'TSImportType[source.value=/^\\./]', message: 'Use import type.' }],

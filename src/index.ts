@@ -1,4 +1,4 @@
-export type { Authorizer, ViewCan } from './core/authorizer.js';
+export type { Authorizer, ViewCan } from './core/questions/authorizer.js';
 export {
   type AtOperator,
   type Condition,
@@ -12,7 +12,7 @@ export {
 } from './core/conditions/condition.js';
 export { type Decimal, decimal, type DecimalLike, type ObjectIdLike } from './core/conditions/decimal.js';
 export { is } from './core/conditions/is.js';
-export type { ExtendedFilterNode, Filter, FilterNode, FilterValue } from './core/conditions/filter.js';
+export type { ExtendedFilterNode, Filter, FilterNode, FilterValue } from './core/filters/filter.js';
 export type { AuthzContext, AuthzTypes } from './core/context.js';
 export { type Denial, type DenialResponse, redirect, respond } from './core/denial.js';
 export { AuthzError, type AuthzErrorCode } from './core/errors.js';
@@ -24,7 +24,7 @@ export { storedRole } from './core/json/stored-role.js';
 export { type FieldRules, fieldRules } from './core/fields/field-rules.js';
 export type { FieldAccess, FieldName, Redacted, WriteValues } from './core/fields/types.js';
 export { type CheckResult, Permission, ResourceRole, Role } from './core/requirements/classes.js';
-export type { Lookup } from './core/lookup.js';
+export type { Lookup } from './core/tables/lookup.js';
 export { and } from './core/requirements/and.js';
 export { combine, xor } from './core/requirements/fold.js';
 export { not } from './core/requirements/not.js';

@@ -1,10 +1,9 @@
-import { opaque } from '../core/conditions/filter.js';
 import { AuthzError } from '../core/errors.js';
 import type { Decision } from '../core/evaluation/decision.js';
-import { defineKind } from '../core/evaluation/kind.js';
-import { Node } from '../core/evaluation/node.js';
+import { defineKind, Node } from '../core/evaluation/node.js';
 import { blame, type Outcome } from '../core/evaluation/outcome.js';
 import type { Scope } from '../core/evaluation/scope.js';
+import { unfilterable } from '../core/filters/filter.js';
 import { withoutResource } from '../core/requirements/conditions.js';
 import { derived } from '../core/requirements/policy.js';
 import { type Builder, COMPILE, Expression } from '../core/requirements/requirement.js';
@@ -17,7 +16,7 @@ import { entityJson } from './entity.js';
 import { wellFormed } from './surrogates.js';
 
 /** Unlike the other policies' questions it can never pass without a record, so the boot finds one that nothing loads. */
-const EVALUATION = defineKind(run, { needsResource: true });
+const EVALUATION = defineKind(run, { resource: 'needs' });
 
 export class AuthZenQuestion extends Expression {
   constructor(
@@ -44,7 +43,7 @@ export class AuthZenQuestion extends Expression {
       throw new AuthzError('INVALID_POLICY', `The provider of ${this.policy.name} needs subject() and resource().`);
     }
     const node = new Node(EVALUATION, this, undefined, this).bind(provider);
-    node.oneSided =
+    node.notNegatable =
       `${this.toString()}, since a service may report its own failure as a refusal. ` +
       'Give the service an action that it allows, and require that.';
     return node;
@@ -60,7 +59,10 @@ function run(node: Node, decision: Decision, scope: Scope): Later<Outcome> {
   if (scope.holds === 'nothing') return withoutResource(run, node, decision, scope);
   if (scope.holds === 'rows') {
     const name = node.describe();
-    return opaque(name, `${name} is decided by a service, which no query can ask. Use authz.filter() on loaded rows.`);
+    return unfilterable(
+      name,
+      `${name} is decided by a service, which no query can ask. Use authz.filter() on loaded rows.`,
+    );
   }
   const record = scope.row(node.label);
   if (!hasFields(record) || isIdOrList(record)) throw notARecord(node.label, record);

@@ -1,8 +1,8 @@
 // Turns the JSON form back into the filter that the server wrote. Every byte counts here, so unlike
 // `core/json/read.ts` it does not say where a fault is, and sets no limits.
-import { typeOfValue } from '../core/conditions/comparison.js';
-import { digitsOf } from '../core/conditions/digits.js';
-import type { ExtendedFilterNode } from '../core/conditions/filter.js';
+import { typeOfValue } from '../core/filters/comparison.js';
+import { digitsOf } from '../core/filters/digits.js';
+import type { ExtendedFilterNode } from '../core/filters/filter.js';
 import type { JsonRule } from '../core/json/form.js';
 import { isList, isObject } from '../core/values.js';
 

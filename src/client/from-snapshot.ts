@@ -1,6 +1,7 @@
-import { type Matcher, matcherWith, type Row } from '../core/conditions/matcher.js';
 import { AuthzError } from '../core/errors.js';
+import { type Matcher, matcherWith } from '../core/filters/matcher.js';
 import type { Snapshot } from '../core/json/form.js';
+import type { Row } from '../core/values.js';
 import { decodeRule } from './decode.js';
 import { jsonReader } from './json-reader.js';
 

@@ -1,11 +1,11 @@
-import type { FieldNode, Reader } from '../core/conditions/matcher.js';
-import { orderOfReadings } from '../core/conditions/text-order.js';
 import { AuthzError } from '../core/errors.js';
+import type { FieldNode, FieldReader } from '../core/filters/matcher.js';
+import { orderOfReadings } from '../core/filters/text-order.js';
 import { isList, isObject } from '../core/values.js';
 import type { Reviving } from './decode.js';
 
 /** Reads records that went through JSON. */
-export const jsonReader: Reader = {
+export const jsonReader: FieldReader = {
   read(record, node: FieldNode & Reviving) {
     const value = record[node.field];
     if (value === undefined) throw new AuthzError('MISSING_FIELD', `The record lacks '${node.field}'.`);

@@ -4,6 +4,9 @@ export type Awaitable<T> = T | PromiseLike<T>;
 /** A value, or a native promise of one. Work that has nothing to wait for makes no promise. */
 export type Later<T> = T | Promise<T>;
 
+/** A record, or any other object whose fields are read by name. */
+export type Row = Record<string, unknown>;
+
 /** Any class whose instances are `T`. */
 export type Class<T = unknown> = abstract new (...args: never[]) => T;
 
@@ -23,12 +26,12 @@ export interface Subscribable<T> {
   };
 }
 
-export function isObject(value: unknown): value is Record<string, unknown> {
+export function isObject(value: unknown): value is Row {
   return typeof value === 'object' && value !== null;
 }
 
 /** True for object literals and null-prototype objects, also those of another realm. */
-export function isPlainObject(value: unknown): value is Record<string, unknown> {
+export function isPlainObject(value: unknown): value is Row {
   if (!isObject(value)) return false;
   const prototype: unknown = Object.getPrototypeOf(value);
   return prototype === null || Object.getPrototypeOf(prototype) === null;
@@ -54,7 +57,7 @@ export function isObservable(value: unknown): boolean {
 /** Whether this only stands for a value that is yet to come. */
 export function isPending(value: unknown): boolean {
   if (typeof value !== 'object' || value === null) return false;
-  const { then, lift } = value as Record<string, unknown>;
+  const { then, lift } = value as Row;
   return typeof then === 'function' || (typeof lift === 'function' && isSubscribable(value));
 }
 
@@ -66,17 +69,17 @@ export function isDate(value: unknown): value is Date {
 /** Whether this object is one value of a column: a date, binary data, an ORM's decimal or a BSON value. */
 export function isScalarObject(value: object): boolean {
   if (isPlainObject(value)) return false;
-  const { _bsontype, toFixed } = value as Record<string, unknown>;
+  const { _bsontype, toFixed } = value as Row;
   return typeof _bsontype === 'string' || typeof toFixed === 'function' || ArrayBuffer.isView(value) || isDate(value);
 }
 
 /** Whether this can be one loaded record: not an id, a list, or something yet to come. */
-export function isRecord(value: unknown): value is Record<string, unknown> {
+export function isRecord(value: unknown): value is Row {
   return isObject(value) && !isList(value) && !isPending(value);
 }
 
 /** Stricter than `isRecord`: an ObjectId, say, is an object too, but has no field that a rule could read. */
-export function hasFields(value: unknown): value is Record<string, unknown> {
+export function hasFields(value: unknown): value is Row {
   return isRecord(value) && !isScalarObject(value);
 }
 

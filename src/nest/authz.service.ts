@@ -1,9 +1,9 @@
 import { type ArgumentsHost, type ExecutionContext, Inject, Injectable } from '@nestjs/common';
 import type { Observable } from 'rxjs';
-import type { Authorizer } from '../core/authorizer.js';
 import { type AuthzExtra, type AuthzUser, contextOf } from '../core/context.js';
 import type { DecisionEvent } from '../core/decision-event.js';
 import { Caller, type Weight } from '../core/evaluation/caller.js';
+import type { Authorizer } from '../core/questions/authorizer.js';
 import type { AnyRequirement, ResourceArgument } from '../core/requirements/requirement.js';
 import type { Later } from '../core/values.js';
 import type { HandlerRegistry } from './boot/handler-registry.js';

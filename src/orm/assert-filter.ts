@@ -1,7 +1,7 @@
-import { typeOfValue } from '../core/conditions/comparison.js';
-import { digitsOf } from '../core/conditions/digits.js';
-import type { FilterNode } from '../core/conditions/filter.js';
 import { AuthzError, kindOf } from '../core/errors.js';
+import { typeOfValue } from '../core/filters/comparison.js';
+import { digitsOf } from '../core/filters/digits.js';
+import type { FilterNode } from '../core/filters/filter.js';
 import { isList, isObject, isThenable } from '../core/values.js';
 
 const COMPARATORS: readonly unknown[] = ['eq', 'lt', 'lte', 'gt', 'gte'];

@@ -1,6 +1,6 @@
-import type { FilterNode, FilterValue, ValueTest } from '../core/conditions/filter.js';
-import { negate } from '../core/conditions/logic.js';
 import { AuthzError } from '../core/errors.js';
+import type { FilterNode, FilterValue, ValueTest } from '../core/filters/filter.js';
+import { negate } from '../core/filters/logic.js';
 
 /** A node that compares one column with values. */
 export type Comparison = Extract<FilterNode, { value: unknown } | { values: unknown } | { text: unknown }>;

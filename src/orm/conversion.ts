@@ -1,15 +1,11 @@
-import { order, typeOfValue } from '../core/conditions/comparison.js';
-import { digitsOf, isDecimalObject } from '../core/conditions/digits.js';
-import type { FilterValue, ValueTest } from '../core/conditions/filter.js';
 import { AuthzError, kindOf } from '../core/errors.js';
-import { type ColumnType, FLOAT } from './column-type.js';
+import { order, typeOfValue } from '../core/filters/comparison.js';
+import { digitsOf, isDecimalObject } from '../core/filters/digits.js';
+import type { FilterValue, ValueTest } from '../core/filters/filter.js';
+import type { ColumnType } from '../core/tables/column-type.js';
+import type { Conversion } from '../core/tables/table.js';
+import { FLOAT } from './column-type.js';
 import { inexact, valuesOf } from './comparison.js';
-
-/** An application's own code between a column and its field. */
-export interface Conversion {
-  store(value: unknown): unknown;
-  read(stored: unknown): unknown;
-}
 
 /** A column, as the ORM reads it before any conversion. */
 export interface TypedColumn {

@@ -1,7 +1,7 @@
 // Restates a comparison with decimal() values as one with the numbers that a column can hold.
-import { digitsOf, orderDigits } from '../core/conditions/digits.js';
-import type { FilterNode } from '../core/conditions/filter.js';
-import { oneOf } from '../core/conditions/logic.js';
+import { digitsOf, orderDigits } from '../core/filters/digits.js';
+import type { FilterNode } from '../core/filters/filter.js';
+import { oneOf } from '../core/filters/logic.js';
 import type { DigitsTest } from './comparison.js';
 
 export function amongIntegers(node: DigitsTest): FilterNode {

@@ -1,8 +1,9 @@
 // A database rejects, rounds or converts a key that does not suit its column. A lookup would then fail, or find another
 // row than the one that a save links to.
-import { digitsOf } from '../core/conditions/digits.js';
+import { digitsOf } from '../core/filters/digits.js';
+import type { ColumnType, IntegerType, StringType } from '../core/tables/column-type.js';
 import { isDate } from '../core/values.js';
-import { type ColumnType, integer, type IntegerType, type StringType, UUID } from './column-type.js';
+import { integer, UUID } from './column-type.js';
 import { isSendable } from './narrow.js';
 import { isTimeOf } from './text-order.js';
 

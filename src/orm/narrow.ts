@@ -1,16 +1,16 @@
 // Databases round, convert or reject a value that does not suit its column, where a check just compares it.
-import { typeOfValue, type ValueType } from '../core/conditions/comparison.js';
+import { AuthzError, kindOf } from '../core/errors.js';
+import { typeOfValue, type ValueType } from '../core/filters/comparison.js';
 import {
   type ExtendedFilterNode,
   type FilterNode,
   type FilterValue,
   NONE,
   type ValueTest,
-} from '../core/conditions/filter.js';
-import { allOf, anyOf, oneOf } from '../core/conditions/logic.js';
-import { matcher } from '../core/conditions/match.js';
-import { AuthzError, kindOf } from '../core/errors.js';
-import type { ColumnType, IntegerType } from './column-type.js';
+} from '../core/filters/filter.js';
+import { allOf, anyOf, oneOf } from '../core/filters/logic.js';
+import { matcher } from '../core/records/record-reader.js';
+import type { ColumnType, IntegerType } from '../core/tables/column-type.js';
 import {
   type Comparison,
   type DigitsTest,

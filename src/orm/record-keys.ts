@@ -1,11 +1,9 @@
 // Where the lookup of a relation starts, for one record. It is the same for every ORM.
-import { typeOfValue } from '../core/conditions/comparison.js';
-import { digitsOf, isDecimalObject, objectIdOf } from '../core/conditions/digits.js';
 import { AuthzError, kindOf } from '../core/errors.js';
-import { UnfitKey } from '../core/lookup.js';
-import { isDate, isRecord } from '../core/values.js';
-
-type Row = Record<string, unknown>;
+import { typeOfValue } from '../core/filters/comparison.js';
+import { digitsOf, isDecimalObject, objectIdOf } from '../core/filters/digits.js';
+import { UnfitKey } from '../core/tables/lookup.js';
+import { isDate, isRecord, type Row } from '../core/values.js';
 
 /** A column that a relation goes by. */
 export interface RecordKey {

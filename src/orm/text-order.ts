@@ -1,12 +1,13 @@
 // A check orders strings as text, and fails where both are numbers or times whose values are in another order. A query
 // can't fail for one row, so it is refused, or follows the values.
-import { digitsOf } from '../core/conditions/digits.js';
-import type { ExtendedFilterNode, FilterNode } from '../core/conditions/filter.js';
-import { allOf, anyOf } from '../core/conditions/logic.js';
-import { matcher } from '../core/conditions/match.js';
-import { readingOf } from '../core/conditions/text-order.js';
 import { AuthzError } from '../core/errors.js';
-import { type ColumnType, DAY, DAY_STRING, type StringType } from './column-type.js';
+import { digitsOf } from '../core/filters/digits.js';
+import type { ExtendedFilterNode, FilterNode } from '../core/filters/filter.js';
+import { allOf, anyOf } from '../core/filters/logic.js';
+import { readingOf } from '../core/filters/text-order.js';
+import { matcher } from '../core/records/record-reader.js';
+import type { ColumnType, StringType } from '../core/tables/column-type.js';
+import { DAY, DAY_STRING } from './column-type.js';
 import type { DigitsTest, Ordering } from './comparison.js';
 
 const CLOCK = String.raw`([01]\d|2[0-3]):[0-5]\d(:[0-5]\d(\.\d{1,6})?)?`;

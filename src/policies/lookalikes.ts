@@ -31,6 +31,6 @@ export function fitsPattern(pattern: unknown, name: unknown): boolean {
 /** Rules that would perhaps have passed with a name spelled as they spell it, so that their failure lets nobody in. */
 export function spelledOtherwise(rules: Node, question: { toString(): string }, mismatch: string): Node {
   const node = new Node(PERMISSION, mismatch, [rules]);
-  node.oneSided = `${question.toString()} here, since ${mismatch}. Write the name the same way in both places.`;
+  node.notNegatable = `${question.toString()} here, since ${mismatch}. Write the name the same way in both places.`;
   return node;
 }

@@ -1,10 +1,9 @@
-import type { Source } from '../core/conditions/filter.js';
 import { AuthzError, kindOf } from '../core/errors.js';
 import { evaluate, later } from '../core/evaluation/evaluate.js';
-import { defineKind } from '../core/evaluation/kind.js';
-import { Node } from '../core/evaluation/node.js';
+import { defineKind, Node } from '../core/evaluation/node.js';
 import type { Outcome } from '../core/evaluation/outcome.js';
 import type { Scope } from '../core/evaluation/scope.js';
+import type { Source } from '../core/filters/filter.js';
 import { isRecord } from '../core/values.js';
 
 /** Whether this stands for a record, or holds some, without being one. A date or a buffer may be a resource itself. */

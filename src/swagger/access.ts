@@ -52,15 +52,15 @@ function fromOperands({ kind, operands }: Node, known: Map<Node, boolean | undef
   if (kind === NOT) return results[0] === undefined ? undefined : !results[0];
   if (kind === OR) return results.includes(true) || (results.includes(undefined) ? undefined : false);
   if (![AND, PERMISSION, WITH_DENIAL, WITH_LOOKUP].includes(kind)) {
-    return kind.isRole && results[0] === false ? false : undefined;
+    return kind.operands === 'base' && results[0] === false ? false : undefined;
   }
   return !results.includes(false) && (results.includes(undefined) ? undefined : true);
 }
 
 /** Unlike a node's own short name, it leaves no operand out. It does not look inside what has a name. */
-function describe({ kind, label, operands }: Node): string {
+function describe({ kind, label, operands, isOperator }: Node): string {
   const inner = (): string => operands.map(describe).join(', ');
   if (kind === WITH_DENIAL || kind === WITH_LOOKUP) return inner();
-  if (kind.followsRelation) return `${String(label).slice(0, -1)}, ${inner()})`;
-  return kind.isOperator ? `${String(label)}(${inner()})` : String(label);
+  if (kind.operands === 'related') return `${String(label).slice(0, -1)}, ${inner()})`;
+  return isOperator ? `${String(label)}(${inner()})` : String(label);
 }

@@ -1,7 +1,7 @@
-import { describeFormula } from '../core/conditions/describe.js';
 import type { AuthzUser } from '../core/context.js';
 import type { Host } from '../core/evaluation/caller.js';
 import { Refusal } from '../core/evaluation/outcome.js';
+import { describeFormula } from '../core/filters/describe.js';
 import type { Handler } from '../nest/boot/handler.js';
 import { applicationOf, type AuthzApp } from '../nest/call/application.js';
 import { dryRun } from './dry-run.js';

@@ -1,6 +1,6 @@
 import { AssertionError } from 'node:assert';
-import type { Authorizer } from '../core/authorizer.js';
 import type { Explanation } from '../core/evaluation/trace.js';
+import type { Authorizer } from '../core/questions/authorizer.js';
 import type { AnyRequirement, ResourceArgument } from '../core/requirements/requirement.js';
 
 /** Rejects, with the `explain` tree as its message, unless the caller passes. `caller` is usually `authz.for(user)`. */

@@ -1,17 +1,19 @@
 // Runs a handler's requirement with no request and no record, leaving open whatever depends on either.
 import type { ExecutionContext } from '@nestjs/common';
-import { describeFormula } from '../core/conditions/describe.js';
-import { opaque } from '../core/conditions/filter.js';
 import { contextOf } from '../core/context.js';
 import { Caller, type Host } from '../core/evaluation/caller.js';
 import { Decision } from '../core/evaluation/decision.js';
 import { evaluateWhole } from '../core/evaluation/evaluate.js';
+import { judgeAround, refusalEitherWay } from '../core/evaluation/fails-either-way.js';
 import { type Memo, withEntry } from '../core/evaluation/memo.js';
 import type { Node } from '../core/evaluation/node.js';
-import { type Outcome, Refusal, toFormula } from '../core/evaluation/outcome.js';
+import { isSettled, type Outcome, Refusal } from '../core/evaluation/outcome.js';
 import { Rows, Scope } from '../core/evaluation/scope.js';
 import { Tracer } from '../core/evaluation/trace.js';
+import { describeFormula } from '../core/filters/describe.js';
+import { type Formula, unfilterable } from '../core/filters/filter.js';
 import { POLICY } from '../core/requirements/policy.js';
+import { andThen } from '../core/values.js';
 import type { Handler } from '../nest/boot/handler.js';
 import { asCurrentCaller } from '../nest/call/as-current-caller.js';
 
@@ -29,14 +31,20 @@ export async function dryRun(host: Host, handler: Handler, user: unknown): Promi
   for (;;) {
     const decision = knowing(new Decision(callerAt(host, handler, user), false));
     const position = (decision.tracer = new Position());
-    decision.loader = { scopeOf: (permission) => knowing(new RowsOf(loaders.length > 1 ? permission : undefined)) };
+    decision.loader = {
+      within: (permission, judge) =>
+        andThen(judge(knowing(new Rows('query'))), (rest) => (loaders.length > 1 ? labelled(rest, permission) : rest)),
+    };
     try {
       return await asCurrentCaller(decision.caller, () => evaluateWhole(node, decision, knowing(new Scope('nothing'))));
     } catch (error) {
       // A role behind an open question may count on its having passed, and fail for those whom it would refuse.
       if (!(error instanceof NeedsRequest) && open.size === 0) throw error;
       const { asking } = position;
-      open.set(asking, opaque(`${asking.describe()}(${error instanceof NeedsRequest ? error.message : 'error'})`, ''));
+      open.set(
+        asking,
+        unfilterable(`${asking.describe()}(${error instanceof NeedsRequest ? error.message : 'error'})`),
+      );
     }
   }
 }
@@ -90,13 +98,8 @@ function tripwire(known: object, describe: (key: string) => string): object {
 }
 
 /** Where a handler loads several resources, each condition says whose it is. */
-class RowsOf extends Rows {
-  constructor(private readonly permission: Node | undefined) {
-    super('query');
-  }
-
-  override label(outcome: Outcome): Outcome {
-    if (!this.permission) return outcome;
-    return opaque(`${this.permission.describe()}(${describeFormula(toFormula(outcome))})`, '');
-  }
+function labelled(outcome: Outcome, permission: Node): Outcome {
+  if (isSettled(outcome) || refusalEitherWay(outcome)) return outcome;
+  const label = (rest: Formula): Formula => unfilterable(`${permission.describe()}(${describeFormula(rest)})`);
+  return judgeAround(outcome, label) ?? label(outcome);
 }

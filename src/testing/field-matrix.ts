@@ -1,13 +1,13 @@
-import { describeFormula } from '../core/conditions/describe.js';
-import { allOf } from '../core/conditions/logic.js';
 import { type AuthzUser, contextOf } from '../core/context.js';
-import { decisionOnMany } from '../core/decide.js';
 import { Caller } from '../core/evaluation/caller.js';
+import { decisionOnMany } from '../core/evaluation/decide.js';
 import { evaluateWhole } from '../core/evaluation/evaluate.js';
 import type { Node } from '../core/evaluation/node.js';
 import { type Outcome, Refusal, toFormula, toOutcome } from '../core/evaluation/outcome.js';
 import { Rows } from '../core/evaluation/scope.js';
 import { compileList, compileReads, type FieldRules, rulesFrom } from '../core/fields/field-rules.js';
+import { describeFormula } from '../core/filters/describe.js';
+import { allOf } from '../core/filters/logic.js';
 import { applicationOf, type AuthzApp } from '../nest/call/application.js';
 import { asCurrentCaller } from '../nest/call/as-current-caller.js';
 import { type AccessCell, cellText } from './access-matrix.js';

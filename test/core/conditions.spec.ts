@@ -1,7 +1,7 @@
 import fc from 'fast-check';
 import { and, is, not, or } from 'nestjs-authz';
 import { of } from 'rxjs';
-import { matcher } from '../../src/core/conditions/match.js';
+import { matcher } from '../../src/core/records/record-reader.js';
 import { start } from '../support/apps.js';
 import { author } from '../support/forum.js';
 import { failure, misuse, where } from '../support/roles.js';

@@ -1,5 +1,5 @@
 import fc from 'fast-check';
-import { matcher } from '../../src/core/conditions/match.js';
+import { matcher } from '../../src/core/records/record-reader.js';
 import { start } from '../support/apps.js';
 import { expectShare, seeded } from '../support/runs.js';
 import { judge, type Tree } from './reference.js';

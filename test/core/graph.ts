@@ -1,6 +1,6 @@
 // Folders in memory, and the plainest lookup that could be written over them. test/orm runs the real ones.
-import { matcher } from '../../src/core/conditions/match.js';
-import { Lookup } from '../../src/core/lookup.js';
+import { matcher } from '../../src/core/records/record-reader.js';
+import { Lookup } from '../../src/core/tables/lookup.js';
 
 /** Folder n has the parent `parents[n]`, which may be missing or form a cycle. */
 export function folders(parents: (number | null)[]) {

@@ -2,7 +2,7 @@ import { Decimal as PrismaDecimal } from '@prisma/client/runtime/client';
 import fc from 'fast-check';
 import { Types } from 'mongoose';
 import { decimal, is as typed, not, or } from 'nestjs-authz';
-import { matcher } from '../../src/core/conditions/match.js';
+import { matcher } from '../../src/core/records/record-reader.js';
 import { start } from '../support/apps.js';
 import { author } from '../support/forum.js';
 import { failure, misuse, where } from '../support/roles.js';

@@ -1,7 +1,7 @@
 import mongoose from 'mongoose';
 import { is, not, via, viaSome } from 'nestjs-authz';
 import { DataTypes, Sequelize } from 'sequelize';
-import { dataKeysOf, fieldOf } from '../../src/core/records/read.js';
+import { dataKeysOf, fieldOf } from '../../src/core/guesses/read.js';
 import { start } from '../support/apps.js';
 import { author } from '../support/forum.js';
 import { failure, misuse, where } from '../support/roles.js';

@@ -1,6 +1,6 @@
 import fc from 'fast-check';
 import { withLookup } from 'nestjs-authz';
-import { matcher } from '../../src/core/conditions/match.js';
+import { matcher } from '../../src/core/records/record-reader.js';
 import { start } from '../support/apps.js';
 import { expectShare, seeded } from '../support/runs.js';
 import { folders } from './graph.js';

@@ -3,7 +3,7 @@ import { Controller, Get, Injectable, NotFoundException } from '@nestjs/common';
 import { APP_GUARD } from '@nestjs/core';
 import * as lib from 'nestjs-authz';
 import { accessMatrix } from 'nestjs-authz/testing';
-import { Lookup } from '../../src/core/lookup.js';
+import { Lookup } from '../../src/core/tables/lookup.js';
 import { serve, start } from '../support/apps.js';
 import { admin, author, SignIn, stranger } from '../support/forum.js';
 import { failure, misuse, resourceRole as classRole, subclass } from '../support/roles.js';

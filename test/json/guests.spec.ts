@@ -23,7 +23,7 @@ import {
 } from 'nestjs-authz';
 import { fromSnapshot } from 'nestjs-authz/client';
 import { accessMatrix } from 'nestjs-authz/testing';
-import { matcher } from '../../src/core/conditions/match.js';
+import { matcher } from '../../src/core/records/record-reader.js';
 import { folders } from '../core/graph.js';
 import { PARENTS } from '../core/reference.js';
 import { serve, start } from '../support/apps.js';

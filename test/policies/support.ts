@@ -1,5 +1,5 @@
 import { Abilities, Acl, type AbilityRules, type AclTypes, Rbac, type RbacRules } from 'nestjs-authz';
-import { matcher } from '../../src/core/conditions/match.js';
+import { matcher } from '../../src/core/records/record-reader.js';
 import { start } from '../support/apps.js';
 import { subclass } from '../support/roles.js';
 

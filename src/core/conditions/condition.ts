@@ -1,7 +1,7 @@
 // The types of conditions. `is.ts` builds the operators, and `parse.ts` reads them.
+import type { FilterValue } from '../filters/filter.js';
 import type { Unwrapped } from '../values.js';
 import type { Decimal, DecimalLike, ObjectIdLike } from './decimal.js';
-import type { FilterValue } from './filter.js';
 
 /** `is.oneOf`, `is.lt` and the like, for a field that holds a `V`. */
 export interface ValueOperator<V> {

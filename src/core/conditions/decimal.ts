@@ -1,5 +1,5 @@
 import { AuthzError, kindOf } from '../errors.js';
-import { digitsOf } from './digits.js';
+import { digitsOf } from '../filters/digits.js';
 
 /** An ORM's decimal: Prisma's `Decimal`, one of decimal.js, big.js or bignumber.js, or BSON's `Decimal128`. */
 export type DecimalLike =

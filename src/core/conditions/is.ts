@@ -1,13 +1,9 @@
 import { AuthzError } from '../errors.js';
 import { isList } from '../values.js';
 import type { Operators } from './condition.js';
-import { comparison, oneOf, otherField } from './operators/comparisons.js';
-import { at } from './operators/json.js';
-import { has, hasAny } from './operators/lists.js';
-import { allOf, isNull, not } from './operators/logical.js';
-import { FieldOperator, type Parse } from './operators/operator.js';
-import { empty, every, related, some } from './operators/relations.js';
-import { text } from './operators/text.js';
+import { at, eachOf, empty, every, isNull, not, related, some } from './nesting-operators.js';
+import { FieldOperator, type Parse } from './operator.js';
+import { comparison, has, hasAny, oneOf, otherField, text } from './value-operators.js';
 
 function operator(name: string, most: number, parse: Parse): (...operands: unknown[]) => never {
   return (...operands) => {
@@ -29,7 +25,7 @@ function operator(name: string, most: number, parse: Parse): (...operands: unkno
 export const is: Operators = Object.freeze({
   not: operator('not', 1, not),
   null: operator('null', 0, isNull),
-  allOf: operator('allOf', Infinity, allOf),
+  allOf: operator('allOf', Infinity, eachOf),
   oneOf: operator('oneOf', 1, oneOf),
   lt: operator('lt', 1, comparison('lt')),
   lte: operator('lte', 1, comparison('lte')),

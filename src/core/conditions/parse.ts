@@ -1,10 +1,10 @@
 import { AuthzError, kindOf } from '../errors.js';
+import type { ExtendedFilterNode, Source } from '../filters/filter.js';
+import { allOf, anyOf } from '../filters/logic.js';
 import { MAX_DEPTH } from '../limits.js';
 import { isList, isPlainObject } from '../values.js';
-import type { ExtendedFilterNode, Source } from './filter.js';
-import { allOf, anyOf } from './logic.js';
-import { comparison } from './operators/comparisons.js';
-import { FieldOperator, invalid, type Place } from './operators/operator.js';
+import { FieldOperator, invalid, type OperatorContext } from './operator.js';
+import { comparison } from './value-operators.js';
 
 const equals = comparison('eq');
 
@@ -22,12 +22,12 @@ export function parseCondition(condition: unknown, source: Source, depth = 0): E
   return allOf(
     fields.map((field) => {
       if (typeof field === 'symbol') throw invalid(source, "has a symbol as a key. Use the operators of 'is'.");
-      return new FieldPlace(field, source, depth).parse(condition[field]);
+      return new FieldParser(field, source, depth).parse(condition[field]);
     }),
   );
 }
 
-class FieldPlace implements Place {
+class FieldParser implements OperatorContext {
   constructor(
     readonly field: string,
     readonly source: Source,
@@ -41,7 +41,7 @@ class FieldPlace implements Place {
   }
 
   test(expected: unknown): ExtendedFilterNode {
-    return new FieldPlace(this.field, this.source, this.depth + 1).parse(expected);
+    return new FieldParser(this.field, this.source, this.depth + 1).parse(expected);
   }
 
   condition(condition: unknown): ExtendedFilterNode {

@@ -1,3 +1,4 @@
+import { entryOf } from '../memoize.js';
 import { ignore } from '../values.js';
 
 /** Something outside the process that answers many questions for the price of one: a database, or a decision service. */
@@ -31,8 +32,7 @@ export class Batch {
   /** Holds the running evaluation until `finish()` has its answer. */
   ask<Q, A>(service: Service<Q, A>, question: Q): Promise<A> {
     return new Promise((resolve) => {
-      const entry = { question, resume: resolve as Waiting['resume'] };
-      if (!this.waiting.get(service)?.push(entry)) this.waiting.set(service, [entry]);
+      entryOf(this.waiting, service, () => []).push({ question, resume: resolve as Waiting['resume'] });
       this.pause();
     });
   }

@@ -1,10 +1,10 @@
 import type { AnyContext } from '../context.js';
 import type { DecisionEvent } from '../decision-event.js';
-import type { Provider, Token } from '../provider.js';
 import type { Later } from '../values.js';
-import { type Memo, withEntry } from './memo.js';
+import { Memo } from './memo.js';
 import type { Node } from './node.js';
 import type { Refusal } from './outcome.js';
+import type { Provider, Token } from './provider.js';
 
 /** What a question means for the call that asks it. */
 export type Weight =
@@ -43,12 +43,8 @@ export interface Host {
   warnOnce(message: string): void;
 }
 
-/** Someone who asks, with what policies have derived from them and their request-scoped providers. */
-export class Caller {
-  /** Most callers meet one policy, which then costs no further object. */
-  private firstKey: object | undefined = undefined;
-  private first: unknown = undefined;
-  private rest: Memo | undefined = undefined;
+/** Someone who asks. It remembers what policies have derived from them, and their request-scoped providers. */
+export class Caller extends Memo {
   /** Set by `with()`: the same caller with no `extra`. */
   declare plain?: Caller;
 
@@ -57,7 +53,9 @@ export class Caller {
     readonly context: AnyContext,
     /** The call that this caller belongs to, which only the host understands. */
     readonly origin: object | undefined,
-  ) {}
+  ) {
+    super();
+  }
 
   /** Policies may read `extra`, so the new caller shares nothing that they derived. */
   with(extra: AnyContext['extra']): Caller {
@@ -66,20 +64,11 @@ export class Caller {
     return caller;
   }
 
-  kept(key: object): unknown {
-    return key === this.firstKey ? this.first : this.rest?.get(key);
-  }
-
   /** Keeps a value; or a promise, until its value takes its place or it fails. */
   keep<T>(key: object, value: Later<T>): Later<T> {
     if (value instanceof Promise) this.replaceWhenSettled(key, value);
     this.set(key, value);
     return value;
-  }
-
-  private set(key: object, value: unknown): void {
-    if ((this.firstKey ??= key) === key) this.first = value;
-    else this.rest = withEntry(this.rest, key, value);
   }
 
   private replaceWhenSettled(key: object, promise: Promise<unknown>): void {

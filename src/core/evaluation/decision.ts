@@ -1,12 +1,13 @@
-import type { ExtendedFilterNode, Source } from '../conditions/filter.js';
-import type { Matcher } from '../conditions/matcher.js';
 import { AuthzError } from '../errors.js';
-import type { Scoped } from '../provider.js';
+import type { ExtendedFilterNode, Source } from '../filters/filter.js';
+import type { Matcher } from '../filters/matcher.js';
 import { ignore, type Later } from '../values.js';
 import type { Batch, Service } from './batch.js';
 import type { Caller } from './caller.js';
 import type { Memo } from './memo.js';
 import type { Node } from './node.js';
+import type { Outcome } from './outcome.js';
+import type { Scoped } from './provider.js';
 import type { Scope } from './scope.js';
 import type { Tracer } from './trace.js';
 
@@ -16,12 +17,17 @@ export class Conditions {
   readonly parsed = new Map<unknown, { readonly filter: ExtendedFilterNode; matches?: Matcher }>();
 }
 
+/** What the guard gives a decision, so that a permission with `load()` gets its resource. */
+export interface Loader {
+  /** Runs `judge` on the scope of this permission's resource. */
+  within(permission: Node, judge: (scope: Scope) => Later<Outcome>): Later<Outcome>;
+}
+
 /** One requirement being judged for one caller. It remembers the outcomes that depend on no resource. */
 export class Decision {
   memo: Memo | undefined = undefined;
   tracer: Tracer | undefined = undefined;
-  /** Only the guard has this: it gives the scope of a permission that loads. */
-  loader: { scopeOf(permission: Node): Scope } | undefined = undefined;
+  loader: Loader | undefined = undefined;
   conditions: Conditions | undefined = undefined;
   /** How deep the rules of policies have led. */
   depth = 0;
@@ -29,10 +35,10 @@ export class Decision {
   answersOnly: boolean;
   /** Set while many resources are judged. */
   declare batch?: Batch;
-  /** The policy questions whose rules turned out to be one-sided, each with the reason. */
-  declare oneSided?: Map<Node, string>;
+  /** The policy questions whose rules turned out not to be negatable, each with the reason. */
+  declare notNegatable?: Map<Node, string>;
   /** Set once a role could not be decided for this caller. */
-  declare undecided?: true;
+  declare metFailsEitherWay?: true;
 
   constructor(
     readonly caller: Caller,
@@ -65,7 +71,7 @@ export class Decision {
 
   private instanceOf(scoped: Scoped, source: Source): Later<object> {
     const { caller } = this;
-    const instance = (caller.kept(scoped) as object | undefined) ?? caller.keep(scoped, scoped.create(caller));
+    const instance = (caller.get(scoped) as object | undefined) ?? caller.keep(scoped, scoped.create(caller));
     return instance instanceof Promise ? this.wait(instance, source) : instance;
   }
 }

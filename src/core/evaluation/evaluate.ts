@@ -3,11 +3,11 @@
 // step that may have to wait goes on through `later`, which keeps closures, and their cost, out of the synchronous path.
 import type { Later } from '../values.js';
 import type { Decision } from './decision.js';
+import { assuming, refusalEitherWay } from './fails-either-way.js';
 import { withEntry } from './memo.js';
 import type { Node } from './node.js';
 import { isSettled, type Outcome, toOutcome } from './outcome.js';
 import type { Scope } from './scope.js';
-import { assuming, undecidedRefusal } from './undecided.js';
 
 type Step<T> = (value: T, node: Node, decision: Decision, scope: Scope) => Later<Outcome>;
 
@@ -32,17 +32,17 @@ export function evaluateWhole(root: Node, decision: Decision, scope: Scope): Lat
 }
 
 /** What could not be decided counts against the caller, however many negations it stands under. */
-function conclude(outcome: Outcome, _: Node, { undecided }: Decision): Outcome {
-  return undecided === undefined || isSettled(outcome)
+function conclude(outcome: Outcome, _: Node, decision: Decision): Outcome {
+  return decision.metFailsEitherWay === undefined || isSettled(outcome)
     ? outcome
-    : toOutcome(assuming(outcome, false), undecidedRefusal(outcome));
+    : toOutcome(assuming(outcome, false), refusalEitherWay(outcome));
 }
 
 export function evaluate(node: Node, decision: Decision, scope: Scope): Later<Outcome> {
-  if (!node.shared && decision.tracer === undefined) return node.kind.run(node, decision, scope) as Later<Outcome>;
+  if (!node.shared && decision.tracer === undefined) return node.kind.run(node, decision, scope);
   const known = (node.usesResource ? scope.memo : decision.memo)?.get(node) as Outcome | undefined;
   decision.tracer?.enter(node, known !== undefined);
-  const outcome = known ?? (node.kind.run(node, decision, scope) as Later<Outcome>);
+  const outcome = known ?? node.kind.run(node, decision, scope);
   return outcome instanceof Promise
     ? later(outcome, remember, node, decision, scope)
     : remember(outcome, node, decision, scope);

@@ -1,13 +1,10 @@
 /** A map for the usual case of two entries or fewer, where making a real one would cost more than a decision. */
 export class Memo {
+  private firstKey: object | undefined = undefined;
+  private first: unknown = undefined;
   private secondKey: object | undefined = undefined;
   private second: unknown = undefined;
   private rest: Map<object, unknown> | undefined = undefined;
-
-  constructor(
-    private readonly firstKey: object,
-    private first: unknown,
-  ) {}
 
   get(key: object): unknown {
     if (key === this.firstKey) return this.first;
@@ -16,7 +13,7 @@ export class Memo {
   }
 
   set(key: object, value: unknown): this {
-    if (key === this.firstKey) this.first = value;
+    if ((this.firstKey ??= key) === key) this.first = value;
     else if ((this.secondKey ??= key) === key) this.second = value;
     else (this.rest ??= new Map()).set(key, value);
     return this;
@@ -25,5 +22,5 @@ export class Memo {
 
 /** Adds an entry to a memo, which is made with its first. */
 export function withEntry(memo: Memo | undefined, key: object, value: unknown): Memo {
-  return memo === undefined ? new Memo(key, value) : memo.set(key, value);
+  return (memo ?? new Memo()).set(key, value);
 }

@@ -1,29 +1,38 @@
-import type { Source } from '../conditions/filter.js';
 import { AuthzError } from '../errors.js';
-import type { Provider, Scoped } from '../provider.js';
+import type { Source } from '../filters/filter.js';
+import type { Later } from '../values.js';
+import { Caller } from './caller.js';
+import { Decision } from './decision.js';
+import type { Outcome } from './outcome.js';
+import type { Provider, Scoped } from './provider.js';
+import { Scope } from './scope.js';
+
+/** How a node is judged. */
+export type Run = (node: Node, decision: Decision, scope: Scope) => Later<Outcome>;
 
 /** What the nodes of one sort of requirement have in common. Each file in `requirements/` defines its own. */
 export interface Kind {
-  /** Judges a node. `kind.ts` gives this its full type. */
-  run(node: Node, decision: object, scope: object): unknown;
-  /** Whether it looks at the resource itself. */
-  readonly readsResource: boolean;
-  /** Whether it can't be judged without one. A policy can, and then counts a condition against the caller. */
-  readonly needsResource: boolean;
-  /** A role, whose only operand, if any, is its base. */
-  readonly isRole: boolean;
-  /** Whether it is described with its operands, as in `or(A, B)`. */
-  readonly isOperator: boolean;
-  /** Whether an operand's failure can make it pass. */
-  readonly inverts: boolean;
-  /** Whether its operand is judged on other records, where no permission loads. */
-  readonly followsRelation: boolean;
-  /** For the fast path: whether all its operands must pass, any, or none. Without it the evaluator is needed. */
-  readonly requires: 'all' | 'any' | 'none' | undefined;
-  /** For the fast path: its own test, once its operands have passed. */
-  readonly test: { passes(node: Node, caller: object, resource: unknown): boolean } | undefined;
-  /** For `checkSync` of this node alone: its answer where that is plain, and `undefined` where it needs the evaluator. */
-  shortcut?(node: Node, caller: object, resource: unknown): boolean | undefined;
+  readonly run: Run;
+  /** Whether it looks at the resource itself. A policy only `reads` one: with none, a condition counts against the caller. */
+  readonly resource: 'ignores' | 'reads' | 'needs';
+  /**
+   * What its operands are to it: `parts` that must pass, the `base` of a role, `negated` ones whose failure can make it
+   * pass, or ones that are judged on `related` records, where no permission loads.
+   */
+  readonly operands: 'parts' | 'base' | 'negated' | 'related';
+}
+
+export function defineKind(run: Run, traits: Partial<Omit<Kind, 'run'>> = {}): Kind {
+  return { run, resource: 'ignores', operands: 'parts', ...traits };
+}
+
+/** A requirement as `checkSync` runs it: a role's test and where each result leads, or the answer. */
+export type Jump =
+  boolean | { readonly node: Node; readonly test: Test; readonly ifPassed: Jump; readonly ifFailed: Jump };
+
+/** Each has a class of its own, which lets V8 inline it where a function would not. */
+export interface Test {
+  passes(node: Node, caller: Caller, resource: unknown): boolean;
 }
 
 const LEAF: readonly Node[] = [];
@@ -44,13 +53,15 @@ export class Node {
   adopted = false;
   /** Whether its outcome can differ from one resource to the next. */
   usesResource: boolean;
-  /** Set if it may fail where it should have passed, so that its failure must never let anyone in. It says why. */
-  oneSided: string | undefined = undefined;
+  /** Set if it may fail where it should have passed, so that it can't stand under `not` or in a deny. It says why. */
+  notNegatable: string | undefined = undefined;
   depth = 1;
   /** The same requirement as jumps, once `checkSync` has asked for it; `null` if it can't be laid out. */
-  fastPath: object | boolean | null | undefined = undefined;
+  fastPath: Jump | null | undefined = undefined;
   /** Its kind may keep here what it has worked out for this application. */
   prepared: unknown = undefined;
+  /** Whether it is described with its operands, as in `or(A, B)`. */
+  isOperator = false;
 
   constructor(
     public kind: Kind,
@@ -58,14 +69,20 @@ export class Node {
     readonly operands: readonly Node[] = LEAF,
     readonly data?: unknown,
   ) {
-    this.usesResource = kind.readsResource;
+    this.usesResource = kind.resource !== 'ignores';
     for (let index = 0; index < operands.length; index++) {
       const operand = operands[index]!;
       this.usesResource ||= operand.usesResource;
-      this.oneSided ??= operand.oneSided;
+      this.notNegatable ??= operand.notNegatable;
       if (operand.depth >= this.depth) this.depth = operand.depth + 1;
     }
-    if (this.oneSided !== undefined && kind.inverts) throw notInvertible(this.oneSided);
+    if (this.notNegatable !== undefined && kind.operands === 'negated') throw cannotNegate(this.notNegatable);
+  }
+
+  static operator(kind: Kind, name: string, operands: readonly Node[], data?: unknown): Node {
+    const node = new Node(kind, name, operands, data);
+    node.isOperator = true;
+    return node;
   }
 
   /** Gives it the provider whose methods it calls. */
@@ -78,7 +95,7 @@ export class Node {
   /** A short name for errors and events. */
   describe(levels = 3): string {
     const name = String(this.label);
-    if (!this.kind.isOperator) return name;
+    if (!this.isOperator) return name;
     const shown = levels === 0 ? [] : this.operands.slice(0, 6).map((operand) => operand.describe(levels - 1));
     if (shown.length < this.operands.length) shown.push('…');
     return `${name}(${shown.join(', ')})`;
@@ -92,6 +109,6 @@ export class Node {
   }
 }
 
-export function notInvertible(oneSided: string): AuthzError {
-  return new AuthzError('INVALID_REQUIREMENT', `not(), xor(), combine() and a deny can't hold ${oneSided}`);
+export function cannotNegate(notNegatable: string): AuthzError {
+  return new AuthzError('INVALID_REQUIREMENT', `not(), xor(), combine() and a deny can't hold ${notNegatable}`);
 }

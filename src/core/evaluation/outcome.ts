@@ -1,12 +1,13 @@
-import { ALL, type Formula, NONE } from '../conditions/filter.js';
+import { ALL, type Formula, NONE } from '../filters/filter.js';
 import type { Node } from './node.js';
 
-/** Why a "no" proves nothing, and so must never be turned into a "yes". */
-export interface Doubt {
+/** A failure that does not show that the role is absent. It refuses as any other does, but `not` can't make a pass of it. */
+export interface ErrorIfNegated {
   readonly node: Node;
   /**
-   * A policy had no resource for its condition, or a role found nothing in something that is no record. Or a role said no
-   * to such a thing, which only earns a warning, since the role may be written for ids.
+   * - `no resource`: a policy's rule has a condition, and no resource was given.
+   * - `no record`: a role was given an id or a list, and returned `undefined`, as reading a field of one does.
+   * - `perhaps no record`: it returned `false` for one. It may be written for ids, so `not` only warns.
    */
   readonly cause: 'no resource' | 'no record' | 'perhaps no record';
 }
@@ -16,7 +17,7 @@ export class Refusal {
   constructor(
     readonly node: Node | undefined,
     readonly inner: Refusal | undefined,
-    readonly doubt: Doubt | undefined,
+    readonly errorIfNegated: ErrorIfNegated | undefined,
     private readonly blamed: Node | undefined,
   ) {}
 
@@ -34,18 +35,18 @@ export class Refusal {
 
   /** The same failure, seen from a node around it whose `deny` comes first. */
   within(node: Node): Refusal {
-    return new Refusal(node, this, this.doubt, this.blamed);
+    return new Refusal(node, this, this.errorIfNegated, this.blamed);
   }
 
   /** The same failure, put down to this node if no role is to blame. */
   orBlaming(node: Node): Refusal {
-    return this.blamed === undefined ? new Refusal(this.node, this.inner, this.doubt, node) : this;
+    return this.blamed === undefined ? new Refusal(this.node, this.inner, this.errorIfNegated, node) : this;
   }
 
-  /** The same failure, with the graver of its own doubt and this one. */
-  doubted(doubt: Doubt): Refusal {
-    if (this.doubt !== undefined && doubt.cause === 'perhaps no record') return this;
-    return new Refusal(this.node, this.inner, doubt, this.blamed);
+  /** The same failure, with the graver of its own reason and this one. */
+  withErrorIfNegated(reason: ErrorIfNegated): Refusal {
+    if (this.errorIfNegated !== undefined && reason.cause === 'perhaps no record') return this;
+    return new Refusal(this.node, this.inner, reason, this.blamed);
   }
 }
 
@@ -54,8 +55,8 @@ export const BLAMELESS = new Refusal(undefined, undefined, undefined, undefined)
 /** Passed, refused or, when no single resource settles it, the condition that remains. */
 export type Outcome = true | Refusal | Formula;
 
-export function blame(node: Node, doubt?: Doubt): Refusal {
-  return new Refusal(node, undefined, doubt, node);
+export function blame(node: Node, reason?: ErrorIfNegated): Refusal {
+  return new Refusal(node, undefined, reason, node);
 }
 
 export function isSettled(outcome: unknown): outcome is true | Refusal {

@@ -1,9 +1,14 @@
-import type { Formula, Source } from '../conditions/filter.js';
 import { AuthzError, kindOf } from '../errors.js';
-import type { Relations } from '../lookup.js';
-import { isPending, type Later } from '../values.js';
+import type { Formula, Source } from '../filters/filter.js';
+import type { Relations } from '../tables/lookup.js';
+import { isPending, type Later, type Row } from '../values.js';
 import type { Memo } from './memo.js';
-import type { Outcome } from './outcome.js';
+
+/** A filter that a lookup is about to judge on a scope's record. */
+export interface LookedUp {
+  readonly relations: Relations;
+  readonly filter: Formula;
+}
 
 /** What resource roles are judged on: one resource, any number of rows, or nothing. It remembers their outcomes. */
 export class Scope {
@@ -31,10 +36,11 @@ export class Scope {
     return this.holds === 'nothing' && this.load === undefined && this.optional === undefined;
   }
 
-  /** The resource that it holds. */
-  row(source: Source): Record<string, unknown> {
+  /** The resource that it holds, for a role's function or for a lookup. */
+  row(source: Source, lookedUp?: LookedUp): Row;
+  row(source: Source): Row {
     const { resource } = this;
-    if (!isPending(resource)) return resource as Record<string, unknown>;
+    if (!isPending(resource)) return resource as Row;
     throw new AuthzError(
       'INVALID_RESOURCE',
       `${String(source)} was given ${kindOf(resource)} to judge, not the resource that it promises. Await it first.`,
@@ -46,15 +52,6 @@ export class Scope {
 
   /** Judges filters in place of the matcher, as a lookup does. It gives what remains of one. */
   judge?(filter: Formula, source: Source): Later<Formula>;
-
-  /** The record on which a lookup judges this filter, if it is not the one that roles see. */
-  rowFor?(relations: Relations, filter: Formula): Record<string, unknown>;
-
-  /** Goes on judging filters its own way inside a permission that loads, whose scope this is. */
-  enter?(loading: Scope): Scope;
-
-  /** Marks a condition that remains as being about this scope's rows. */
-  label?(outcome: Outcome): Outcome;
 }
 
 /** No resource in particular, so that each condition remains as a filter. */

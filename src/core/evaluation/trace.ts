@@ -1,6 +1,6 @@
 import { inspect } from 'node:util';
-import { describeFormula } from '../conditions/describe.js';
-import type { Formula } from '../conditions/filter.js';
+import { describeFormula } from '../filters/describe.js';
+import type { Formula } from '../filters/filter.js';
 import type { Node } from './node.js';
 import { type Outcome, Refusal } from './outcome.js';
 

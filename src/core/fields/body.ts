@@ -1,8 +1,7 @@
 // Reads what a client sent, once and within limits, so that what is judged is what is given back.
-import type { Row } from '../conditions/matcher.js';
 import { AuthzError, kindOf } from '../errors.js';
 import { MAX_BODY_DEPTH, MAX_BODY_KEYS, MAX_BODY_VALUES } from '../limits.js';
-import { isDate, isList, isObject, isPending, isPlainObject } from '../values.js';
+import { isDate, isList, isObject, isPending, isPlainObject, type Row } from '../values.js';
 import { hasOwnFields, isValueObject } from './field-values.js';
 
 /** Says to the client what is wrong with the body as a whole. */

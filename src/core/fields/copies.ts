@@ -1,9 +1,8 @@
 // Copies the fields that hold no records, so that nothing leads from a copy back to its record.
-import type { Row } from '../conditions/matcher.js';
 import { AuthzError, kindOf } from '../errors.js';
+import { dataKeysOf, fieldOf, isOrmRecord, ormOf } from '../guesses/read.js';
 import { MAX_VALUE_DEPTH } from '../limits.js';
-import { dataKeysOf, fieldOf, isOrmRecord, ormOf } from '../records/read.js';
-import { isList, isObject, isPending, isPlainObject } from '../values.js';
+import { isList, isObject, isPending, isPlainObject, type Row } from '../values.js';
 import { isValue, isValueObject } from './field-values.js';
 import type { FieldRule } from './rule-list.js';
 import { standInFor } from './stand-in.js';

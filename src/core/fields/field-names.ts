@@ -1,11 +1,11 @@
 // The questions whose answer is the names of fields.
-import { implies } from '../conditions/logic.js';
-import { decisionOnMany } from '../decide.js';
 import type { Caller } from '../evaluation/caller.js';
+import { decisionOnMany } from '../evaluation/decide.js';
 import type { Decision } from '../evaluation/decision.js';
 import { evaluateWhole } from '../evaluation/evaluate.js';
 import { type Outcome, Refusal, toFormula } from '../evaluation/outcome.js';
 import { Rows, Scope } from '../evaluation/scope.js';
+import { implies } from '../filters/logic.js';
 import { type AnyFieldRules, compileList, compileReads, rulesFrom } from './field-rules.js';
 import { recordFrom } from './field-values.js';
 import type { FieldRule, RuleList } from './rule-list.js';

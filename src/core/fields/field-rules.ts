@@ -2,6 +2,7 @@ import { assertKnownKeys, AuthzError, kindOf } from '../errors.js';
 import type { Host } from '../evaluation/caller.js';
 import type { Node } from '../evaluation/node.js';
 import { MAX_DEPTH } from '../limits.js';
+import { entryOf } from '../memoize.js';
 import { and } from '../requirements/and.js';
 import { anyone, role } from '../requirements/function-role.js';
 import type { AnyRequirement, Expression, Requirement } from '../requirements/requirement.js';
@@ -90,11 +91,9 @@ export class FieldRules<T> {
 
   /** @internal The rules of the records that a field holds. */
   rulesIn(rule: FieldRule): AnyFieldRules {
-    let rules = this.nested.get(rule);
-    if (rules) return rules;
-    const given: unknown = typeof rule.fields === 'function' ? (rule.fields as () => unknown)() : rule.fields;
-    this.nested.set(rule, (rules = rulesFrom(given, `The fields of read.${rule.name}`)));
-    return rules;
+    return entryOf(this.nested, rule, ({ name, fields }) =>
+      rulesFrom(typeof fields === 'function' ? (fields as () => unknown)() : fields, `The fields of read.${name}`),
+    );
   }
 }
 

@@ -1,7 +1,6 @@
 // Tells a column's value from an object, whose fields would need rules of their own.
-import type { Row } from '../conditions/matcher.js';
 import { AuthzError, kindOf } from '../errors.js';
-import { isDate, isList, isObject, isPlainObject, isRecord } from '../values.js';
+import { isDate, isList, isObject, isPlainObject, isRecord, type Row } from '../values.js';
 
 const VALUE_TAG = /^\[object (ArrayBuffer|Temporal\.\w+)\]$/;
 
@@ -40,7 +39,7 @@ export function asJson(value: unknown): unknown {
 function holdsOnlyData(value: Row): boolean {
   if ('toJSON' in value) return false;
   for (let each = Object.getPrototypeOf(value) as object | null; each && Object.getPrototypeOf(each);) {
-    if (Object.values(Object.getOwnPropertyDescriptors(each)).some((member) => member.get)) return false;
+    if (Object.values(Object.getOwnPropertyDescriptors(each)).some((member) => 'get' in member)) return false;
     each = Object.getPrototypeOf(each) as object;
   }
   return true;

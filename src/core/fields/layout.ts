@@ -1,10 +1,10 @@
 // Copies many records alike. Reading and writing properties by name is most of what redacting costs, and this arranges
 // both in the way that V8 does fastest.
-import type { Row } from '../conditions/matcher.js';
-import { standInFor } from './stand-in.js';
-import { heldBy, isOrmRecord } from '../records/read.js';
+import { heldBy, isOrmRecord } from '../guesses/read.js';
+import type { Row } from '../values.js';
 import type { Passes } from './record-batch.js';
 import type { FieldRule } from './rule-list.js';
+import { standInFor } from './stand-in.js';
 
 /** What to show of a field that holds no primitive, or that has rules of its own. `undefined` leaves it out. */
 export type Show = (rule: FieldRule, record: Row, copy: Row) => unknown;

@@ -1,16 +1,16 @@
 // A record as it would be once it is written. Its columns can be known, but its relations can't: a loaded one may be
 // stale, and a sent one forged. Only a lookup can tell a relation from any other object, so without one both are errors.
-import { ALL, type ExtendedFilterNode, type Formula, NONE, partsOf, type Source } from '../conditions/filter.js';
-import { matcher } from '../conditions/match.js';
-import type { Row } from '../conditions/matcher.js';
-import { obstacleIn } from '../conditions/obstacle.js';
 import { AuthzError } from '../errors.js';
-import { Scope } from '../evaluation/scope.js';
-import { aroundUndecided } from '../evaluation/undecided.js';
-import type { Relations } from '../lookup.js';
-import { isOwnKey } from '../records/mikro-orm.js';
-import { dataKeysOf, fieldOf, isOrmRecord, withChanges } from '../records/read.js';
-import { isList, isObject, isPlainObject } from '../values.js';
+import { judgeAround } from '../evaluation/fails-either-way.js';
+import { type LookedUp, Scope } from '../evaluation/scope.js';
+import { ALL, type ExtendedFilterNode, type Formula, NONE, type Source } from '../filters/filter.js';
+import { inFamily, partsOf } from '../filters/kinds.js';
+import { obstacleIn } from '../filters/obstacle.js';
+import { isOwnKey } from '../guesses/mikro-orm.js';
+import { dataKeysOf, fieldOf, isOrmRecord, withChanges } from '../guesses/read.js';
+import { matcher } from '../records/record-reader.js';
+import type { Relations } from '../tables/lookup.js';
+import { isList, isObject, isPlainObject, type Row } from '../values.js';
 import { FieldCopier } from './copies.js';
 import { asJson, definedKeys, hasOwnFields, isValue } from './field-values.js';
 import { isKeyOf, keyAmong } from './relation-keys.js';
@@ -44,16 +44,16 @@ export class NewState extends Scope {
     this.resource = this.view((field) => this.forCondition(field));
   }
 
-  override row(): Row {
-    return this.guarded;
+  override row(_: Source, lookedUp?: LookedUp): Row {
+    return lookedUp ? this.rowFor(lookedUp) : this.guarded;
   }
 
   override judge(filter: Formula, source: Source): Formula {
-    const around = aroundUndecided(filter, (decided) => this.judge(decided, source));
+    const around = judgeAround(filter, (decided) => this.judge(decided, source));
     if (around) return around;
     for (const part of fieldTestsIn(filter)) {
       if (part.kind === 'some' && this.isWritten(part.field)) throw new WrittenRelation(part.field);
-      if ('filter' in part) throw this.unknowable(`${String(source)} reads the relation '${part.field}'`);
+      if (inFamily('relation', part)) throw this.unknowable(`${String(source)} reads the relation '${part.field}'`);
       if (part.kind === 'null') this.guard(part.field);
       const key = part.kind === 'at' ? this.movedKeyOf(part.field) : undefined;
       if (key !== undefined)
@@ -69,13 +69,17 @@ export class NewState extends Scope {
     return matcher(filter as ExtendedFilterNode, source)(this.resource as Row) ? ALL : NONE;
   }
 
-  override rowFor(relations: Relations, filter: Formula): Row {
+  private rowFor({ relations, filter }: LookedUp): Row {
     for (const test of fieldTestsIn(filter)) {
       const { field } = test;
-      const key = 'filter' in test || test.kind === 'null' ? this.movedKeyOf(field) : undefined;
+      const key = inFamily('relation', test) || test.kind === 'null' ? this.movedKeyOf(field) : undefined;
       if (key === undefined && !this.isWritten(field)) continue;
       const kind = relations.kindOf(field, test as ExtendedFilterNode);
-      if (kind === undefined && key !== undefined && ('filter' in test || !this.isColumn(field, this.column(field))))
+      if (
+        kind === undefined &&
+        key !== undefined &&
+        (inFamily('relation', test) || !this.isColumn(field, this.column(field)))
+      )
         throw this.unknownToLookup(field, key);
       if (kind === undefined || !this.isWritten(field)) continue;
       if (kind === 'many' || test.kind === 'at' || !isReference(this.changes[field])) throw new WrittenRelation(field);
@@ -301,7 +305,7 @@ function isReference(sent: unknown): boolean {
 
 /** The tests of the record's own fields. */
 function fieldTestsIn(filter: Formula): Extract<Formula, { field: string }>[] {
-  if (!('field' in filter)) return partsOf(filter).flatMap(fieldTestsIn);
+  if (inFamily('logic', filter) || inFamily('placeholder', filter)) return partsOf(filter).flatMap(fieldTestsIn);
   return filter.kind === 'inherit' ? [filter, ...fieldTestsIn(filter.filter)] : [filter];
 }
 

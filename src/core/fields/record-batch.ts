@@ -1,12 +1,11 @@
-import type { Row } from '../conditions/matcher.js';
-import { judgeEach } from '../decide.js';
+import { judgeEach } from '../evaluation/decide.js';
 import type { Decision } from '../evaluation/decision.js';
 import { evaluateWhole } from '../evaluation/evaluate.js';
 import type { Node } from '../evaluation/node.js';
 import type { Outcome } from '../evaluation/outcome.js';
 import { Scope } from '../evaluation/scope.js';
-import { type Shortcut, shortcutFor } from '../list-questions.js';
-import type { Later } from '../values.js';
+import { shortcutFor, sift } from '../evaluation/sift.js';
+import type { Later, Row } from '../values.js';
 
 /** For each record, 1 if it passed. */
 export type Passes = Uint8Array;
@@ -28,7 +27,11 @@ export class RecordBatch {
     const passes = new Uint8Array(records.length);
     if (!node.usesResource) return passes.fill(Number(records.length > 0 && (await this.on(node, 0)) === true));
     const test = records.length < FEW ? undefined : await shortcutFor(node, decision);
-    const rest = test ? sift(test, records, passes) : [...records.keys()];
+    const [indexes, passed, rest] = [[...records.keys()], [] as number[], [] as number[]];
+    // The first always takes the long way, which shows a faulty role even where the test has simplified it away.
+    for (let at = 0; at < records.length; at = test ? sift(test, records, at + 1, passed, indexes) : at + 1)
+      rest.push(at);
+    for (const index of passed) passes[index] = 1;
     const outcomes = await judgeEach(decision, rest, (index) => this.on(node, index));
     rest.forEach((index, place) => (passes[index] = Number(outcomes[place] === true)));
     return passes;
@@ -45,20 +48,4 @@ export class RecordBatch {
     const kept = [...records.keys()].filter((index) => passes[index]);
     [this.records, this.scopes] = [kept.map((index) => records[index]!), kept.map((index) => scopes[index])];
   }
-}
-
-/** Gives the indexes that are left to the evaluator: the first, which shows a faulty role, and all that are unusual. */
-function sift(test: Shortcut, records: readonly Row[], passes: Passes): number[] {
-  const rest = [0];
-  for (let index = 1; index < records.length; index++) {
-    let allowed: boolean | undefined;
-    try {
-      allowed = test(records[index]!);
-    } catch {
-      // The evaluator either short-circuits past the oddity, or names the role that trips on it.
-    }
-    if (allowed) passes[index] = 1;
-    else if (allowed === undefined) rest.push(index);
-  }
-  return rest;
 }

@@ -1,16 +1,15 @@
 // Copies records level by level, so that all those under one set of rules are judged together.
-import { objectIdOf } from '../conditions/digits.js';
-import type { Row } from '../conditions/matcher.js';
-import { decisionOnMany, observed } from '../decide.js';
 import { AuthzError, kindOf } from '../errors.js';
 import type { Caller } from '../evaluation/caller.js';
+import { decisionOnMany, enforce, observed } from '../evaluation/decide.js';
 import type { Decision } from '../evaluation/decision.js';
 import type { Node } from '../evaluation/node.js';
 import { BLAMELESS, type Outcome } from '../evaluation/outcome.js';
+import { objectIdOf } from '../filters/digits.js';
+import { fieldOf, ormOf } from '../guesses/read.js';
 import { MAX_DEPTH } from '../limits.js';
-import { enforce } from '../questions.js';
-import { fieldOf, ormOf } from '../records/read.js';
-import { isList, isObject, isPending } from '../values.js';
+import { entryOf } from '../memoize.js';
+import { isList, isObject, isPending, type Row } from '../values.js';
 import { FieldCopier, LAZY, unfitField } from './copies.js';
 import { type AnyFieldRules, compileReads, rulesFrom } from './field-rules.js';
 import { hasOwnFields, isValue } from './field-values.js';
@@ -26,7 +25,7 @@ interface Nested {
 }
 
 /** A field of a copy that is to hold the copies of nested records. */
-interface Link {
+interface Slot {
   readonly holder: Row;
   readonly name: string;
   readonly target: Nested | Nested[];
@@ -72,7 +71,7 @@ class Redaction {
   private readonly decision: Decision;
   private readonly known = new Map<AnyFieldRules, Map<Row, Nested>>();
   private waiting = new Map<AnyFieldRules, Nested[]>();
-  private readonly links: Link[] = [];
+  private readonly slots: Slot[] = [];
   private readonly copier = new FieldCopier();
 
   constructor(
@@ -140,7 +139,7 @@ class Redaction {
     if (holdsKeys(record, rule.name, isList(value) ? value : [value])) return undefined;
     const nestedOf = (item: unknown): Nested => this.nested(rules.rulesIn(rule), rule, item);
     const target = isList(value) ? value.filter((item) => item !== null).map(nestedOf) : nestedOf(value);
-    this.links.push({ holder, name: rule.name, target });
+    this.slots.push({ holder, name: rule.name, target });
     return null;
   }
 
@@ -152,24 +151,24 @@ class Redaction {
         isPending(record) ? LAZY : 'With fields, it must hold a record or an array of them.',
       );
     }
-    const known = this.known.get(rules) ?? new Map<Row, Nested>();
-    let nested = known.get(record);
-    if (nested) return nested;
-    this.known.set(rules, known.set(record, (nested = { record, copy: null })));
-    if (!this.waiting.get(rules)?.push(nested)) this.waiting.set(rules, [nested]);
-    return nested;
+    const known = entryOf(this.known, rules, () => new Map());
+    return entryOf(known, record, () => {
+      const nested = { record, copy: null };
+      entryOf(this.waiting, rules, () => []).push(nested);
+      return nested;
+    });
   }
 
   /** Puts the nested copies in their places. */
   private join(): void {
     const inside = new Map<Row, Row[]>();
-    for (const { holder, name, target } of this.links) {
+    for (const { holder, name, target } of this.slots) {
       const copies = [target].flat().flatMap(({ copy }) => (copy ? [copy] : []));
       holder[name] = isList(target) ? copies : target.copy;
       inside.set(holder, inside.get(holder)?.concat(copies) ?? copies);
     }
     if (!hasCycle(inside)) return;
-    const names = new Set(this.links.filter(({ holder }) => inside.has(holder)).map(({ name }) => `'${name}'`));
+    const names = new Set(this.slots.filter(({ holder }) => inside.has(holder)).map(({ name }) => `'${name}'`));
     throw new AuthzError(
       'CYCLE',
       `${this.origin} met records that form a cycle, through ${[...names].join(', ')}. Don't load the way back, or give ` +

@@ -1,12 +1,12 @@
 // Finds the writes whose save would store another row than the new state shows, as far as a lookup's schema tells.
-import { type ExtendedFilterNode, type Formula, partsOf } from '../conditions/filter.js';
-import { anyOf } from '../conditions/logic.js';
-import type { Row } from '../conditions/matcher.js';
 import { parseCondition } from '../conditions/parse.js';
 import { AuthzError } from '../errors.js';
-import type { Relations, RelationTest } from '../lookup.js';
-import { dataKeysOf, isOrmRecord } from '../records/read.js';
-import { isList } from '../values.js';
+import type { ExtendedFilterNode, Formula, RelationTest } from '../filters/filter.js';
+import { inFamily, partsOf } from '../filters/kinds.js';
+import { anyOf } from '../filters/logic.js';
+import { dataKeysOf, isOrmRecord } from '../guesses/read.js';
+import type { Relations } from '../tables/lookup.js';
+import { isList, type Row } from '../values.js';
 import { hasOwnFields } from './field-values.js';
 import { keyAmong } from './relation-keys.js';
 
@@ -108,7 +108,7 @@ export class SideEffects {
 }
 
 function stepsAlong(field: string, part: Formula): number {
-  if ('field' in part && part.field !== field) return 0;
+  if (!inFamily('logic', part) && !inFamily('placeholder', part) && part.field !== field) return 0;
   if (part.kind === 'inherit') return Infinity;
   return (
     partsOf(part).reduce((most, each) => Math.max(most, stepsAlong(field, each)), 0) + Number(part.kind === 'related')

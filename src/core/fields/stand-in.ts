@@ -1,6 +1,5 @@
-import type { Row } from '../conditions/matcher.js';
-import { ormOf } from '../records/read.js';
-import { isPlainObject } from '../values.js';
+import { ormOf } from '../guesses/read.js';
+import { isPlainObject, type Row } from '../values.js';
 
 const standIns = new WeakMap<object, object>();
 

@@ -1,6 +1,6 @@
-import type { Row } from '../conditions/matcher.js';
 import { AuthzError } from '../errors.js';
-import { isUnsaved } from '../records/read.js';
+import { isUnsaved } from '../guesses/read.js';
+import type { Row } from '../values.js';
 
 /** A write check takes its record for the stored one. Had the body been assigned to it first, nothing would look changed. */
 export function assertAsLoaded(record: Row, body: unknown, fields: readonly string[]): void {

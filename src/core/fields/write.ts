@@ -1,21 +1,19 @@
 // The questions that come before an update or a create.
-import type { Row } from '../conditions/matcher.js';
-import { compile, decisionOnMany, observed, remembered } from '../decide.js';
 import { assertKnownKeys, AuthzError } from '../errors.js';
 import type { Caller } from '../evaluation/caller.js';
+import { compile, decisionOnMany, enforce, observed, remembered } from '../evaluation/decide.js';
 import type { Decision } from '../evaluation/decision.js';
 import { evaluateWhole } from '../evaluation/evaluate.js';
 import { Node } from '../evaluation/node.js';
 import { BLAMELESS, type Outcome, Refusal } from '../evaluation/outcome.js';
 import { Scope } from '../evaluation/scope.js';
+import { isOwnKey } from '../guesses/mikro-orm.js';
+import { dataKeysOf, fieldOf } from '../guesses/read.js';
 import { MAX_ECHOED_KEYS, MAX_ECHOED_LENGTH } from '../limits.js';
-import { UnfitKey } from '../lookup.js';
-import { enforce } from '../questions.js';
-import { isOwnKey } from '../records/mikro-orm.js';
-import { dataKeysOf, fieldOf } from '../records/read.js';
 import { AND } from '../requirements/and.js';
 import { lookupsIn } from '../requirements/relations/with-lookup.js';
-import { isPlainObject } from '../values.js';
+import { UnfitKey } from '../tables/lookup.js';
+import { isPlainObject, type Row } from '../values.js';
 import { MalformedBody, readBody, type SentField } from './body.js';
 import { judgeRules, readable } from './field-names.js';
 import { type AnyFieldRules, rulesFrom } from './field-rules.js';
@@ -34,7 +32,7 @@ export async function authorizeUpdate(
 ): Promise<Row> {
   const write = new Write(caller, 'authorizeUpdate()', rules, record);
   const [before, after] = statesOf(requirement).map((each) => remembered(compile(caller, each))) as [Node, Node?];
-  const whole = after ? new Node(AND, 'update', [before, after]) : before;
+  const whole = after ? Node.operator(AND, 'update', [before, after]) : before;
   return write.decide(whole, body, async () => {
     assertAsLoaded(write.record, body, write.listedNames());
     const stored = Scope.of(record);

@@ -1,5 +1,5 @@
 // Version 1 of the JSON form of a filter. It is promised for good: docs/reference/rules-as-json.md says what it means.
-import type { Comparator } from '../conditions/filter.js';
+import type { Comparator } from '../filters/filter.js';
 
 /** What JSON has no type for is an object with one key, which names the type. */
 export type JsonLiteral =

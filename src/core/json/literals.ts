@@ -1,7 +1,7 @@
 // The values that JSON has no type for, and the text that stands for each.
-import { typeOfValue, type ValueType } from '../conditions/comparison.js';
 import { decimal } from '../conditions/decimal.js';
-import { isDecimalObject, objectIdOf } from '../conditions/digits.js';
+import { typeOfValue, type ValueType } from '../filters/comparison.js';
+import { isDecimalObject, objectIdOf } from '../filters/digits.js';
 import type { JsonLiteral } from './form.js';
 
 export type ScalarType = ValueType | 'decimal' | 'objectId';

@@ -1,16 +1,17 @@
 // Holds a rule to the fields and values that it may use, and gives the way to make its filter for a caller.
 import { decimal } from '../conditions/decimal.js';
-import { ALL, type ExtendedFilterNode, NONE } from '../conditions/filter.js';
 import { is } from '../conditions/is.js';
-import { allOf, anyOf, negate } from '../conditions/logic.js';
 import { parseCondition } from '../conditions/parse.js';
-import { readingOf } from '../conditions/text-order.js';
 import { AuthzError, didYouMean, kindOf } from '../errors.js';
+import { ALL, type ExtendedFilterNode, NONE } from '../filters/filter.js';
+import { inFamily } from '../filters/kinds.js';
+import { allOf, anyOf, negate, withFilter } from '../filters/logic.js';
+import { readingOf } from '../filters/text-order.js';
 import { isList, isObject } from '../values.js';
 import type { JsonNode, JsonRef, JsonRelation, JsonTest, JsonValue } from './form.js';
 import { type ScalarType, scalarTypeOf, valueOf } from './literals.js';
 import type { Fields, FieldType, StoredRoleOptions, ValueFunction } from './options.js';
-import { Place, shown } from './place.js';
+import { RulePath, shown } from './rule-path.js';
 
 /** What each `ref` gave for one caller. */
 export type Given = ReadonlyMap<string, unknown>;
@@ -50,61 +51,66 @@ export class PreparedRule {
     { fields, values = {} }: StoredRoleOptions,
   ) {
     this.values = values;
-    this.filter = this.node(where, fields, new Place(name, 'where'), false);
+    this.filter = this.node(where, fields, new RulePath(name, 'where'), false);
   }
 
-  private node(node: JsonNode, fields: Fields, place: Place, inherits: boolean): Make<ExtendedFilterNode> {
-    if ('operands' in node) {
-      const join = node.kind === 'and' ? allOf : anyOf;
-      const parts = node.operands.map((each, index) =>
-        this.node(each, fields, place.at('operands').at(index), inherits),
-      );
-      return (given) => join(parts.map((part) => part(given)));
+  private node(node: JsonNode, fields: Fields, place: RulePath, inherits: boolean): Make<ExtendedFilterNode> {
+    switch (node.kind) {
+      case 'all':
+      case 'none':
+        return () => (node.kind === 'all' ? ALL : NONE);
+      case 'and':
+      case 'or': {
+        const parts = node.operands.map((each, at) => this.node(each, fields, place.at('operands').at(at), inherits));
+        return (given) => (node.kind === 'and' ? allOf : anyOf)(parts.map((part) => part(given)));
+      }
+      case 'not': {
+        const operand = this.node(node.operand, fields, place.at('operand'), inherits);
+        return (given) => negate(operand(given));
+      }
+      case 'related':
+      case 'some':
+      case 'inherit':
+        return this.relation(node, fields, place, inherits);
     }
-    if ('operand' in node) {
-      const operand = this.node(node.operand, fields, place.at('operand'), inherits);
-      return (given) => negate(operand(given));
-    }
-    if (!('field' in node)) return () => (node.kind === 'all' ? ALL : NONE);
-    if ('filter' in node) return this.relation(node, fields, place, inherits);
     const [{ field, path }, test] = [node, this.test(node, fields, place)];
     return (given) => parseCondition({ [field]: path ? is.at(path, test(given) as never) : test(given) }, this.name);
   }
 
-  private relation(node: JsonRelation, fields: Fields, place: Place, inherits: boolean): Make<ExtendedFilterNode> {
+  private relation(node: JsonRelation, fields: Fields, place: RulePath, inherits: boolean): Make<ExtendedFilterNode> {
     const { kind, field } = node;
-    const type = entryOf(fields, field, 'field', place.at('field'));
+    const type = declared(fields, field, 'field', place.at('field'));
     const inner = type === 'self' ? kind !== 'some' && fields : isObject(type) && (Reflect.get(type, kind) as Fields);
     if (!inner) return unsuited(node, type, place);
     // Each would walk all the ancestors of every ancestor.
     if (inherits && kind === 'inherit') place.refuse('has one "inherit" inside another. Keep only one.');
     const make = this.node(node.filter, inner, place.at('filter'), inherits || kind === 'inherit');
-    return (given) => {
-      const filter = make(given);
-      return filter === NONE || (filter === ALL && kind === 'inherit') ? filter : { kind, field, filter };
-    };
+    return (given) => withFilter({ kind, field }, make(given));
   }
 
   /** What stands for the field in a condition: a value or an operator. */
-  private test(node: JsonTest, fields: Fields, place: Place): Make<unknown> {
-    const type = entryOf(fields, node.field, 'field', place.at('field'));
+  private test(node: JsonTest, fields: Fields, place: RulePath): Make<unknown> {
+    const type = declared(fields, node.field, 'field', place.at('field'));
     if (node.path && type !== 'json')
       place.at('path').refuse(`has a path into ${shown(node.field)}, which is no JSON.`);
     if (node.kind === 'null') return tagOf(type) === 'some' ? unsuited(node, type, place) : () => is.null();
     const wanted = wantedBy(node, type) ?? unsuited(node, type, place);
 
-    if ('text' in node) {
+    if (inFamily('text', node)) {
       const text = this.value(node.text, 'string', node, place.at('text'));
       return (given) => is[node.kind](text(given) as string);
     }
-    if ('values' in node) {
-      const values = this.list(node.values, wanted, node, place.at('values'));
-      return (given) => is[node.kind === 'has' ? 'hasAny' : 'oneOf'](values(given) as never[]);
+    switch (node.kind) {
+      case 'has':
+      case 'oneOf': {
+        const values = this.list(node.values, wanted, node, place.at('values'));
+        return (given) => is[node.kind === 'has' ? 'hasAny' : 'oneOf'](values(given) as never[]);
+      }
     }
     const [{ kind, value }, at] = [node, place.at('value')];
     const operator = (operand: unknown): unknown => (kind === 'eq' ? operand : is[kind](operand as never));
     if (typeof value === 'object' && 'field' in value) {
-      const other = entryOf(fields, value.field, 'field', at.at('field'));
+      const other = declared(fields, value.field, 'field', at.at('field'));
       if (other !== type || node.path) at.refuse(differing(node, wanted, `${shown(value.field)}, ${words(other)}`));
       return () => operator(is.field(value.field));
     }
@@ -116,7 +122,12 @@ export class PreparedRule {
     return (given) => operator(operand(given));
   }
 
-  private list(values: readonly JsonValue[] | JsonRef, wanted: Wanted, node: JsonTest, place: Place): Make<unknown[]> {
+  private list(
+    values: readonly JsonValue[] | JsonRef,
+    wanted: Wanted,
+    node: JsonTest,
+    place: RulePath,
+  ): Make<unknown[]> {
     if ('ref' in values) {
       const { ref } = values;
       this.refer(ref, { list: wanted }, node, place);
@@ -132,7 +143,7 @@ export class PreparedRule {
     return (given) => items.map((item) => item(given));
   }
 
-  private value(value: JsonValue, wanted: Wanted, node: JsonTest, place: Place): Make<unknown> {
+  private value(value: JsonValue, wanted: Wanted, node: JsonTest, place: RulePath): Make<unknown> {
     if (typeof value === 'object' && 'ref' in value) {
       this.refer(value.ref, wanted, node, place);
       return (given) => this.checked(given.get(value.ref), value.ref, wanted, node);
@@ -142,8 +153,8 @@ export class PreparedRule {
     return () => fitting;
   }
 
-  private refer(name: string, wanted: Wanted | { list: Wanted }, node: JsonTest, place: Place): void {
-    const source = entryOf(this.values, name, 'value', place.at('ref'));
+  private refer(name: string, wanted: Wanted | { list: Wanted }, node: JsonTest, place: RulePath): void {
+    const source = declared(this.values, name, 'value', place.at('ref'));
     this.refs.set(name, typeof source === 'function' ? source : source.get);
     if (typeof source === 'function') return;
     const { type } = source;
@@ -195,7 +206,7 @@ function itemOf(shape: Wanted | { readonly list: Wanted }): Wanted {
   return typeof shape === 'string' ? shape : shape.list;
 }
 
-function entryOf<T>(table: Readonly<Record<string, T>>, name: string, what: 'field' | 'value', place: Place): T {
+function declared<T>(table: Readonly<Record<string, T>>, name: string, what: 'field' | 'value', place: RulePath): T {
   if (Object.hasOwn(table, name)) return table[name]!;
   return place.refuse(`may not use the ${what} ${shown(name)}.${didYouMean(name, Object.keys(table))}`);
 }
@@ -212,7 +223,7 @@ function differing({ field }: JsonTest, wanted: Wanted, other: string): string {
   return `compares ${shown(field)}, which is ${words(wanted)}, with ${other}.`;
 }
 
-function unsuited({ kind, field }: JsonTest | JsonRelation, type: FieldType, place: Place): never {
+function unsuited({ kind, field }: JsonTest | JsonRelation, type: FieldType, place: RulePath): never {
   const fix = type === 'json' ? ' Give a "path" into it.' : '';
   return place.at('kind').refuse(`can't use "${kind}" on ${shown(field)}, which is ${words(type)}.${fix}`);
 }

@@ -4,7 +4,7 @@ import { JSON_LIMITS } from '../limits.js';
 import { isList, isPlainObject } from '../values.js';
 import type { JsonNode } from './form.js';
 import { TAGS } from './literals.js';
-import { Place, shown } from './place.js';
+import { RulePath, shown } from './rule-path.js';
 
 const COMPARISON = ['field', 'value', 'path'];
 const LIST = ['field', 'values', 'path'];
@@ -38,20 +38,20 @@ const KEYS = new Map(
 
 /** The `where` of a rule. It stops at the first fault, so the limits also bound its work. */
 export function readRule(input: unknown, name: string): JsonNode {
-  const place = new Place(name, '');
+  const place = new RulePath(name, '');
   if (!isPlainObject(input)) {
     const fix = typeof input === 'string' ? 'Parse the JSON first.' : 'Give { "version": 1, "where": … }.';
     return place.refuse(`is ${kindOf(input)}. ${fix}`);
   }
-  if (input.version !== 1) new Place(name, 'version').refuse('is not of version 1, the only one that can be read.');
+  if (input.version !== 1) new RulePath(name, 'version').refuse('is not of version 1, the only one that can be read.');
   assertKeys(input, ['version', 'where'], place);
-  return new Reader().node(input.where, new Place(name, 'where'), 1);
+  return new RuleReader().node(input.where, new RulePath(name, 'where'), 1);
 }
 
-class Reader {
+class RuleReader {
   private readonly left = { ...JSON_LIMITS };
 
-  node(input: unknown, place: Place, depth: number): JsonNode {
+  node(input: unknown, place: RulePath, depth: number): JsonNode {
     if (depth > JSON_LIMITS.depth) place.refuse(`nests more than ${JSON_LIMITS.depth} levels deep. Flatten it.`);
     this.spend('nodes', 1, place);
     if (!isPlainObject(input)) return place.refuse(`has ${kindOf(input)} where it needs an object with a "kind".`);
@@ -65,7 +65,7 @@ class Reader {
     return Object.fromEntries([['kind', kind], ...members]) as JsonNode;
   }
 
-  private member(key: string, input: unknown, place: Place, depth: number): unknown {
+  private member(key: string, input: unknown, place: RulePath, depth: number): unknown {
     switch (key) {
       case 'field':
         return this.name(input, place);
@@ -88,7 +88,7 @@ class Reader {
     }
   }
 
-  private value(input: unknown, place: Place, tags: readonly string[]): unknown {
+  private value(input: unknown, place: RulePath, tags: readonly string[]): unknown {
     this.spend('values', 1, place);
     if (typeof input === 'string') return this.string(input, place);
     if (typeof input === 'boolean' || Number.isFinite(input)) return input;
@@ -105,29 +105,29 @@ class Reader {
     return { [tag]: text };
   }
 
-  private name(input: unknown, place: Place): string {
+  private name(input: unknown, place: RulePath): string {
     return this.string(input, place) || place.refuse('has an empty text where it needs some.');
   }
 
-  private string(input: unknown, place: Place): string {
+  private string(input: unknown, place: RulePath): string {
     if (typeof input !== 'string') return place.refuse(`has ${kindOf(input)} where it needs a string.`);
     this.spend('characters', input.length, place);
     return input;
   }
 
-  private spend(what: 'nodes' | 'values' | 'characters', amount: number, place: Place): void {
+  private spend(what: 'nodes' | 'values' | 'characters', amount: number, place: RulePath): void {
     if ((this.left[what] -= amount) < 0) place.refuse(`has more than ${JSON_LIMITS[what]} ${what}. Shorten it.`);
   }
 }
 
 /** An empty `and`, or an empty `oneOf` under `not`, would match everything. */
-function list(input: unknown, place: Place, read: (item: unknown, place: Place) => unknown): unknown[] {
+function list(input: unknown, place: RulePath, read: (item: unknown, place: RulePath) => unknown): unknown[] {
   if (!isList(input)) return place.refuse(`has ${kindOf(input)} where it needs a list.`);
   if (input.length === 0) place.refuse('has an empty list. Give at least one item.');
   return Array.from(input, (item, index) => read(item, place.at(index)));
 }
 
-function assertKeys(input: object, known: readonly string[], place: Place): void {
+function assertKeys(input: object, known: readonly string[], place: RulePath): void {
   const stray = Reflect.ownKeys(input)
     .map(String)
     .find((key) => !known.includes(key));

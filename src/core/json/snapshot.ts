@@ -1,12 +1,13 @@
-import { digitsOf } from '../conditions/digits.js';
-import { type ExtendedFilterNode, type Formula, partsOf } from '../conditions/filter.js';
-import { obstacleIn } from '../conditions/obstacle.js';
-import { compileEach, decisionOnMany } from '../decide.js';
 import { AuthzError } from '../errors.js';
 import type { Caller } from '../evaluation/caller.js';
+import { compileEach, decisionOnMany } from '../evaluation/decide.js';
 import { evaluateWhole } from '../evaluation/evaluate.js';
 import { toFormula } from '../evaluation/outcome.js';
 import { Rows } from '../evaluation/scope.js';
+import { digitsOf } from '../filters/digits.js';
+import type { ExtendedFilterNode, Formula } from '../filters/filter.js';
+import { isValueTest, partsOf, valuesOf } from '../filters/kinds.js';
+import { obstacleIn } from '../filters/obstacle.js';
 import type { JsonRule, Snapshot } from './form.js';
 import { writeRule } from './write.js';
 
@@ -35,7 +36,7 @@ function lostInJson(formula: Formula): string | undefined {
     return `is.field() compares '${formula.field}' with '${formula.other}', and JSON does not say what type they have.`;
   }
   if (formula.kind === 'has') return lostInJson(formula.test);
-  const values = 'value' in formula ? [formula.value] : formula.kind === 'oneOf' ? formula.values : [];
+  const values = isValueTest(formula) ? valuesOf(formula) : [];
   if (!values.some(isRounded)) return partsOf(formula).map(lostInJson).find(Boolean);
   return 'it holds a number past 2^53, which a bigint and a decimal column would read differently. Give a bigint.';
 }

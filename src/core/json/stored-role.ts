@@ -1,12 +1,11 @@
-import type { ExtendedFilterNode } from '../conditions/filter.js';
 import type { AuthzContext, AuthzUser } from '../context.js';
 import { AuthzError } from '../errors.js';
 import type { Decision } from '../evaluation/decision.js';
-import { defineKind } from '../evaluation/kind.js';
+import { FailsEitherWay } from '../evaluation/fails-either-way.js';
 import { withEntry } from '../evaluation/memo.js';
-import { Node } from '../evaluation/node.js';
+import { defineKind, Node } from '../evaluation/node.js';
 import { blame } from '../evaluation/outcome.js';
-import { Undecided } from '../evaluation/undecided.js';
+import type { ExtendedFilterNode } from '../filters/filter.js';
 import { judgeFilter, onResource } from '../requirements/conditions.js';
 import { COMPILE, Expression } from '../requirements/requirement.js';
 import { andThen, isThenable, type Later } from '../values.js';
@@ -87,8 +86,8 @@ const judge = onResource((node, decision, scope) =>
 const STORED_ROLE = defineKind(
   (node, decision, scope) => {
     if ((node.data as StoredRole).fixed || decision.caller.context.user !== null) return judge(node, decision, scope);
-    decision.undecided = true;
-    return new Undecided(blame(node));
+    decision.metFailsEitherWay = true;
+    return new FailsEitherWay(blame(node));
   },
-  { isRole: true, needsResource: true },
+  { resource: 'needs', operands: 'base' },
 );

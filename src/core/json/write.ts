@@ -1,4 +1,5 @@
-import type { ExtendedFilterNode, FieldTest, FilterValue } from '../conditions/filter.js';
+import type { ExtendedFilterNode, FieldTest, FilterValue, ValueTest } from '../filters/filter.js';
+import { inFamily, isFieldTest, valuesOf } from '../filters/kinds.js';
 import type { JsonLiteral, JsonNode, JsonRule, JsonTest } from './form.js';
 
 /** A filter in the JSON form. */
@@ -7,26 +8,50 @@ export function writeRule(filter: ExtendedFilterNode): JsonRule {
 }
 
 function write(node: ExtendedFilterNode): JsonNode {
-  if ('operands' in node) return { kind: node.kind, operands: node.operands.map(write) };
-  if ('operand' in node) return { kind: 'not', operand: write(node.operand) };
-  if ('filter' in node) return { kind: node.kind, field: node.field, filter: write(node.filter) };
-  return 'field' in node ? writeTest(node) : { kind: node.kind };
+  if (isFieldTest(node)) return writeTest(node);
+  switch (node.kind) {
+    case 'all':
+    case 'none':
+      return { kind: node.kind };
+    case 'and':
+    case 'or':
+      return { kind: node.kind, operands: node.operands.map(write) };
+    case 'not':
+      return { kind: 'not', operand: write(node.operand) };
+    case 'related':
+    case 'some':
+    case 'inherit':
+      return { kind: node.kind, field: node.field, filter: write(node.filter) };
+  }
 }
 
 function writeTest(node: FieldTest): JsonTest {
   const { field } = node;
-  if (node.kind === 'null') return { kind: 'null', field };
-  if (node.kind === 'at') return { ...writeTest(node.test), path: [...node.path] };
-  if (node.kind === 'field') return { kind: node.comparator, field, value: { field: node.other } };
-  if ('text' in node) return { kind: node.kind, field, text: node.text };
-  if ('value' in node) return { kind: node.kind, field, value: literal(node.value) };
-  if (node.kind === 'has') {
-    const test = writeTest(node.test) as { value: JsonLiteral; values?: JsonLiteral[] };
-    return { kind: 'has', field, values: test.values ?? [test.value] };
+  if (inFamily('text', node)) return { kind: node.kind, field, text: node.text };
+  if (inFamily('comparison', node)) return { kind: node.kind, field, value: literal(node.value) };
+  switch (node.kind) {
+    case 'null':
+      return { kind: 'null', field };
+    case 'at':
+      return { ...writeTest(node.test), path: [...node.path] };
+    case 'field':
+      return { kind: node.comparator, field, value: { field: node.other } };
+    case 'has':
+      return { kind: 'has', field, values: literalsOf(node.test) };
+    case 'oneOf':
+      return { kind: 'oneOf', field, values: literalsOf(node) };
+    case 'decimal':
+    case 'objectId': {
+      const values = literalsOf(node);
+      return values.length > 1 ? { kind: 'oneOf', field, values } : { kind: node.comparator, field, value: values[0]! };
+    }
   }
-  if (node.kind === 'oneOf') return { kind: 'oneOf', field, values: node.values.map(literal) };
-  const values = node.values.map((text) => ({ [node.kind]: text }) as JsonLiteral);
-  return values.length > 1 ? { kind: 'oneOf', field, values } : { kind: node.comparator, field, value: values[0]! };
+}
+
+function literalsOf(node: ValueTest): JsonLiteral[] {
+  return valuesOf(node).map((value) =>
+    inFamily('digits', node) ? ({ [node.kind]: value } as JsonLiteral) : literal(value),
+  );
 }
 
 function literal(value: FilterValue): JsonLiteral {

@@ -1,16 +1,15 @@
-import type { Formula } from '../conditions/filter.js';
-import { allOf } from '../conditions/logic.js';
 import type { Decision } from '../evaluation/decision.js';
 import { evaluate } from '../evaluation/evaluate.js';
-import { defineKind } from '../evaluation/kind.js';
-import type { Node } from '../evaluation/node.js';
+import { defineKind, type Node } from '../evaluation/node.js';
 import { type Outcome, Refusal } from '../evaluation/outcome.js';
 import type { Scope } from '../evaluation/scope.js';
+import type { Formula } from '../filters/filter.js';
+import { allOf } from '../filters/logic.js';
 import type { Later } from '../values.js';
 import { Combination } from './combination.js';
 import type { AnyRequirement, Expression, ResourceOf, UnloadedOf } from './requirement.js';
 
-export const AND = defineKind(run, { isOperator: true, requires: 'all' });
+export const AND = defineKind(run);
 
 // The return types of combinators are spelled out: under `declaration`, an application could not name an alias for them.
 

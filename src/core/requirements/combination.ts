@@ -22,6 +22,6 @@ export class Combination extends Expression {
   [COMPILE](builder: Builder): Node {
     const operands: Node[] = [];
     for (const operand of this.operands) operands.push(builder.operand(operand));
-    return new Node(this.kind, this.name, operands, this.data);
+    return Node.operator(this.kind, this.name, operands, this.data);
   }
 }

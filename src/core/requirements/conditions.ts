@@ -1,16 +1,15 @@
 // How a condition, of a role or of a policy's rule, is judged on whatever the scope holds.
-import { type ExtendedFilterNode, opaque } from '../conditions/filter.js';
-import { matcher } from '../conditions/match.js';
-import type { Matcher, Row } from '../conditions/matcher.js';
 import { parseCondition } from '../conditions/parse.js';
-import { matchesPlainly } from '../conditions/plain-equality.js';
 import { AuthzError } from '../errors.js';
 import type { Decision } from '../evaluation/decision.js';
-import type { Run } from '../evaluation/kind.js';
-import type { Node } from '../evaluation/node.js';
+import type { Node, Run } from '../evaluation/node.js';
 import { blame, type Outcome, toOutcome } from '../evaluation/outcome.js';
 import type { Scope } from '../evaluation/scope.js';
-import { andThen, type Later } from '../values.js';
+import { type ExtendedFilterNode, unfilterable } from '../filters/filter.js';
+import type { Matcher } from '../filters/matcher.js';
+import { matchesPlainly } from '../records/plain-equality.js';
+import { matcher } from '../records/record-reader.js';
+import { andThen, type Later, type Row } from '../values.js';
 
 /** Makes sure that `run` has a resource or rows to judge. */
 export function onResource(run: Run): Run {
@@ -21,7 +20,7 @@ export function onResource(run: Run): Run {
 /** Loads the resource and goes on with `run`, if the scope can. */
 export function withoutResource(run: Run, node: Node, decision: Decision, scope: Scope): Later<Outcome> {
   if (scope.load) return scope.load(() => run(node, decision, scope));
-  if (scope.optional) return opaque('depends on the resource', 'No resource was given.');
+  if (scope.optional) return unfilterable('depends on the resource', 'No resource was given.');
   throw new AuthzError(
     'MISSING_RESOURCE',
     `${node.describe()} needs a resource, but was given none. Pass it after the requirement, as in ` +

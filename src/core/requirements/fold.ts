@@ -1,14 +1,13 @@
 // `xor` and `combine`, which need every operand's result and blame none.
-import { ALL, type Formula, NONE, opaque } from '../conditions/filter.js';
-import { negate, oddOf } from '../conditions/logic.js';
 import { assertKnownKeys, AuthzError, kindOf } from '../errors.js';
 import type { Decision } from '../evaluation/decision.js';
 import { evaluate } from '../evaluation/evaluate.js';
-import { defineKind } from '../evaluation/kind.js';
-import type { Node } from '../evaluation/node.js';
+import { FailsEitherWay, refusalEitherWay } from '../evaluation/fails-either-way.js';
+import { defineKind, type Node } from '../evaluation/node.js';
 import { BLAMELESS, type Outcome, toFormula, toOutcome } from '../evaluation/outcome.js';
 import type { Scope } from '../evaluation/scope.js';
-import { Undecided, undecidedRefusal } from '../evaluation/undecided.js';
+import { ALL, type Formula, NONE, unfilterable } from '../filters/filter.js';
+import { negate, oddOf } from '../filters/logic.js';
 import { isObject, type Later } from '../values.js';
 import { Combination } from './combination.js';
 import { certain } from './not.js';
@@ -24,7 +23,7 @@ export interface Fold {
   negated?: boolean;
 }
 
-export const FOLD = defineKind(run, { isOperator: true, inverts: true });
+export const FOLD = defineKind(run, { operands: 'negated' });
 
 /** Passes when an odd number of operands do: of two, exactly one. Blames no role. */
 export function xor<R extends AnyRequirement[]>(
@@ -67,11 +66,11 @@ function foldIn({ op }: Fold, running: Formula | undefined, next: Formula, node:
   const parts = [running ?? ALL, next];
   const open = parts.find((value) => value !== ALL && value !== NONE);
   if (open !== undefined) {
-    // The function can't be given a result that is undecided, and so has none of its own.
-    if (undecidedRefusal(open)) return new Undecided(BLAMELESS);
+    // The function can't be given a result that fails either way, and so has none of its own.
+    if (refusalEitherWay(open)) return new FailsEitherWay(BLAMELESS);
     const name = node.describe();
     const reason = `${name} folds resource roles with a function, which no query can run. Use and, or and not.`;
-    return { ...opaque(name, reason), parts };
+    return unfilterable(name, reason, parts);
   }
   if (running === undefined) return next;
   const value: unknown = op(running === ALL, next === ALL);

@@ -1,7 +1,7 @@
 import type { AnyContext, AuthzContext, AuthzUser } from '../context.js';
 import { assertKnownKeys, AuthzError } from '../errors.js';
 import { Node } from '../evaluation/node.js';
-import { injecting, type Token } from '../provider.js';
+import { injecting, type Token } from '../evaluation/provider.js';
 import { type Class, isList } from '../values.js';
 import type { CheckResult } from './classes.js';
 import { type Builder, COMPILE, Expression } from './requirement.js';

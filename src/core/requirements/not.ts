@@ -1,11 +1,10 @@
-import type { Formula } from '../conditions/filter.js';
-import { negate } from '../conditions/logic.js';
 import { AuthzError } from '../errors.js';
 import type { Decision } from '../evaluation/decision.js';
 import { evaluate, later } from '../evaluation/evaluate.js';
-import { defineKind } from '../evaluation/kind.js';
-import { type Node, notInvertible } from '../evaluation/node.js';
+import { cannotNegate, defineKind, type Node } from '../evaluation/node.js';
 import { type Outcome, Refusal, toFormula, toOutcome } from '../evaluation/outcome.js';
+import type { Formula } from '../filters/filter.js';
+import { negate } from '../filters/logic.js';
 import { Combination } from './combination.js';
 import type { AnyRequirement, Expression, ResourceOf, UnloadedOf } from './requirement.js';
 
@@ -14,7 +13,7 @@ export const NOT = defineKind(
     const inner = evaluate(node.operands[0]!, decision, scope);
     return inner instanceof Promise ? later(inner, invert, node, decision, scope) : invert(inner, node, decision);
   },
-  { isOperator: true, inverts: true, requires: 'none' },
+  { operands: 'negated' },
 );
 
 /** Passes when the operand fails, as a role with a base does for guests: write `and(signedIn, not(X))`. */
@@ -31,10 +30,10 @@ function invert(inner: Outcome, node: Node, decision: Decision): Outcome {
 
 /** An outcome that `under` may invert. */
 export function certain(outcome: Outcome, under: Node, decision: Decision): Formula {
-  const oneSided = oneSidedIn(under, decision);
-  if (oneSided !== undefined) throw notInvertible(oneSided);
-  if (!(outcome instanceof Refusal) || outcome.doubt === undefined) return toFormula(outcome);
-  const { node, cause } = outcome.doubt;
+  const notNegatable = notNegatableIn(under, decision);
+  if (notNegatable !== undefined) throw cannotNegate(notNegatable);
+  if (!(outcome instanceof Refusal) || outcome.errorIfNegated === undefined) return toFormula(outcome);
+  const { node, cause } = outcome.errorIfNegated;
   const place = under.label === 'unless' ? 'in a deny' : `under ${String(under.label)}()`;
   if (cause === 'perhaps no record') {
     decision.caller.host.warnOnce(
@@ -56,8 +55,9 @@ export function certain(outcome: Outcome, under: Node, decision: Decision): Form
       );
 }
 
-/** A policy's rules are known only once it is asked, so the compiler could not see that they are one-sided. */
-export function oneSidedIn(root: Node, { oneSided }: Decision): string | undefined {
-  if (oneSided !== undefined) for (const node of root.reachable()) if (oneSided.has(node)) return oneSided.get(node);
+/** A policy's rules are known only once it is asked, so the compiler could not see that they can't be negated. */
+export function notNegatableIn(root: Node, { notNegatable }: Decision): string | undefined {
+  if (notNegatable !== undefined)
+    for (const node of root.reachable()) if (notNegatable.has(node)) return notNegatable.get(node);
   return undefined;
 }

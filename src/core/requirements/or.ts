@@ -1,16 +1,15 @@
-import type { Formula } from '../conditions/filter.js';
-import { anyOf } from '../conditions/logic.js';
 import type { Decision } from '../evaluation/decision.js';
 import { evaluate } from '../evaluation/evaluate.js';
-import { defineKind } from '../evaluation/kind.js';
-import type { Node } from '../evaluation/node.js';
+import { defineKind, type Node } from '../evaluation/node.js';
 import { BLAMELESS, type Outcome, Refusal } from '../evaluation/outcome.js';
 import type { Scope } from '../evaluation/scope.js';
+import type { Formula } from '../filters/filter.js';
+import { anyOf } from '../filters/logic.js';
 import type { Later } from '../values.js';
 import { Combination } from './combination.js';
 import type { AnyRequirement, Expression, ResourceOf, UnloadedOf } from './requirement.js';
 
-export const OR = defineKind(run, { isOperator: true, requires: 'any' });
+export const OR = defineKind(run);
 
 /** Passes when any operand does. Stops at the first that passes; when none does, blames the last. */
 export function or<R extends AnyRequirement[]>(
@@ -32,7 +31,8 @@ function run(
   for (let index = from; index < node.operands.length; index++, resumed = undefined) {
     const outcome = resumed ?? evaluate(node.operands[index]!, decision, scope);
     if (outcome === true) return true;
-    if (outcome instanceof Refusal) last = last.doubt === undefined ? outcome : outcome.doubted(last.doubt);
+    if (outcome instanceof Refusal)
+      last = last.errorIfNegated === undefined ? outcome : outcome.withErrorIfNegated(last.errorIfNegated);
     else if (outcome instanceof Promise)
       return outcome.then(run.bind(undefined, node, decision, scope, index, rest, last));
     else (rest ??= []).push(outcome);

@@ -3,11 +3,11 @@ import type { DenyFunction } from '../denial.js';
 import { AuthzError } from '../errors.js';
 import type { Decision } from '../evaluation/decision.js';
 import { evaluate, later } from '../evaluation/evaluate.js';
-import { defineKind } from '../evaluation/kind.js';
-import { Node } from '../evaluation/node.js';
-import { type Outcome, Refusal, toFormula } from '../evaluation/outcome.js';
+import { FailsEitherWay, refusalEitherWay } from '../evaluation/fails-either-way.js';
+import { LookupScope } from '../evaluation/lookup-scope.js';
+import { defineKind, Node } from '../evaluation/node.js';
+import { type Outcome, Refusal } from '../evaluation/outcome.js';
 import type { Scope } from '../evaluation/scope.js';
-import { aroundUndecided, Undecided, undecidedRefusal } from '../evaluation/undecided.js';
 import type { Later } from '../values.js';
 import {
   type AnyRequirement,
@@ -18,8 +18,8 @@ import {
   type UnloadedOf,
 } from './requirement.js';
 
-export const PERMISSION = defineKind(run, { requires: 'all' });
-export const WITH_DENIAL = defineKind(run, { requires: 'all', isOperator: true });
+export const PERMISSION = defineKind(run);
+export const WITH_DENIAL = defineKind(run);
 
 /** The same requirement with another denial, which comes before those inside it. */
 export function withDenial<R extends AnyRequirement>(
@@ -41,29 +41,30 @@ class WithDenial extends Expression {
   }
 
   [COMPILE](builder: Builder): Node {
-    const node = new Node(WITH_DENIAL, 'withDenial', [builder.operand(this.requirement)]);
+    const node = Node.operator(WITH_DENIAL, 'withDenial', [builder.operand(this.requirement)]);
     node.denies = true;
     return node.bind({ instance: { deny: this.deny } });
   }
 }
 
 function run(node: Node, decision: Decision, scope: Scope): Later<Outcome> {
-  const own = node.loads && decision.loader !== undefined && !scope.related ? loading(node, decision, scope) : scope;
-  const inner = evaluate(node.operands[0]!, decision, own);
-  if (!node.denies && (own === scope || !own.label)) return inner;
-  return inner instanceof Promise ? later(inner, conclude, node, decision, own) : conclude(inner, node, decision, own);
+  const loads = node.loads && decision.loader !== undefined && !scope.related;
+  const inner = loads ? onOwnResource(node, decision, scope) : evaluate(node.operands[0]!, decision, scope);
+  if (!node.denies) return inner;
+  return inner instanceof Promise ? later(inner, addDenial, node, decision, scope) : addDenial(inner, node, decision);
 }
 
-function loading(node: Node, decision: Decision, around: Scope): Scope {
-  const own = decision.loader!.scopeOf(node);
-  return around.enter?.(own) ?? own;
+/** A lookup around the permission goes on judging relations inside it. */
+function onOwnResource(node: Node, decision: Decision, around: Scope): Later<Outcome> {
+  return decision.loader!.within(node, (own) => {
+    const isLookedUp = around instanceof LookupScope && own.holds !== 'rows';
+    return evaluate(node.operands[0]!, decision, isLookedUp ? new LookupScope(own, around.open) : own);
+  });
 }
 
-function conclude(inner: Outcome, node: Node, decision: Decision, scope: Scope): Outcome {
+function addDenial(inner: Outcome, node: Node, decision: Decision): Outcome {
   if (inner === true) return true;
-  if (inner instanceof Refusal) return node.denies ? inner.within(node) : inner;
-  const refusal = decision.undecided && undecidedRefusal(inner);
-  if (refusal) return node.denies ? new Undecided(refusal.within(node)) : inner;
-  if (!node.loads || !scope.label) return inner;
-  return aroundUndecided(inner, (decided) => toFormula(scope.label!(decided))) ?? scope.label(inner);
+  if (inner instanceof Refusal) return inner.within(node);
+  const refusal = decision.metFailsEitherWay && refusalEitherWay(inner);
+  return refusal ? new FailsEitherWay(refusal.within(node)) : inner;
 }

@@ -2,14 +2,13 @@ import { AuthzError } from '../errors.js';
 import type { Caller, Host } from '../evaluation/caller.js';
 import type { Decision } from '../evaluation/decision.js';
 import { evaluate, later } from '../evaluation/evaluate.js';
-import { defineKind } from '../evaluation/kind.js';
-import { Node } from '../evaluation/node.js';
+import { FailsEitherWay, refusalEitherWay } from '../evaluation/fails-either-way.js';
+import { defineKind, Node } from '../evaluation/node.js';
 import { blame, type Outcome, Refusal } from '../evaluation/outcome.js';
 import { Scope } from '../evaluation/scope.js';
-import { Undecided, undecidedRefusal } from '../evaluation/undecided.js';
 import { MAX_DEPTH } from '../limits.js';
 import { andThen, type Class, type Later } from '../values.js';
-import { oneSidedIn } from './not.js';
+import { notNegatableIn } from './not.js';
 import { type Builder, COMPILE, Expression } from './requirement.js';
 import { FAIL, PASS } from './rule-nodes.js';
 
@@ -65,7 +64,7 @@ export abstract class PolicyQuestion<P extends Policy = Policy> extends Expressi
   /** The rules that concern this caller, as a node. */
   abstract rules(policy: P, decision: Decision, scope: Scope, node: Node): Later<Node>;
 
-  /** What `rules` would come to, if that needs no waiting and no role, and leaves no doubt. */
+  /** What `rules` would come to, if that needs no waiting and no role, and could be negated. */
   shortcut?(policy: P, caller: Caller, node: Node, resource: unknown): boolean | undefined;
 
   /** Throws if the policy does not know the names in this question. */
@@ -90,17 +89,19 @@ export function derivedFor<P extends Policy, T extends object>(
   caller: Caller,
   derive: (policy: P, caller: Caller) => Later<T>,
 ): Later<T> {
-  return (caller.kept(policy) as Later<T> | undefined) ?? caller.keep(policy, derive(policy, caller));
+  return (caller.get(policy) as Later<T> | undefined) ?? caller.keep(policy, derive(policy, caller));
 }
 
 /** A policy's question, which is its node's `data`. */
 export const POLICY = defineKind(
   (node, decision, scope) =>
     node.target === undefined ? consultScoped(node, decision, scope) : consult(node.target, node, decision, scope),
-  { readsResource: true, shortcut },
+  { resource: 'reads' },
 );
 
-function shortcut(node: Node, caller: Caller, resource: unknown): boolean | undefined {
+/** For `checkSync` of a policy's question alone: its answer where that is plain. */
+export function policyShortcut(node: Node, caller: Caller, resource: unknown): boolean | undefined {
+  if (node.kind !== POLICY) return undefined;
   return node.target && (node.data as PolicyQuestion).shortcut?.(node.target as Policy, caller, node, resource);
 }
 
@@ -135,10 +136,10 @@ function apply(rules: Node, node: Node, decision: Decision, scope: Scope): Later
 /** A policy takes the blame itself, so that the order of its rules never shows in a denial. */
 function conclude(rules: Node, node: Node, decision: Decision, scope: Scope, depth: number, outcome: Outcome): Outcome {
   decision.depth = depth;
-  const oneSided = rules.oneSided ?? oneSidedIn(rules, decision);
-  if (oneSided !== undefined) (decision.oneSided ??= new Map()).set(node, oneSided);
+  const notNegatable = rules.notNegatable ?? notNegatableIn(rules, decision);
+  if (notNegatable !== undefined) (decision.notNegatable ??= new Map()).set(node, notNegatable);
   if (outcome === true) return true;
-  if (outcome instanceof Refusal) return blame(node, outcome.doubt);
+  if (outcome instanceof Refusal) return blame(node, outcome.errorIfNegated);
   if (scope.isMissing) return blame(node, { node, cause: 'no resource' });
-  return decision.undecided && undecidedRefusal(outcome) ? new Undecided(blame(node)) : outcome;
+  return decision.metFailsEitherWay && refusalEitherWay(outcome) ? new FailsEitherWay(blame(node)) : outcome;
 }

@@ -1,7 +1,7 @@
 // Reads the objects that the application supplies as roles and permissions.
 import { AuthzError } from '../errors.js';
 import type { Kind } from '../evaluation/node.js';
-import type { Provider } from '../provider.js';
+import type { Provider } from '../evaluation/provider.js';
 import { type Class, isSubclass } from '../values.js';
 import { Permission, ResourceRole, Role } from './classes.js';
 import { PERMISSION } from './permission.js';

@@ -1,5 +1,5 @@
 import type { Node } from '../evaluation/node.js';
-import type { Provider, Token } from '../provider.js';
+import type { Provider, Token } from '../evaluation/provider.js';
 import type { Class } from '../values.js';
 
 export const COMPILE = Symbol('nestjs-authz:compile');

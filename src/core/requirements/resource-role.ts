@@ -3,7 +3,7 @@ import { parseCondition } from '../conditions/parse.js';
 import type { AnyContext, AuthzContext, AuthzUser } from '../context.js';
 import { assertKnownKeys, AuthzError } from '../errors.js';
 import { Node } from '../evaluation/node.js';
-import { injecting, type Token } from '../provider.js';
+import { injecting, type Token } from '../evaluation/provider.js';
 import { type Awaitable, isList, isPlainObject } from '../values.js';
 import { AND } from './and.js';
 import { Combination } from './combination.js';

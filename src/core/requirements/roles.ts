@@ -1,71 +1,29 @@
 // The three kinds of role, which is where the evaluator meets the application's code. Each has its base, if any, as its
 // only operand.
-import { type Formula, opaque } from '../conditions/filter.js';
-import { allOf } from '../conditions/logic.js';
-import type { Row } from '../conditions/matcher.js';
-import { matchesPlainly } from '../conditions/plain-equality.js';
-import type { Caller } from '../evaluation/caller.js';
 import { Decision } from '../evaluation/decision.js';
 import { evaluate } from '../evaluation/evaluate.js';
-import { defineKind, type Run, type Test } from '../evaluation/kind.js';
+import { refusalEitherWay } from '../evaluation/fails-either-way.js';
 import { withEntry } from '../evaluation/memo.js';
-import type { Node } from '../evaluation/node.js';
+import { defineKind, type Node, type Run } from '../evaluation/node.js';
 import { blame, type Outcome, Refusal, toFormula } from '../evaluation/outcome.js';
 import { Scope } from '../evaluation/scope.js';
-import { undecidedRefusal } from '../evaluation/undecided.js';
+import { type Formula, unfilterable } from '../filters/filter.js';
+import { allOf } from '../filters/logic.js';
 import { andThen, isThenable, type Later } from '../values.js';
 import type { ResourceRole, Role } from './classes.js';
 import { judgeCondition, withoutResource } from './conditions.js';
 import { verdict } from './verdict.js';
 
-type AnyResourceRole = Required<ResourceRole<unknown>>;
-
-class CallerTest implements Test {
-  passes(node: Node, caller: Caller): boolean {
-    const result = (node.target as Role).check(caller.context);
-    return result === true || (result !== false && result !== undefined && meansYes(result, node, caller));
-  }
-}
-
-class WhereTest implements Test {
-  passes(node: Node, caller: Caller, resource: unknown): boolean {
-    if (resource === undefined || resource === null) return passesWithout(node, caller);
-    const given = (node.target as AnyResourceRole).where(caller.context);
-    return matchesPlainly(given, resource as Row) ?? matchesGiven(given, node, caller, resource);
-  }
-}
-
-// What is rare stands apart, since V8 inlines only so much code.
-
-function meansYes(result: unknown, node: Node, caller: Caller): boolean {
-  return verdict(result, node, new Decision(caller, true)) === true;
-}
-
-function passesWithout(node: Node, caller: Caller): boolean {
-  return judgeWhere(node, new Decision(caller, true), new Scope('nothing')) === true;
-}
-
-function matchesGiven(given: unknown, node: Node, caller: Caller, resource: unknown): boolean {
-  return judgeGiven(node, new Decision(caller, true), Scope.of(resource), given) === true;
-}
+export type AnyResourceRole = Required<ResourceRole<unknown>>;
 
 /** `check(ctx)`. */
-export const CALLER_ROLE = defineKind(afterBase(judgeCaller), {
-  isRole: true,
-  requires: 'all',
-  test: new CallerTest(),
-});
+export const CALLER_ROLE = defineKind(afterBase(judgeCaller), { operands: 'base' });
 
 /** `where(ctx)`. */
-export const WHERE_ROLE = defineKind(afterBase(judgeWhere), {
-  isRole: true,
-  needsResource: true,
-  requires: 'all',
-  test: new WhereTest(),
-});
+export const WHERE_ROLE = defineKind(afterBase(judgeWhere), { resource: 'needs', operands: 'base' });
 
-/** `check(ctx, resource)`. It has no fast path, which could not tell a doubtful "no" from a plain one. */
-export const CHECK_ROLE = defineKind(afterBase(judgeCheck), { isRole: true, needsResource: true });
+/** `check(ctx, resource)`. */
+export const CHECK_ROLE = defineKind(afterBase(judgeCheck), { resource: 'needs', operands: 'base' });
 
 /** Runs a role's own test once its base has passed, or has left a condition that the rows must meet too. */
 export function afterBase(own: Run): Run {
@@ -73,7 +31,7 @@ export function afterBase(own: Run): Run {
     if (base === true) return own(node, decision, scope);
     if (base instanceof Refusal) return base;
     // A lookup asks again once it knows the base, and until then the role may not count on it.
-    if (scope.holds === 'resource' && scope.judge && !undecidedRefusal(base)) return base;
+    if (scope.holds === 'resource' && scope.judge && !refusalEitherWay(base)) return base;
     return both(base, own(node, decision, scope));
   };
   return (node, decision, scope) => {
@@ -107,7 +65,7 @@ function prepareAndJudgeCaller(node: Node, decision: Decision): Later<Outcome> {
   });
 }
 
-function judgeWhere(node: Node, decision: Decision, scope: Scope): Later<Outcome> {
+export function judgeWhere(node: Node, decision: Decision, scope: Scope): Later<Outcome> {
   if (scope.holds === 'nothing') return withoutResource(judgeWhere, node, decision, scope);
   const role = decision.targetOf(node);
   if (role instanceof Promise) return role.then(judgeWhere.bind(undefined, node, decision, scope));
@@ -115,7 +73,7 @@ function judgeWhere(node: Node, decision: Decision, scope: Scope): Later<Outcome
   return judgeGiven(node, decision, scope, given);
 }
 
-function judgeGiven(node: Node, decision: Decision, scope: Scope, given: unknown): Later<Outcome> {
+export function judgeGiven(node: Node, decision: Decision, scope: Scope, given: unknown): Later<Outcome> {
   if (isThenable(given))
     return decision.wait(given, node.label).then(judgeGiven.bind(undefined, node, decision, scope));
   decision.conditions?.given.set(node, given);
@@ -131,7 +89,7 @@ function judgeCheck(node: Node, decision: Decision, scope: Scope): Later<Outcome
     return verdict((role as AnyResourceRole).check(decision.caller.context, resource), node, decision, resource);
   }
   const name = node.describe();
-  return opaque(
+  return unfilterable(
     name,
     `${name} decides with a function, which no query can run. ` +
       'Give it a condition instead (for a role, where() in place of check()), or use authz.filter() on loaded rows.',

@@ -1,8 +1,7 @@
 // What policies build their rules from, once they know the caller.
-import type { ExtendedFilterNode, Opaque, Source } from '../conditions/filter.js';
-import { defineKind } from '../evaluation/kind.js';
-import { type Kind, Node } from '../evaluation/node.js';
+import { defineKind, type Kind, Node } from '../evaluation/node.js';
 import { blame } from '../evaluation/outcome.js';
+import type { ExtendedFilterNode, Source, Unfilterable } from '../filters/filter.js';
 import { AND } from './and.js';
 import { judgeCondition, judgeFilter, onResource } from './conditions.js';
 import { NOT } from './not.js';
@@ -19,7 +18,7 @@ export const FAIL = new Node(
   'never',
 );
 
-const READS = { readsResource: true };
+const READS = { resource: 'reads' } as const;
 const CONDITION = defineKind(
   onResource((node, decision, scope) => judgeCondition(node.data, node, decision, scope)),
   READS,
@@ -30,8 +29,8 @@ const FILTER = defineKind(
   ),
   READS,
 );
-const OPAQUE = defineKind(
-  onResource((node) => node.data as Opaque),
+const UNFILTERABLE = defineKind(
+  onResource((node) => node.data as Unfilterable),
   READS,
 );
 
@@ -46,13 +45,13 @@ export function anyNode(operands: readonly Node[]): Node {
 function joinNodes(kind: Kind, label: string, all: readonly Node[], neutral: Node, decisive: Node): Node {
   if (all.includes(decisive)) return decisive;
   const operands = all.includes(neutral) ? all.filter((operand) => operand !== neutral) : all;
-  return operands.length > 1 ? new Node(kind, label, operands) : (operands[0] ?? neutral);
+  return operands.length > 1 ? Node.operator(kind, label, operands) : (operands[0] ?? neutral);
 }
 
 /** Passes unless a rule that refuses matches. */
 export function unlessNode(operand: Node): Node {
   if (operand === PASS) return FAIL;
-  return operand === FAIL ? PASS : new Node(NOT, 'unless', [operand]);
+  return operand === FAIL ? PASS : Node.operator(NOT, 'unless', [operand]);
 }
 
 /** Gives a node a line of its own in `explain`. */
@@ -75,6 +74,6 @@ export function checkNode(rule: Source & { check(context: unknown, resource: unk
 }
 
 /** Rules that depend on the resource in a way that no filter can say. */
-export function opaqueNode(source: Source, opaque: Opaque): Node {
-  return new Node(OPAQUE, source, undefined, opaque);
+export function unfilterableNode(source: Source, unfilterable: Unfilterable): Node {
+  return new Node(UNFILTERABLE, source, undefined, unfilterable);
 }

@@ -1,8 +1,8 @@
 import type { ModulesContainer } from '@nestjs/core';
 import { AuthzError } from '../../core/errors.js';
-import { unloadedRole } from '../../core/evaluation/loaders.js';
 import type { Node } from '../../core/evaluation/node.js';
 import { compileAll, rulesFrom } from '../../core/fields/field-rules.js';
+import { unloadedRole } from '../../core/requirements/loaders.js';
 import { type Policy, POLICY, type PolicyQuestion } from '../../core/requirements/policy.js';
 import { isRoleOrPermission } from '../../core/requirements/read-class.js';
 import type { Class } from '../../core/values.js';

@@ -1,9 +1,9 @@
 // Compiles what a handler requires, and makes sure that whatever needs a resource has something to load it.
 import { AuthzError } from '../../core/errors.js';
-import type { Compiler } from '../../core/evaluation/compiler.js';
-import { loadersIn, unloadedRole } from '../../core/evaluation/loaders.js';
 import type { Node } from '../../core/evaluation/node.js';
 import { and } from '../../core/requirements/and.js';
+import type { Compiler } from '../../core/requirements/compiler.js';
+import { loadersIn, unloadedRole } from '../../core/requirements/loaders.js';
 import type { ResourceParameter } from './declarations.js';
 
 export interface CompiledRequirements {

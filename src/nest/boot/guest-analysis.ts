@@ -24,7 +24,9 @@ export function opensToGuestsByAccident(root: Node): boolean {
   const nodes = [...root.reachable()];
   if (!nodes.some((node) => node.kind === NOT)) return false;
   const bases = new Set(
-    nodes.flatMap((node) => (node.kind.isRole && node.operands[0] ? [...node.operands[0].reachable()] : [])),
+    nodes.flatMap((node) =>
+      node.kind.operands === 'base' && node.operands[0] ? [...node.operands[0].reachable()] : [],
+    ),
   );
   const fates = new Map<Node, Fate>();
 
@@ -47,7 +49,7 @@ export function opensToGuestsByAccident(root: Node): boolean {
       case POLICY:
         return 'baseFails';
       default:
-        if (!node.kind.isRole) return 'unknown';
+        if (node.kind.operands !== 'base') return 'unknown';
         if (operands.length > 0) return first('fails', 'baseFails') === 'unknown' ? 'unknown' : 'baseFails';
         if (Object.hasOwn(READY_MADE, node.describe())) return READY_MADE[node.describe()]!;
         return bases.has(node) ? 'fails' : 'unknown';

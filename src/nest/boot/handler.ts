@@ -1,4 +1,4 @@
-import type { Compiler } from '../../core/evaluation/compiler.js';
+import type { Compiler } from '../../core/requirements/compiler.js';
 import type { Class } from '../../core/values.js';
 import { type HandlerKind, handlesMessages, parameterData } from '../internals/metadata.js';
 import type { AuthzOptions } from './authz.options.js';

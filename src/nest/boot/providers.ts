@@ -1,7 +1,7 @@
 import { DiscoveryService, type ModulesContainer } from '@nestjs/core';
 import { AuthzError } from '../../core/errors.js';
 import type { Caller } from '../../core/evaluation/caller.js';
-import type { Provider, Scoped, Token } from '../../core/provider.js';
+import type { Provider, Scoped, Token } from '../../core/evaluation/provider.js';
 import { HOST, Policy, STOP } from '../../core/requirements/policy.js';
 import { isRoleOrPermission, type Members, MEMBERS } from '../../core/requirements/read-class.js';
 import { type Class, isSubclass } from '../../core/values.js';

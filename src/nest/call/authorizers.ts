@@ -1,8 +1,8 @@
-import { Authorizer, type ViewCan } from '../../core/authorizer.js';
 import type { AnyContext } from '../../core/context.js';
 import { AuthzError } from '../../core/errors.js';
 import type { Caller, Weight } from '../../core/evaluation/caller.js';
-import { checkSync, forView } from '../../core/questions.js';
+import { Authorizer, type ViewCan } from '../../core/questions/authorizer.js';
+import { checkSync, forView } from '../../core/questions/questions.js';
 import type { AnyRequirement } from '../../core/requirements/requirement.js';
 import { andThen, ignore, isObject, type Later } from '../../core/values.js';
 import { asCurrentCaller, judging, needsOwnCall } from './as-current-caller.js';

@@ -1,8 +1,8 @@
 // What the guard does with one call: find the user, decide, and load what the decision and the handler need.
 import { NotFoundException } from '@nestjs/common';
-import { decide } from '../../core/decide.js';
 import { AuthzError } from '../../core/errors.js';
 import type { Caller } from '../../core/evaluation/caller.js';
+import { decide } from '../../core/evaluation/decide.js';
 import { Decision } from '../../core/evaluation/decision.js';
 import { type Memo, withEntry } from '../../core/evaluation/memo.js';
 import type { Node } from '../../core/evaluation/node.js';
@@ -88,7 +88,8 @@ class GuardDecision {
 
   private refuse(refusal: Refusal): Promise<never> {
     const { call } = this;
-    if (refusal.doubt?.cause === 'no resource') call.host.warnOnce(noRecord(this.handler, refusal.doubt.node));
+    if (refusal.errorIfNegated?.cause === 'no resource')
+      call.host.warnOnce(noRecord(this.handler, refusal.errorIfNegated.node));
     return call.host.guardDenial(refusal, this.decision!.caller).then((denial) => {
       call.ended = true;
       throw refused(denial, call);
@@ -109,7 +110,11 @@ class GuardDecision {
     throw meant ? refused(await inTransport(error, call.transport), call) : conceal(error, call);
   }
 
-  scopeOf(permission: Node): Scope {
+  within(permission: Node, judge: (scope: Scope) => Later<Outcome>): Later<Outcome> {
+    return judge(this.scopeOf(permission));
+  }
+
+  private scopeOf(permission: Node): Scope {
     let scope = this.scopes?.get(permission) as Scope | undefined;
     if (!scope)
       this.scopes = withEntry(this.scopes, permission, (scope = new LazyScope(permission, this.decision!, this)));

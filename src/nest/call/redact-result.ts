@@ -1,11 +1,10 @@
 // Finds the records in what a handler gives, whatever its transport wraps them in, and puts copies in their place.
 import { StreamableFile } from '@nestjs/common';
 import { concatMap, dematerialize, materialize, type Observable, tap } from 'rxjs';
-import type { Row } from '../../core/conditions/matcher.js';
 import { AuthzError, didYouMean, kindOf } from '../../core/errors.js';
 import { hasOwnFields, isValue } from '../../core/fields/field-values.js';
 import { redact } from '../../core/fields/redact.js';
-import { isList, isObject, isObservable, isPlainObject } from '../../core/values.js';
+import { isList, isObject, isObservable, isPlainObject, type Row } from '../../core/values.js';
 import { isEventStream } from '../internals/metadata.js';
 import { graphql } from '../transports/graphql.js';
 import { ws } from '../transports/ws.js';

@@ -1,6 +1,6 @@
 import { Inject, Optional } from '@nestjs/common';
 import { AuthzError, kindOf } from '../../core/errors.js';
-import { authorizeAll } from '../../core/list-questions.js';
+import { authorizeAll } from '../../core/questions/list-questions.js';
 import type { AnyRequirement, ResourceOf } from '../../core/requirements/requirement.js';
 import { type Awaitable, type Class, isList } from '../../core/values.js';
 import { declare } from '../boot/declarations.js';

@@ -1,7 +1,8 @@
 import type { Column } from 'drizzle-orm';
+import { memoize } from '../../core/memoize.js';
+import type { ColumnType } from '../../core/tables/column-type.js';
 import {
   BOOLEAN,
-  type ColumnType,
   DAY,
   DAY_STRING,
   DECIMAL,
@@ -20,7 +21,6 @@ import {
   UNKNOWN,
   UUID,
 } from '../column-type.js';
-import { memoize } from '../memoize.js';
 
 /** What only some kinds of column have. */
 interface AnyColumn extends Column {

@@ -1,5 +1,5 @@
 import { aliasedTable, type SQL, sql, type Table } from 'drizzle-orm';
-import { memoize } from '../memoize.js';
+import { memoize } from '../../core/memoize.js';
 import { assertNotReserved } from '../sql/aliases.js';
 import type { SqlColumn, SqlRelation, SqlSource } from '../sql/table.js';
 import { columnFor } from './drizzle-column.js';

@@ -1,9 +1,9 @@
 import type { SQL, Table, View } from 'drizzle-orm';
 import { AuthzError, kindOf } from '../../core/errors.js';
-import { Lookup } from '../../core/lookup.js';
+import { Lookup } from '../../core/tables/lookup.js';
 import { isList, isObject } from '../../core/values.js';
-import { SqlRelations } from '../sql/lookup.js';
 import { cachedTable } from '../sql/cached-table.js';
+import { SqlRelations } from '../sql/lookup.js';
 import { DrizzleTable } from './drizzle-table.js';
 import { assertOptions, type DrizzleOptions } from './relations.js';
 import { syntaxFor } from './syntax.js';

@@ -1,8 +1,8 @@
 // The relations of Drizzle 1.0, described here since the package is compiled against 0.45.
 import * as drizzle from 'drizzle-orm';
 import { AuthzError } from '../../core/errors.js';
+import { memoize } from '../../core/memoize.js';
 import { isObject } from '../../core/values.js';
-import { memoize } from '../memoize.js';
 import type { DeclaredRelation, Links } from './declared-relation.js';
 import { isSource, namesOf, type Source, uniqueName } from './source.js';
 

@@ -1,7 +1,7 @@
 // The relations of Drizzle 0.45. Version 1.0 lacks these exports, and importing them by name would fail as it loads.
 import * as drizzle from 'drizzle-orm';
 import { AuthzError } from '../../core/errors.js';
-import { memoize } from '../memoize.js';
+import { memoize } from '../../core/memoize.js';
 import type { DeclaredRelation } from './declared-relation.js';
 import { fieldsOf, namesOf, type Source, uniqueName } from './source.js';
 

@@ -1,5 +1,5 @@
 import type { SQL, Table, View } from 'drizzle-orm';
-import type { Filter } from '../../core/conditions/filter.js';
+import type { Filter } from '../../core/filters/filter.js';
 import { assertFilter } from '../assert-filter.js';
 import { SqlWriter } from '../sql/writer.js';
 import { DrizzleTable } from './drizzle-table.js';

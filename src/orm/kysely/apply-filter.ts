@@ -1,6 +1,6 @@
 import type { Expression, KyselyPlugin, SqlBool } from 'kysely';
-import type { Filter } from '../../core/conditions/filter.js';
 import { AuthzError } from '../../core/errors.js';
+import type { Filter } from '../../core/filters/filter.js';
 import { assertFilter } from '../assert-filter.js';
 import { SqlWriter } from '../sql/writer.js';
 import { KyselyTable } from './kysely-table.js';

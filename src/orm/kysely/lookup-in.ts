@@ -1,9 +1,9 @@
 import { type QueryExecutorProvider, sql } from 'kysely';
 import { AuthzError, kindOf } from '../../core/errors.js';
-import { Lookup } from '../../core/lookup.js';
+import { Lookup } from '../../core/tables/lookup.js';
 import { isObject } from '../../core/values.js';
-import { SqlRelations } from '../sql/lookup.js';
 import { cachedTable } from '../sql/cached-table.js';
+import { SqlRelations } from '../sql/lookup.js';
 import { KyselyTable, type Sql } from './kysely-table.js';
 import type { KyselyWhereOptions } from './options.js';
 import { LOOKUP_PLUGIN } from './plugins.js';

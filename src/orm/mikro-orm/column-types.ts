@@ -1,7 +1,7 @@
 import { type EntityProperty, type Platform, types } from '@mikro-orm/core';
+import type { ColumnType } from '../../core/tables/column-type.js';
 import {
   BOOLEAN,
-  type ColumnType,
   DAY_STRING,
   DECIMAL_STRING,
   FLOAT,

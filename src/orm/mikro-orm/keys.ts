@@ -1,11 +1,9 @@
 // How a record tells the value of a column that links tables.
 import type { EntityProperty } from '@mikro-orm/core';
-import { unwrapped } from '../../core/records/mikro-orm.js';
-import { hasFields, isList } from '../../core/values.js';
+import { unwrapped } from '../../core/guesses/mikro-orm.js';
+import { hasFields, isList, type Row } from '../../core/values.js';
 import { valueAt } from '../sql/embedded.js';
 import type { Meta } from './statement.js';
-
-type Row = Record<string, unknown>;
 
 export interface Key {
   /** The property that holds the column. */

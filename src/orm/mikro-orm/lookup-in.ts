@@ -1,7 +1,7 @@
 import type { EntityManager, EntityMetadata, EntityName } from '@mikro-orm/core';
 import { AuthzError } from '../../core/errors.js';
-import { Lookup, type LookupQuestion } from '../../core/lookup.js';
-import { originalOf } from '../../core/records/mikro-orm.js';
+import { originalOf } from '../../core/guesses/mikro-orm.js';
+import { Lookup, type LookupQuestion } from '../../core/tables/lookup.js';
 import { SqlRelations } from '../sql/lookup.js';
 import { EntityTable } from './entity-table.js';
 import { primaryColumns } from './keys.js';

@@ -1,5 +1,5 @@
 import type { EntityManager, EntityName, ObjectQuery } from '@mikro-orm/core';
-import type { Filter } from '../../core/conditions/filter.js';
+import type { Filter } from '../../core/filters/filter.js';
 import { assertFilter } from '../assert-filter.js';
 import { SqlWriter } from '../sql/writer.js';
 import { aliasOfEntity, whereOf } from './condition.js';

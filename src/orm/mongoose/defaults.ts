@@ -1,6 +1,6 @@
 // A document that lacks a field is loaded with the field's default, so a query must judge it by that.
-import type { ExtendedFilterNode } from '../../core/conditions/filter.js';
-import { matcher } from '../../core/conditions/match.js';
+import type { ExtendedFilterNode } from '../../core/filters/filter.js';
+import { matcher } from '../../core/records/record-reader.js';
 import { isList, isPlainObject } from '../../core/values.js';
 import { isArray, type Model, type SchemaType } from './model.js';
 

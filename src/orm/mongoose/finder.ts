@@ -1,8 +1,8 @@
 // Finds which keys lead to a document that matches. Each reference inside the filter is settled first, by queries of its
 // own, and then stands as a list of keys. All go through `find()`, so that they meet the middleware that `populate()` does.
-import type { ExtendedFilterNode } from '../../core/conditions/filter.js';
 import { AuthzError } from '../../core/errors.js';
-import { hasFields, isList } from '../../core/values.js';
+import type { ExtendedFilterNode } from '../../core/filters/filter.js';
+import { hasFields, isList, type Row } from '../../core/values.js';
 import { passesByDefault } from './defaults.js';
 import { Fields, type Reference } from './fields.js';
 import { Link, textOf } from './link.js';
@@ -11,8 +11,6 @@ import { and, finished, not, or, type Query, test } from './query.js';
 import { readKeys } from './read-keys.js';
 import { type Following, type Join, needsDepth, translate } from './translate.js';
 import { holdsAnotherType, isCollated } from './values.js';
-
-type Row = Record<string, unknown>;
 
 /** Keeps a query well under MongoDB's 16 MB. */
 const MAX_KEYS = 50_000;

@@ -1,7 +1,7 @@
 // Where a reference leads, as `populate()` would follow it.
-import { typeOfValue } from '../../core/conditions/comparison.js';
 import { AuthzError, kindOf } from '../../core/errors.js';
-import { pagingOf } from '../../core/records/mongoose-populated.js';
+import { typeOfValue } from '../../core/filters/comparison.js';
+import { pagingOf } from '../../core/guesses/mongoose-populated.js';
 import { hasFields, isObject, isPlainObject, isScalarObject } from '../../core/values.js';
 import { assertSendable } from '../narrow.js';
 import type { Path, Reference } from './fields.js';

@@ -1,5 +1,5 @@
 import { assertKnownKeys, AuthzError, kindOf } from '../../core/errors.js';
-import { Lookup } from '../../core/lookup.js';
+import { Lookup } from '../../core/tables/lookup.js';
 import { isModel, modelOf, type MongooseModel } from './model.js';
 import { MongooseRelations } from './relations.js';
 

@@ -1,7 +1,6 @@
 // The parts of Mongoose that the adapter uses. It reaches them through a model, and so shares the application's copy.
 import { AuthzError, kindOf } from '../../core/errors.js';
-
-type Row = Record<string, unknown>;
+import type { Row } from '../../core/values.js';
 
 /** A model of Mongoose, as `@InjectModel()` gives it. */
 export interface MongooseModel {

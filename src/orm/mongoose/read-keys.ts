@@ -1,10 +1,9 @@
 // One `find()` of a lookup. Middleware may hide documents from it, but a part of its result must not pass for the whole.
 import { AuthzError } from '../../core/errors.js';
-import { fetchedBy } from '../../core/records/projection.js';
+import { fetchedBy } from '../../core/guesses/projection.js';
+import type { Row } from '../../core/values.js';
 import type { Model } from './model.js';
 import type { QueryDocument } from './query.js';
-
-type Row = Record<string, unknown>;
 
 /** Middleware that gives a query a default limit leaves one that has its own. */
 const NO_LIMIT = 2 ** 31 - 1;

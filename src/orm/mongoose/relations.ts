@@ -1,12 +1,12 @@
 // Answers the questions of `withLookup()`: what is embedded on the records as they are, and references by the database.
-import { ALL, type ExtendedFilterNode, partsOf } from '../../core/conditions/filter.js';
-import { matcher } from '../../core/conditions/match.js';
-import { relatedRows, type Row } from '../../core/conditions/matcher.js';
-import { RecordReader } from '../../core/conditions/record-reader.js';
-import type { LookupQuestion, Relations, WriteSchema } from '../../core/lookup.js';
-import { withoutGetters } from '../../core/records/mongoose.js';
-import { fieldOf } from '../../core/records/read.js';
-import { hasFields, isList } from '../../core/values.js';
+import { ALL, type ExtendedFilterNode } from '../../core/filters/filter.js';
+import { partsOf } from '../../core/filters/kinds.js';
+import { relatedRows } from '../../core/filters/matcher.js';
+import { withoutGetters } from '../../core/guesses/mongoose.js';
+import { fieldOf } from '../../core/guesses/read.js';
+import { matcher, RecordReader } from '../../core/records/record-reader.js';
+import type { LookupQuestion, Relations, WriteSchema } from '../../core/tables/lookup.js';
+import { hasFields, isList, type Row } from '../../core/values.js';
 import { relationOf } from '../model.js';
 import { disagreement } from '../record-keys.js';
 import { Fields, type Reference } from './fields.js';

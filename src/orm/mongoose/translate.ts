@@ -1,12 +1,12 @@
-import type { ExtendedFilterNode, FieldTest } from '../../core/conditions/filter.js';
 import { AuthzError } from '../../core/errors.js';
+import type { ExtendedFilterNode, FieldTest } from '../../core/filters/filter.js';
 import { inexact } from '../comparison.js';
 import { columnOf, relationOf } from '../model.js';
 import { isEmptyByDefault, passesByDefault } from './defaults.js';
 import type { Embedded, Fields, Path, Reference } from './fields.js';
-import { isArrayAt, isNullAt, queryAt, untypedQuery } from './untyped-fields.js';
 import { isArray, itemOf } from './model.js';
 import { and, joined, not, or, type Query, test } from './query.js';
+import { isArrayAt, isNullAt, queryAt, untypedQuery } from './untyped-fields.js';
 import { holdsAnotherType, instanceFor, isCollated, storedTypesOf, valueQuery } from './values.js';
 
 export type Following = Extract<ExtendedFilterNode, { filter: unknown }>;

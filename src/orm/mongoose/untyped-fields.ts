@@ -1,5 +1,5 @@
 // is.at() and is.has() in a field of no type. A dotted path also looks inside each array on its way, which a check does not.
-import type { FieldTest, ListTest, ValueTest } from '../../core/conditions/filter.js';
+import type { FieldTest, ListTest, ValueTest } from '../../core/filters/filter.js';
 import { inexact } from '../comparison.js';
 import { assertSendable } from '../narrow.js';
 import type { Path } from './fields.js';

@@ -1,10 +1,10 @@
 // Compares one path with values. Each is given its BSON type here, since Mongoose does not cast an aggregation.
-import { typeOfValue } from '../../core/conditions/comparison.js';
-import { digitsOf } from '../../core/conditions/digits.js';
-import { type ExtendedFilterNode, type FilterValue, type ValueTest } from '../../core/conditions/filter.js';
-import { oneOf } from '../../core/conditions/logic.js';
-import { matcher } from '../../core/conditions/match.js';
 import { AuthzError, kindOf } from '../../core/errors.js';
+import { typeOfValue } from '../../core/filters/comparison.js';
+import { digitsOf } from '../../core/filters/digits.js';
+import type { ExtendedFilterNode, FilterValue, ValueTest } from '../../core/filters/filter.js';
+import { oneOf } from '../../core/filters/logic.js';
+import { matcher } from '../../core/records/record-reader.js';
 import { integer, TEXT, UUID } from '../column-type.js';
 import { type Comparison, inexact, isEquality, valuesOf } from '../comparison.js';
 import { amongFloats } from '../decimals.js';

@@ -1,6 +1,6 @@
 // Tests of one row's columns. Each is true for the rows that pass it, and false or NULL for the others.
-import type { ExtendedFilterNode, FieldTest, ListTest, ValueTest } from '../../core/conditions/filter.js';
 import { AuthzError } from '../../core/errors.js';
+import type { ExtendedFilterNode, FieldTest, ListTest, ValueTest } from '../../core/filters/filter.js';
 import { UUID } from '../column-type.js';
 import { inexact, isEquality, valuesOf } from '../comparison.js';
 import { columnOf } from '../model.js';

@@ -1,6 +1,6 @@
 // A Decimal field is read as an object, which a check compares by value with numbers and with decimal().
-import { digitsOf } from '../../core/conditions/digits.js';
-import type { ValueTest } from '../../core/conditions/filter.js';
+import { digitsOf } from '../../core/filters/digits.js';
+import type { ValueTest } from '../../core/filters/filter.js';
 import { inexact, valuesOf } from '../comparison.js';
 import { anyOfMany, type Condition } from './where.js';
 

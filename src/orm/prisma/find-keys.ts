@@ -1,5 +1,5 @@
 // Prisma can't join a list of keys, so this asks which of them have a row, and matches what comes back with them.
-import { digitsOf } from '../../core/conditions/digits.js';
+import { digitsOf } from '../../core/filters/digits.js';
 import { isDate } from '../../core/values.js';
 import type { PrismaModel } from './prisma-model.js';
 import { readRows, readWatched } from './read-rows.js';

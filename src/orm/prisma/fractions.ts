@@ -1,5 +1,5 @@
-import type { ExtendedFilterNode } from '../../core/conditions/filter.js';
-import { allOf, anyOf, oneOf } from '../../core/conditions/logic.js';
+import type { ExtendedFilterNode } from '../../core/filters/filter.js';
+import { allOf, anyOf, oneOf } from '../../core/filters/logic.js';
 
 /**
  * Prisma cuts 1.5 down to 1 for an Int field. This pairs each fraction with its whole neighbours, which changes nothing

@@ -1,5 +1,5 @@
-import type { FieldTest, FilterValue } from '../../core/conditions/filter.js';
 import { AuthzError } from '../../core/errors.js';
+import type { FieldTest, FilterValue } from '../../core/filters/filter.js';
 import { inexact, isOrdering, valuesOf } from '../comparison.js';
 import { assertSendable } from '../narrow.js';
 import type { PrismaColumn } from './prisma-model.js';

@@ -1,5 +1,5 @@
 import { AuthzError, didYouMean, kindOf } from '../../core/errors.js';
-import { Lookup } from '../../core/lookup.js';
+import { Lookup } from '../../core/tables/lookup.js';
 import { isObject } from '../../core/values.js';
 import { PrismaRelations } from './prisma-relations.js';
 import { schemaOf } from './schema.js';

@@ -1,17 +1,6 @@
 import { AuthzError } from '../../core/errors.js';
-import {
-  BOOLEAN,
-  type ColumnType,
-  DAY,
-  DECIMAL,
-  FLOAT,
-  integer,
-  JSON_TYPE,
-  TEXT,
-  TIMESTAMP,
-  UNKNOWN,
-  UUID,
-} from '../column-type.js';
+import type { ColumnType } from '../../core/tables/column-type.js';
+import { BOOLEAN, DAY, DECIMAL, FLOAT, integer, JSON_TYPE, TEXT, TIMESTAMP, UNKNOWN, UUID } from '../column-type.js';
 import type { Model } from '../model.js';
 import type { Schema, SchemaField } from './schema.js';
 import type { Condition } from './where.js';

@@ -1,7 +1,7 @@
-import { typeOfValue } from '../../core/conditions/comparison.js';
-import { ALL } from '../../core/conditions/filter.js';
 import { kindOf } from '../../core/errors.js';
-import type { LookupQuestion, Relations, RelationTest, WriteSchema } from '../../core/lookup.js';
+import { typeOfValue } from '../../core/filters/comparison.js';
+import { ALL, type RelationTest } from '../../core/filters/filter.js';
+import type { LookupQuestion, Relations, WriteSchema } from '../../core/tables/lookup.js';
 import { type Fit, fitOf } from '../key-fit.js';
 import { relationOf } from '../model.js';
 import { valueTypesOf } from '../narrow.js';

@@ -1,6 +1,6 @@
 // A generated client describes its fields at run time without saying which are optional, but it does carry its schema.
+import { memoize } from '../../core/memoize.js';
 import { isObject } from '../../core/values.js';
-import { memoize } from '../memoize.js';
 import { inside, split, type Token, tokensOf } from './tokens.js';
 
 export interface SchemaField {

@@ -1,5 +1,5 @@
-import type { Filter } from '../../core/conditions/filter.js';
 import { AuthzError } from '../../core/errors.js';
+import type { Filter } from '../../core/filters/filter.js';
 import { assertFilter } from '../assert-filter.js';
 import { constant, modelIn, type PrismaModel, UNKNOWN_MODEL } from './prisma-model.js';
 import { schemaOf } from './schema.js';

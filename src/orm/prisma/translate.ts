@@ -1,5 +1,5 @@
-import type { ExtendedFilterNode } from '../../core/conditions/filter.js';
 import { AuthzError } from '../../core/errors.js';
+import type { ExtendedFilterNode } from '../../core/filters/filter.js';
 import { relationOf } from '../model.js';
 import { testColumn } from './columns.js';
 import type { PrismaModel } from './prisma-model.js';

@@ -1,5 +1,5 @@
-import type { FieldTest } from '../../core/conditions/filter.js';
 import { AuthzError } from '../../core/errors.js';
+import type { FieldTest } from '../../core/filters/filter.js';
 import { inexact } from '../comparison.js';
 import { columnOf } from '../model.js';
 import type { PrismaColumn, PrismaModel } from './prisma-model.js';

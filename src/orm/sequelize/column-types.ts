@@ -1,6 +1,6 @@
+import type { ColumnType } from '../../core/tables/column-type.js';
 import {
   BOOLEAN,
-  type ColumnType,
   DAY_STRING,
   DECIMAL_STRING,
   FLOAT,

@@ -1,7 +1,7 @@
 // A query calls its table by the model's name, an include by its own, and an update or a delete by the table's. Sequelize
 // tells a literal nothing of that, so the query generator is taught to put the name in as it meets one of these conditions.
 import { AuthzError } from '../../core/errors.js';
-import { memoize } from '../memoize.js';
+import { memoize } from '../../core/memoize.js';
 import { type Generator, type ModelClass, schemaOf } from './model.js';
 import { schemaName } from './schemas.js';
 

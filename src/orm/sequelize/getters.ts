@@ -1,5 +1,6 @@
+import type { Conversion } from '../../core/tables/table.js';
 import { inexact } from '../comparison.js';
-import { assertKeepsNull, type Conversion } from '../conversion.js';
+import { assertKeepsNull } from '../conversion.js';
 import type { Attribute, ModelClass } from './model.js';
 
 /**

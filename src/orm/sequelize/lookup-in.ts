@@ -1,8 +1,8 @@
 import type { Model, ModelStatic, Transaction } from 'sequelize';
-import { Lookup } from '../../core/lookup.js';
+import { Lookup } from '../../core/tables/lookup.js';
 import { SqlRelations } from '../sql/lookup.js';
-import { ModelTable } from './model-table.js';
 import { assertOptions, isModelClass, type ModelClass, modelOf, schemaOf } from './model.js';
+import { ModelTable } from './model-table.js';
 import { RelatedModels, schemaName, type SchemaOptions } from './schemas.js';
 import { type Sql, syntaxOf } from './syntax.js';
 

@@ -1,6 +1,7 @@
-import { mayBeMissingRow } from '../../core/records/raw-rows.js';
-import { fieldOf } from '../../core/records/read.js';
-import { memoize } from '../memoize.js';
+import { mayBeMissingRow } from '../../core/guesses/raw-rows.js';
+import { fieldOf } from '../../core/guesses/read.js';
+import { memoize } from '../../core/memoize.js';
+import type { Row } from '../../core/values.js';
 import type { SqlColumn, SqlKey, SqlRelation, SqlSource } from '../sql/table.js';
 import { typeOfAttribute } from './column-types.js';
 import { conversionOf } from './getters.js';
@@ -8,8 +9,6 @@ import type { Attribute, ModelClass } from './model.js';
 import type { RelatedModels } from './schemas.js';
 import { junctionConditions, scopeSql, targetConditions } from './scopes.js';
 import type { SequelizeSyntax, Sql } from './syntax.js';
-
-type Row = Record<string, unknown>;
 
 /** A model's table under an alias. */
 export class ModelTable implements SqlSource<Sql> {

@@ -1,8 +1,7 @@
 // The parts of Sequelize that the adapter uses. It reaches them through a model, and so shares the application's copy.
 import { assertKnownKeys, AuthzError, kindOf } from '../../core/errors.js';
+import type { Row } from '../../core/values.js';
 import { type Dialect, DIALECTS } from '../sql/dialects.js';
-
-type Row = Record<string, unknown>;
 
 export interface ModelClass {
   readonly name: string;

@@ -1,8 +1,8 @@
 // Sequelize binds no values in a SELECT, so they are written into the SQL. It then searches all of that SQL, strings
 // included: for `$1` and `$$` in a write, and on SQLite for words that tell it what kind of statement it has.
 import { AuthzError, kindOf } from '../../core/errors.js';
+import { memoize } from '../../core/memoize.js';
 import { isDate } from '../../core/values.js';
-import { memoize } from '../memoize.js';
 import type { DialectName } from '../sql/dialects.js';
 import type { Syntax } from '../sql/table.js';
 import { dialectOf, type ModelClass } from './model.js';

@@ -1,10 +1,10 @@
 import type { Attributes, Model, ModelStatic, WhereAttributeHash } from 'sequelize';
-import type { Filter } from '../../core/conditions/filter.js';
+import type { Filter } from '../../core/filters/filter.js';
 import { assertFilter } from '../assert-filter.js';
 import { SqlWriter } from '../sql/writer.js';
 import { TABLE, whereOf } from './condition.js';
-import { ModelTable } from './model-table.js';
 import { assertOptions, modelOf } from './model.js';
+import { ModelTable } from './model-table.js';
 import { RelatedModels, type SchemaOptions } from './schemas.js';
 import { syntaxOf } from './syntax.js';
 

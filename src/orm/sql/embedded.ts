@@ -1,13 +1,10 @@
 // A relation inside an embedded object. The object's columns are judged on the record, as any others are.
-import { ALL, type ExtendedFilterNode } from '../../core/conditions/filter.js';
-import { matcher } from '../../core/conditions/match.js';
-import type { RelationTest } from '../../core/lookup.js';
-import { isObject } from '../../core/values.js';
-import { memoize } from '../memoize.js';
+import { ALL, type ExtendedFilterNode, type RelationTest } from '../../core/filters/filter.js';
+import { memoize } from '../../core/memoize.js';
+import { matcher } from '../../core/records/record-reader.js';
+import { isObject, type Row } from '../../core/values.js';
 import { relationOf } from '../model.js';
 import type { SqlRelation, SqlTable } from './table.js';
-
-type Row = Record<string, unknown>;
 
 /** An answer that can be given once the query has run. */
 export type Pending = () => boolean;

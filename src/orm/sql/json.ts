@@ -1,6 +1,6 @@
 // Tests the values inside a JSON column. Keys are bound parameters, as values are.
-import type { FieldTest, ListTest, ValueTest } from '../../core/conditions/filter.js';
 import { AuthzError } from '../../core/errors.js';
+import type { FieldTest, ListTest, ValueTest } from '../../core/filters/filter.js';
 import { FLOAT, TEXT } from '../column-type.js';
 import { inexact, valuesOf } from '../comparison.js';
 import { assertSendable, incomparable, valueTypesOf } from '../narrow.js';

@@ -1,7 +1,8 @@
 // is.has() and is.hasAny(), on each way to store a list.
-import type { FilterValue, ListTest, ValueTest } from '../../core/conditions/filter.js';
 import { AuthzError } from '../../core/errors.js';
-import { type ColumnType, TEXT } from '../column-type.js';
+import type { FilterValue, ListTest, ValueTest } from '../../core/filters/filter.js';
+import type { ColumnType } from '../../core/tables/column-type.js';
+import { TEXT } from '../column-type.js';
 import { isEquality, valuesOf } from '../comparison.js';
 import { incomparable, narrow, valueTypesOf } from '../narrow.js';
 import { aliasFor } from './aliases.js';

@@ -1,7 +1,7 @@
 // Writes and runs the SQL of a lookup: one query, unless its keys are more than a database takes.
-import { ALL, type ExtendedFilterNode } from '../../core/conditions/filter.js';
 import { AuthzError } from '../../core/errors.js';
-import type { Relations } from '../../core/lookup.js';
+import { ALL, type ExtendedFilterNode } from '../../core/filters/filter.js';
+import type { Relations } from '../../core/tables/lookup.js';
 import { isObject } from '../../core/values.js';
 import { type KeyedRelation, type Start, unfitKey } from '../record-keys.js';
 import { aliasFor } from './aliases.js';

@@ -1,7 +1,7 @@
 // Answers the questions of `withLookup()`, by giving each start a number and asking the database which of them pass. So
 // no key has to be recognised in what the driver reads back.
-import { ALL, type ExtendedFilterNode } from '../../core/conditions/filter.js';
-import type { LookupQuestion, Relations, WriteSchema } from '../../core/lookup.js';
+import { ALL, type ExtendedFilterNode } from '../../core/filters/filter.js';
+import type { LookupQuestion, Relations, WriteSchema } from '../../core/tables/lookup.js';
 import {
   disagreement,
   hasNullKey,

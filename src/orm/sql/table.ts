@@ -1,5 +1,5 @@
 // What an adapter tells the SQL writer. `S` is its ORM's own type for a piece of SQL.
-import type { FilterValue } from '../../core/conditions/filter.js';
+import type { FilterValue } from '../../core/filters/filter.js';
 import type { TypedColumn } from '../conversion.js';
 import { columnOf, type Model } from '../model.js';
 import type { RecordKey } from '../record-keys.js';

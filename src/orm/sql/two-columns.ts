@@ -1,7 +1,7 @@
 // is.field(): compares two columns of one row, exactly as a check compares what is read from them.
-import type { Comparator } from '../../core/conditions/filter.js';
 import { AuthzError } from '../../core/errors.js';
-import type { ColumnType } from '../column-type.js';
+import type { Comparator } from '../../core/filters/filter.js';
+import type { ColumnType } from '../../core/tables/column-type.js';
 import { inexact } from '../comparison.js';
 import { numberType } from '../conversion.js';
 import { incomparable, valueTypesOf } from '../narrow.js';

@@ -1,9 +1,11 @@
 // Compares a column with values, exactly as a check does.
-import type { ExtendedFilterNode, FilterValue, ValueTest } from '../../core/conditions/filter.js';
-import { readingOf } from '../../core/conditions/text-order.js';
-import { type ColumnType, integer, type IntegerType, LOOSE_TEXT, type StringType } from '../column-type.js';
+import type { ExtendedFilterNode, FilterValue, ValueTest } from '../../core/filters/filter.js';
+import { readingOf } from '../../core/filters/text-order.js';
+import type { ColumnType, IntegerType, StringType } from '../../core/tables/column-type.js';
+import type { Conversion } from '../../core/tables/table.js';
+import { integer, LOOSE_TEXT } from '../column-type.js';
 import { type DigitsTest, inexact, isEquality, isOrdering, type Ordering, valuesOf } from '../comparison.js';
-import { type Conversion, typeFor } from '../conversion.js';
+import { typeFor } from '../conversion.js';
 import { amongFloats } from '../decimals.js';
 import { narrow } from '../narrow.js';
 import { asDecimal, isTimeOf } from '../text-order.js';

@@ -1,5 +1,5 @@
-import type { ExtendedFilterNode, FieldTest } from '../../core/conditions/filter.js';
 import { AuthzError } from '../../core/errors.js';
+import type { ExtendedFilterNode, FieldTest } from '../../core/filters/filter.js';
 import { inexact } from '../comparison.js';
 import { columnOf, relationOf } from '../model.js';
 import { aliasAt } from './aliases.js';

@@ -1,6 +1,6 @@
 import type { ObjectLiteral, QueryBuilder, WhereExpressionBuilder } from 'typeorm';
-import type { Filter } from '../../core/conditions/filter.js';
 import { AuthzError } from '../../core/errors.js';
+import type { Filter } from '../../core/filters/filter.js';
 import { assertFilter } from '../assert-filter.js';
 import { entityCondition } from './condition.js';
 import { guardNamedCache } from './named-cache.js';

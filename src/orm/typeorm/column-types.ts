@@ -1,7 +1,8 @@
 import type { EntityMetadata } from 'typeorm';
+import { memoize } from '../../core/memoize.js';
+import type { ColumnType } from '../../core/tables/column-type.js';
 import {
   BOOLEAN,
-  type ColumnType,
   DAY_STRING,
   DECIMAL_STRING,
   FLOAT,
@@ -16,7 +17,6 @@ import {
   UNKNOWN,
   UUID,
 } from '../column-type.js';
-import { memoize } from '../memoize.js';
 import { dialectOf, sourceOf } from './data-source.js';
 
 export type ColumnMetadata = EntityMetadata['columns'][number];

@@ -1,6 +1,6 @@
 import { hash } from 'node:crypto';
 import type { EntityMetadata } from 'typeorm';
-import type { ExtendedFilterNode } from '../../core/conditions/filter.js';
+import type { ExtendedFilterNode } from '../../core/filters/filter.js';
 import { assertNotReserved } from '../sql/aliases.js';
 import { SqlWriter } from '../sql/writer.js';
 import { sourceOf } from './data-source.js';

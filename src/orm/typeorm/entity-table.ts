@@ -1,7 +1,8 @@
 import type { EntityMetadata } from 'typeorm';
 import { AuthzError } from '../../core/errors.js';
+import type { Conversion } from '../../core/tables/table.js';
 import { isDate, isObject } from '../../core/values.js';
-import { assertKeepsNull, type Conversion } from '../conversion.js';
+import { assertKeepsNull } from '../conversion.js';
 import { assertNotReserved } from '../sql/aliases.js';
 import { valueAt } from '../sql/embedded.js';
 import type { Links, SqlColumn, SqlEmbedded, SqlKey, SqlRelation, SqlSource } from '../sql/table.js';

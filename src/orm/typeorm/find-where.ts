@@ -1,7 +1,7 @@
 import type { EntityMetadata, FindOperator, FindOptionsWhere, ObjectLiteral, Repository } from 'typeorm';
 import { And, Equal, InstanceChecker, Raw } from 'typeorm';
-import type { Filter } from '../../core/conditions/filter.js';
 import { assertKnownKeys, AuthzError } from '../../core/errors.js';
+import type { Filter } from '../../core/filters/filter.js';
 import { isList, isObject } from '../../core/values.js';
 import { assertFilter } from '../assert-filter.js';
 import { entityCondition } from './condition.js';

@@ -1,7 +1,7 @@
 import type { EntityMetadata, ObjectLiteral, Repository } from 'typeorm';
 import { getMetadataArgsStorage } from 'typeorm';
 import { assertKnownKeys, AuthzError, kindOf } from '../../core/errors.js';
-import { Lookup } from '../../core/lookup.js';
+import { Lookup } from '../../core/tables/lookup.js';
 import { SqlRelations } from '../sql/lookup.js';
 import { sourceOf } from './data-source.js';
 import { EntityTable } from './entity-table.js';

@@ -1,5 +1,5 @@
 import type { DataSource, ObjectLiteral, QueryBuilder } from 'typeorm';
-import { memoize } from '../memoize.js';
+import { memoize } from '../../core/memoize.js';
 import { sourceKey, sourceOf } from './data-source.js';
 
 type Cache = NonNullable<DataSource['queryResultCache']>;

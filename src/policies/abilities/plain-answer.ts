@@ -1,5 +1,5 @@
-import type { Row } from '../../core/conditions/matcher.js';
-import { matchesPlainly } from '../../core/conditions/plain-equality.js';
+import { matchesPlainly } from '../../core/records/plain-equality.js';
+import type { Row } from '../../core/values.js';
 import type { Actions } from './aliases.js';
 import type { AbilityType } from './definition.js';
 import type { Rule } from './rule-list.js';

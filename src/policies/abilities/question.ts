@@ -1,11 +1,11 @@
-import { opaque } from '../../core/conditions/filter.js';
 import { AuthzError, kindOf } from '../../core/errors.js';
 import type { Caller } from '../../core/evaluation/caller.js';
 import type { Decision } from '../../core/evaluation/decision.js';
 import type { Node } from '../../core/evaluation/node.js';
 import { Rows, type Scope } from '../../core/evaluation/scope.js';
+import { unfilterable } from '../../core/filters/filter.js';
 import { derived, derivedFor, PolicyQuestion } from '../../core/requirements/policy.js';
-import { FAIL, opaqueNode } from '../../core/requirements/rule-nodes.js';
+import { FAIL, unfilterableNode } from '../../core/requirements/rule-nodes.js';
 import { andThen, type Class, isObject, isPlainObject, isRecord, type Later } from '../../core/values.js';
 import { isModel, isSubdocument, nameOfClass } from '../mongoose-models.js';
 import { quote } from '../names.js';
@@ -136,7 +136,7 @@ export class AbilityQuestion extends PolicyQuestion<AbilitiesDefinition> {
 
   private withoutType(): Node {
     const name = this.toString();
-    return opaqueNode(this, opaque(name, `${name} names no type. Give one, as in can('read', Article).`));
+    return unfilterableNode(this, unfilterable(name, `${name} names no type. Give one, as in can('read', Article).`));
   }
 
   /** A `cannot` on another class is passed over only where the resource shows its own. */

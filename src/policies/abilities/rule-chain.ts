@@ -1,7 +1,7 @@
 // Makes one node of the rules that concern a question, in which the last that matches decides.
-import { opaque } from '../../core/conditions/filter.js';
 import { AuthzError } from '../../core/errors.js';
 import type { Node } from '../../core/evaluation/node.js';
+import { unfilterable } from '../../core/filters/filter.js';
 import { isRoleOrPermission } from '../../core/requirements/read-class.js';
 import {
   allNodes,
@@ -10,7 +10,7 @@ import {
   conditionNode,
   FAIL,
   namedNode,
-  opaqueNode,
+  unfilterableNode,
   PASS,
   unlessNode,
 } from '../../core/requirements/rule-nodes.js';
@@ -67,5 +67,5 @@ function aboutSubclass(rule: Rule, type: AbilityType): Node {
   const reason =
     `${rule.toString()} is about a subclass of ${quote(type)}, and a query can't tell its rows apart. ` +
     'List each class on its own, or put a condition on the column that tells them apart.';
-  return opaqueNode(rule, opaque(rule.toString(), reason));
+  return unfilterableNode(rule, unfilterable(rule.toString(), reason));
 }

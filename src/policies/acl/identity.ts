@@ -1,6 +1,6 @@
-import { objectIdOf } from '../../core/conditions/digits.js';
 import { isSignedIn } from '../../core/context.js';
 import type { Caller } from '../../core/evaluation/caller.js';
+import { objectIdOf } from '../../core/filters/digits.js';
 import { andThen, isList, isObject, isPlainObject, type Later } from '../../core/values.js';
 import { fitsPattern } from '../lookalikes.js';
 import { invalidName, quote } from '../names.js';

@@ -1,10 +1,10 @@
-import { objectIdOf } from '../../core/conditions/digits.js';
-import type { ExtendedFilterNode } from '../../core/conditions/filter.js';
 import { is } from '../../core/conditions/is.js';
-import { allOf } from '../../core/conditions/logic.js';
 import { parseCondition } from '../../core/conditions/parse.js';
 import type { Decision } from '../../core/evaluation/decision.js';
 import type { Node } from '../../core/evaluation/node.js';
+import { objectIdOf } from '../../core/filters/digits.js';
+import type { ExtendedFilterNode } from '../../core/filters/filter.js';
+import { allOf } from '../../core/filters/logic.js';
 import { derived, PolicyQuestion } from '../../core/requirements/policy.js';
 import {
   allNodes,

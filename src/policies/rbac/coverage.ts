@@ -1,4 +1,4 @@
-import type { Source } from '../../core/conditions/filter.js';
+import type { Source } from '../../core/filters/filter.js';
 import { fitsPattern, twinOf } from '../lookalikes.js';
 import { quote } from '../names.js';
 import { ANY } from './keys.js';

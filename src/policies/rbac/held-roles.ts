@@ -1,8 +1,8 @@
-import type { ExtendedFilterNode } from '../../core/conditions/filter.js';
 import { parseCondition } from '../../core/conditions/parse.js';
 import { isSignedIn } from '../../core/context.js';
 import { assertKnownKeys } from '../../core/errors.js';
 import type { Caller } from '../../core/evaluation/caller.js';
+import type { ExtendedFilterNode } from '../../core/filters/filter.js';
 import { isList, isObject, isThenable, type Later } from '../../core/values.js';
 import { invalidName, quote } from '../names.js';
 import type { RbacDefinition } from './definition.js';

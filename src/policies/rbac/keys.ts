@@ -1,5 +1,5 @@
 // What may name a role, an action or a resource.
-import type { Source } from '../../core/conditions/filter.js';
+import type { Source } from '../../core/filters/filter.js';
 import { invalidName } from '../names.js';
 
 export const ANY = '*';

@@ -1,7 +1,7 @@
-import type { ExtendedFilterNode } from '../../core/conditions/filter.js';
-import { remembered } from '../../core/decide.js';
+import { remembered } from '../../core/evaluation/decide.js';
 import type { Decision } from '../../core/evaluation/decision.js';
 import type { Node } from '../../core/evaluation/node.js';
+import type { ExtendedFilterNode } from '../../core/filters/filter.js';
 import {
   allNodes,
   anyNode,

@@ -1,6 +1,6 @@
-import { remembered } from '../../core/decide.js';
 import { AuthzError } from '../../core/errors.js';
-import { notInvertible } from '../../core/evaluation/node.js';
+import { remembered } from '../../core/evaluation/decide.js';
+import { cannotNegate } from '../../core/evaluation/node.js';
 import { HOST } from '../../core/requirements/policy.js';
 import { isList } from '../../core/values.js';
 import { addedLate, invalidName } from '../names.js';
@@ -53,7 +53,7 @@ export class RuleSetBuilder implements RbacRules {
     if (when === undefined) return;
     // A decision may reach it before it reaches this policy.
     remembered(when);
-    if (when.oneSided !== undefined && !rule.allows) throw notInvertible(when.oneSided);
+    if (when.notNegatable !== undefined && !rule.allows) throw cannotNegate(when.notNegatable);
   }
 
   private declared(

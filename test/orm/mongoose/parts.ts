@@ -1,7 +1,7 @@
 // A part of a document or of a relation must not be taken for the whole.
 import { type Connection, Schema } from 'mongoose';
 import * as authzApi from 'nestjs-authz';
-import { fieldOf } from '../../../src/core/records/read.js';
+import { fieldOf } from '../../../src/core/guesses/read.js';
 import { matching, refusal } from '../support/rules.js';
 import { all, checked, keyTo, lookedUp, me, modelIn } from './models.js';
 

@@ -1,11 +1,11 @@
-import { ALL, type Formula } from '../../conditions/filter.js';
-import { anyOf } from '../../conditions/logic.js';
-import { relatedRows, type Row } from '../../conditions/matcher.js';
-import { RecordReader } from '../../conditions/record-reader.js';
 import { assertKnownKeys, AuthzError } from '../../errors.js';
 import type { Node } from '../../evaluation/node.js';
+import { ALL, type Formula } from '../../filters/filter.js';
+import { anyOf } from '../../filters/logic.js';
+import { relatedRows } from '../../filters/matcher.js';
 import { MAX_INHERIT_DEPTH } from '../../limits.js';
-import { isPlainObject, type Unwrapped } from '../../values.js';
+import { RecordReader } from '../../records/record-reader.js';
+import { isPlainObject, type Row, type Unwrapped } from '../../values.js';
 import {
   type AnyRequirement,
   type Builder,
@@ -97,7 +97,7 @@ class Inherit extends Relation {
   override [COMPILE](builder: Builder): Node {
     const node = super[COMPILE](builder);
     if (this.depth === Infinity) return node;
-    node.oneSided = `${this.toString()} with a depth, which would miss a ban that stands higher up. Leave the depth out.`;
+    node.notNegatable = `${this.toString()} with a depth, which would miss a ban that stands higher up. Leave the depth out.`;
     return node;
   }
 }

@@ -1,20 +1,18 @@
 // What `via`, `viaSome` and `inherit` share: a requirement that must pass on one of some related records.
-import { type Formula, NONE, opaque } from '../../conditions/filter.js';
-import { anyOf } from '../../conditions/logic.js';
-import type { Row } from '../../conditions/matcher.js';
 import { AuthzError, kindOf } from '../../errors.js';
 import { Conditions, type Decision } from '../../evaluation/decision.js';
 import { evaluate } from '../../evaluation/evaluate.js';
-import { defineKind } from '../../evaluation/kind.js';
 import { withEntry } from '../../evaluation/memo.js';
-import { Node } from '../../evaluation/node.js';
+import { defineKind, Node } from '../../evaluation/node.js';
 import { blame, type Outcome, Refusal, toFormula, toOutcome } from '../../evaluation/outcome.js';
 import { Rows, Scope } from '../../evaluation/scope.js';
-import { andThen, type Later } from '../../values.js';
+import { type Formula, NONE, unfilterable } from '../../filters/filter.js';
+import { anyOf } from '../../filters/logic.js';
+import { andThen, type Later, type Row } from '../../values.js';
 import { withoutResource } from '../conditions.js';
 import { type Builder, COMPILE, Expression } from '../requirement.js';
 
-export const RELATION = defineKind(run, { needsResource: true, followsRelation: true });
+export const RELATION = defineKind(run, { resource: 'needs', operands: 'related' });
 
 export abstract class Relation extends Expression {
   constructor(
@@ -77,7 +75,7 @@ function onRows(node: Node, decision: Decision, purpose: 'list' | 'query'): Late
   const rows = related(new Rows(purpose));
   return andThen(evaluate(node.operands[0]!, decision, rows), (inner) => {
     // The answer, a refusal too, would hold only for some classes of related record, so each must be judged by itself.
-    if (rows.appliesTo) return opaque(node.describe(), '');
+    if (rows.appliesTo) return unfilterable(node.describe());
     if (inner instanceof Refusal) return through(node, inner);
     return toOutcome((node.data as Relation).filter(toFormula(inner)));
   });

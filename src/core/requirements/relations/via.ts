@@ -1,13 +1,14 @@
-import { ALL, type Formula, NONE, partsOf } from '../../conditions/filter.js';
-import { allOf } from '../../conditions/logic.js';
-import { relatedRows, type Row } from '../../conditions/matcher.js';
-import { RecordReader } from '../../conditions/record-reader.js';
 import type { Decision } from '../../evaluation/decision.js';
 import { evaluate } from '../../evaluation/evaluate.js';
 import type { Node } from '../../evaluation/node.js';
 import { blame, type Outcome, Refusal, toFormula, toOutcome } from '../../evaluation/outcome.js';
 import { Rows, type Scope } from '../../evaluation/scope.js';
-import { andThen, type Later, type Unwrapped } from '../../values.js';
+import { ALL, type Formula, NONE } from '../../filters/filter.js';
+import { partsOf } from '../../filters/kinds.js';
+import { allOf } from '../../filters/logic.js';
+import { relatedRows } from '../../filters/matcher.js';
+import { RecordReader } from '../../records/record-reader.js';
+import { andThen, type Later, type Row, type Unwrapped } from '../../values.js';
 import { OR } from '../or.js';
 import type { AnyRequirement, Expression, Requirement, ResourceOf } from '../requirement.js';
 import { related, Relation, through } from './relation.js';
@@ -104,16 +105,12 @@ class Via extends Relation {
 
 /** Whether, when this node fails, the same operand is to blame whatever the record holds. */
 function hasOneBlame({ kind, operands }: Node): boolean {
-  // In a row of things that must all pass, of which a role's own test is the last, only the last may read the record.
-  const earlier = kind.isRole || kind.inverts ? operands : operands.slice(0, -1);
+  // With `and(A, B)`, a record can fail at A or at B, unless A does not read it. A role's base is such an A.
+  const earlier = kind.operands === 'base' || kind.operands === 'negated' ? operands : operands.slice(0, -1);
   return kind === OR || !earlier.some((operand) => operand.usesResource);
 }
 
 function unsayableIn(formula: Formula): Formula | undefined {
-  if (formula.kind === 'opaque' && formula.parts === undefined) return formula;
-  for (const part of partsOf(formula)) {
-    const found = unsayableIn(part);
-    if (found) return found;
-  }
-  return undefined;
+  if (formula.kind === 'unfilterable' && formula.parts.length === 0) return formula;
+  return partsOf(formula).map(unsayableIn).find(Boolean);
 }

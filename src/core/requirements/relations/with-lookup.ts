@@ -1,13 +1,13 @@
-import { opaque } from '../../conditions/filter.js';
 import { AuthzError, kindOf } from '../../errors.js';
 import { Conditions, type Decision } from '../../evaluation/decision.js';
 import { evaluate } from '../../evaluation/evaluate.js';
-import { defineKind } from '../../evaluation/kind.js';
+import { LookupScope, OpenQuestions } from '../../evaluation/lookup-scope.js';
 import { withEntry } from '../../evaluation/memo.js';
-import { Node } from '../../evaluation/node.js';
+import { defineKind, Node } from '../../evaluation/node.js';
 import { isSettled, type Outcome, Refusal, toFormula } from '../../evaluation/outcome.js';
 import type { Rows, Scope } from '../../evaluation/scope.js';
-import { Lookup } from '../../lookup.js';
+import { unfilterable } from '../../filters/filter.js';
+import { Lookup } from '../../tables/lookup.js';
 import { andThen, type Later } from '../../values.js';
 import {
   type AnyRequirement,
@@ -17,7 +17,6 @@ import {
   type ResourceOf,
   type UnloadedOf,
 } from '../requirement.js';
-import { Inquiry, LookupScope } from './lookup-scope.js';
 
 type Scalar = string | number | bigint | boolean | Date | { toFixed(): string } | { toHexString(): string };
 
@@ -35,7 +34,7 @@ type Columns<T> = unknown extends T
       }
     : T;
 
-export const WITH_LOOKUP = defineKind(run, { isOperator: true });
+export const WITH_LOOKUP = defineKind(run);
 
 /**
  * Answers as the requirement does, but needs no relation loaded: columns are judged on the record as it is given, and
@@ -73,9 +72,9 @@ class WithLookup extends Expression {
 
   [COMPILE](builder: Builder): Node {
     const inner = builder.operand(this.requirement);
-    const node = new Node(WITH_LOOKUP, 'withLookup', [inner], this.lookup);
+    const node = Node.operator(WITH_LOOKUP, 'withLookup', [inner], this.lookup);
     // Each is judged again once the database has answered, and what was settled before must not run twice.
-    const again = [...inner.reachable((each) => !each.kind.followsRelation)];
+    const again = [...inner.reachable((each) => each.kind.operands !== 'related')];
     for (const each of again) each.shared = true;
     node.prepared = { again, denies: [...inner.reachable()].some((each) => each.denies) } satisfies Prepared;
     return node;
@@ -84,11 +83,11 @@ class WithLookup extends Expression {
 
 function run(node: Node, decision: Decision, scope: Scope): Later<Outcome> {
   decision.conditions ??= new Conditions();
-  if (scope.holds !== 'rows') return attempt(node, decision, new LookupScope(scope, new Inquiry(node, decision)));
+  if (scope.holds !== 'rows') return attempt(node, decision, new LookupScope(scope, new OpenQuestions(node, decision)));
   const outcome = evaluate(node.operands[0]!, decision, scope);
   if ((scope as Rows).purpose !== 'list') return outcome;
   // Testing a list's records against the filter would read their loaded relations.
-  return andThen(outcome, (rest) => (isSettled(rest) ? rest : opaque(node.describe(), '')));
+  return andThen(outcome, (rest) => (isSettled(rest) ? rest : unfilterable(node.describe())));
 }
 
 /** Judges the columns, asks the database about all the relations that then still matter, and judges again. */
@@ -97,13 +96,13 @@ function attempt(node: Node, decision: Decision, scope: LookupScope): Later<Outc
     if (outcome === true) return true;
     // A column may settle that the answer is no. But a relation before it may hide the record, with a denial of its own.
     const needsAll = !decision.answersOnly && (node.prepared as Prepared).denies;
-    const answered = scope.inquiry.answer(needsAll ? undefined : toFormula(outcome));
+    const answered = scope.open.answer(needsAll ? undefined : toFormula(outcome));
     return answered === undefined ? outcome : answered.then(() => attempt(node, decision, afresh(node, scope)));
   });
 }
 
 function afresh(node: Node, last: LookupScope): LookupScope {
-  const scope = new LookupScope(last.outer, last.inquiry);
+  const scope = new LookupScope(last.outer, last.open);
   for (const each of (node.prepared as Prepared).again) {
     const outcome = last.memo?.get(each);
     // A failure that blames another node may have passed over one that was still open.
@@ -115,6 +114,6 @@ function afresh(node: Node, last: LookupScope): LookupScope {
 
 /** The lookups that judge the record of this requirement itself. */
 export function lookupsIn(root: Node): Lookup[] {
-  const nodes = [...root.reachable((node) => !node.kind.followsRelation)];
+  const nodes = [...root.reachable((node) => node.kind.operands !== 'related')];
   return nodes.flatMap((node) => (node.kind === WITH_LOOKUP ? [node.data as Lookup] : []));
 }

@@ -1,0 +1,142 @@
+// Judges a filter's columns on a record, and leaves its relations as questions for the database.
+import { AuthzError, kindOf } from '../errors.js';
+import { ALL, type ExtendedFilterNode, type Formula, NONE, type RelationTest, type Source } from '../filters/filter.js';
+import { inFamily, partsOf } from '../filters/kinds.js';
+import { anyOf, mapParts, negate } from '../filters/logic.js';
+import { obstacleIn } from '../filters/obstacle.js';
+import { entryOf } from '../memoize.js';
+import type { Lookup } from '../tables/lookup.js';
+import { hasFields, type Later, type Row } from '../values.js';
+import type { Decision } from './decision.js';
+import { judgeAround } from './fails-either-way.js';
+import { LookupService, type RecordQuestion } from './lookup-service.js';
+import { withEntry } from './memo.js';
+import type { Node } from './node.js';
+import { type LookedUp, Scope } from './scope.js';
+
+/** A question as it stands in a formula, until it has its answer. */
+interface PendingQuestion extends RecordQuestion {
+  readonly kind: 'pending';
+  readonly name: string;
+  answer?: boolean;
+}
+
+/** The questions of one `withLookup` on one resource. */
+export class OpenQuestions {
+  private readonly questions = new Map<Row, Map<number, PendingQuestion>>();
+
+  constructor(
+    private readonly node: Node,
+    readonly decision: Decision,
+  ) {}
+
+  /** Made on first use, so that a caller who passes without any record opens no lookup. */
+  get service(): LookupService {
+    const { decision } = this;
+    const lookup = this.node.data as Lookup;
+    const service = (decision.memo?.get(lookup) as LookupService | undefined) ?? new LookupService(lookup.open());
+    decision.memo = withEntry(decision.memo, lookup, service);
+    return service;
+  }
+
+  /** The answer if it is known, and otherwise the open question. */
+  ask(record: Row, test: RelationTest): Formula {
+    const known = entryOf(this.questions, record, () => new Map());
+    const open = entryOf(known, this.service.keyOf(test), (): PendingQuestion => ({
+      kind: 'pending',
+      name: test.field,
+      record,
+      test,
+    }));
+    return open.answer === undefined ? open : open.answer ? ALL : NONE;
+  }
+
+  /** Gets the answers that this formula waits for, or with none all that are open. `undefined` if there are none. */
+  answer(formula?: Formula): Promise<void> | undefined {
+    const parts = new Set(formula && [formula]);
+    for (const part of parts) for (const inner of partsOf(part)) parts.add(inner);
+    const own = new Set([...this.questions.values()].flatMap((byKey) => [...byKey.values()]));
+    const open = [...own].filter((each) => each.answer === undefined && (!formula || parts.has(each)));
+    if (open.length === 0) return undefined;
+    return this.decision.ask(this.service, open, this.name).then((answers) => {
+      open.forEach((each, index) => (each.answer = answers[index]));
+    });
+  }
+
+  get name(): Source {
+    return { toString: () => this.node.describe() };
+  }
+}
+
+export class LookupScope extends Scope {
+  constructor(
+    readonly outer: Scope,
+    readonly open: OpenQuestions,
+  ) {
+    super(outer.holds, outer.resource);
+    [this.optional, this.related] = [outer.optional, outer.related];
+    if (outer.load === undefined) return;
+    this.load = (next) =>
+      outer.load!(() => {
+        [this.holds, this.resource] = [outer.holds, outer.resource];
+        return next();
+      });
+  }
+
+  override row(source: Source, lookedUp?: LookedUp): Row {
+    return this.outer.row(source, lookedUp);
+  }
+
+  override judge(filter: Formula, source: Source): Later<Formula> {
+    const record = this.row(source, { relations: this.open.service.relations, filter });
+    if (!hasFields(record)) {
+      throw new AuthzError(
+        'INVALID_RESOURCE',
+        `${String(this.open.name)} was given ${kindOf(record)} to judge. Give it one record; for a list, use filter().`,
+      );
+    }
+    const other = this.open.service.relations.otherModelOf?.(record);
+    if (other !== undefined) {
+      throw new AuthzError(
+        'INVALID_RESOURCE',
+        `${String(this.open.name)} was given an instance of ${other}, but its lookup is in another table, whose row ` +
+          `of the same id would answer for it. Give lookupIn() the table of ${other}.`,
+      );
+    }
+    const rest = this.reduce(filter, record, source);
+    // `explain` shows each step as passed or failed, so it does not save its questions up.
+    const answered = this.open.decision.tracer && this.open.answer(rest);
+    return answered ? answered.then(() => this.judge(filter, source)) : rest;
+  }
+
+  private reduce(part: Formula, record: Row, source: Source): Formula {
+    const reduce = (inner: Formula): Formula => this.reduce(inner, record, source);
+    // The record is the only row of an `inherit` with a depth of 0.
+    if (part.kind === 'unfilterable') throw this.notFilterable(`judge ${String(source)}: ${part.reason}`);
+    if (inFamily('logic', part) || inFamily('placeholder', part)) return mapParts(part, reduce);
+    const around = this.open.decision.metFailsEitherWay && judgeAround(part, reduce);
+    if (around) return around;
+    const { field } = part;
+    const { service } = this.open;
+    const obstacle = inFamily('relation', part) && obstacleIn(part.filter);
+    if (obstacle) throw this.notFilterable(`look '${field}' up: ${obstacle}`);
+
+    const test = part as ExtendedFilterNode;
+    const kind = inFamily('relation', part) || part.kind === 'null' ? service.relations.kindOf(field, test) : undefined;
+    if (kind === undefined) return service.matcherOf(test, source)(record) ? ALL : NONE;
+    if (!inFamily('relation', part)) return negate(reduce({ kind: 'related', field, filter: ALL }));
+    switch (part.kind) {
+      case 'inherit':
+        return anyOf([reduce(part.filter), reduce({ kind: 'related', field, filter: part })]);
+      case 'related':
+      case 'some': {
+        const hasNoRow = part.kind === 'related' && kind === 'one' && service.relations.hasNullKey(record, field);
+        return part.filter === NONE || hasNoRow ? NONE : this.open.ask(record, part as RelationTest);
+      }
+    }
+  }
+
+  private notFilterable(problem: string): AuthzError {
+    return new AuthzError('NOT_FILTERABLE', `${String(this.open.name)} can't ${problem}`);
+  }
+}

@@ -1,0 +1,47 @@
+import { AuthzError } from '../errors.js';
+import type { ExtendedFilterNode, RelationTest, Source } from '../filters/filter.js';
+import { FilterKeys } from '../filters/key.js';
+import type { Matcher } from '../filters/matcher.js';
+import { entryOf } from '../memoize.js';
+import { matcher } from '../records/record-reader.js';
+import type { Relations } from '../tables/lookup.js';
+import type { Row } from '../values.js';
+import type { Service } from './batch.js';
+
+export interface RecordQuestion {
+  readonly record: Row;
+  readonly test: RelationTest;
+}
+
+/** A lookup for the length of one decision. It puts together the records that ask the same thing. */
+export class LookupService implements Service<readonly RecordQuestion[], readonly boolean[]> {
+  /** A relation or a policy makes its filter anew for each record. */
+  readonly keyOf = new FilterKeys().of;
+  private readonly matchers = new Map<Source, Map<number, Matcher>>();
+
+  constructor(readonly relations: Relations) {}
+
+  /** One matcher serves all the records, since making it takes as long as the filter's lists of values are. */
+  matcherOf(filter: ExtendedFilterNode, source: Source): Matcher {
+    const known = entryOf(this.matchers, source, () => new Map());
+    return entryOf(known, this.keyOf(filter), () => matcher(filter, source));
+  }
+
+  async answer(asked: readonly (readonly RecordQuestion[])[]): Promise<boolean[][]> {
+    const groups = new Map<number, { index: number; test: RelationTest; records: Row[] }>();
+    const places = asked.map((questions) =>
+      questions.map(({ record, test }) => {
+        const group = entryOf(groups, this.keyOf(test), () => ({ index: groups.size, test, records: [] }));
+        return [group.index, group.records.push(record) - 1] as const;
+      }),
+    );
+    const answers = await this.relations.answer([...groups.values()]);
+    return places.map((own) =>
+      own.map(([group, record]) => {
+        const answer = answers[group]?.[record];
+        if (typeof answer === 'boolean') return answer;
+        throw new AuthzError('INVALID_RESULT', 'A lookup left a question unanswered. This is a fault of its adapter.');
+      }),
+    );
+  }
+}

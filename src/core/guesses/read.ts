@@ -1,0 +1,66 @@
+// The one way in which core reads a record, whichever ORM made it.
+import { isObject, type Row } from '../values.js';
+import { mikroOrm } from './mikro-orm.js';
+import { mongoose } from './mongoose.js';
+import { NOT_LOADED, NotLoaded, type Orm, type Use } from './orm.js';
+import { isMissingRow } from './raw-rows.js';
+import { sequelize } from './sequelize.js';
+
+const ORMS: readonly Orm[] = [mongoose, sequelize, mikroOrm];
+
+export function ormOf(record: Row): Orm | undefined {
+  if (record.constructor === Object || !isObject(record)) return undefined;
+  for (const orm of ORMS) if (orm.owns(record)) return orm;
+  return undefined;
+}
+
+/**
+ * Whether a primitive in this record is taken as it stands, which lets the matcher's fast paths read one without
+ * `readField`. In a Mongoose document it may be a default that stands in for a field that was not selected.
+ */
+export function hasPlainPrimitives(record: Row): boolean {
+  return record.$__ === undefined;
+}
+
+/** A field's value, `null` for NULL, or a `NotLoaded`. */
+export function readField(record: Row, field: string, use: Use): unknown {
+  // A computed value is only shown, since a write would leave it stale.
+  const value = use === 'show' ? heldBy(record, field) : record[field];
+  if (typeof value !== 'object' && value !== undefined && hasPlainPrimitives(record)) return value;
+  const orm = ormOf(record);
+  if (orm) return orm.read(record, field, value, use);
+  if (value === undefined) return NOT_LOADED;
+  return isObject(value) && isMissingRow(record, field, value) ? null : value;
+}
+
+/** A field's value, `null` for NULL, or `undefined` if it is not loaded. */
+export function fieldOf(record: Row, field: string, use: Use): unknown {
+  const value = readField(record, field, use);
+  return value instanceof NotLoaded ? undefined : value;
+}
+
+/** `record[field]`, or else the value of that name that the record's query computed. */
+export function heldBy(record: Row, field: string): unknown {
+  const value = record[field];
+  return value === undefined ? ormOf(record)?.computed?.(record, field) : value;
+}
+
+/** The names of the fields that a record holds: neither an ORM's internals, nor getters that compute a value. */
+export function dataKeysOf(record: Row): string[] {
+  return ormOf(record)?.keys(record) ?? Object.keys(record);
+}
+
+/** Whether an ORM keeps this record's fields behind accessors, or its own state beside them. */
+export function isOrmRecord(record: Row): boolean {
+  return ormOf(record) !== undefined;
+}
+
+/** Whether the record's ORM knows this field to have been changed since it was loaded. */
+export function isUnsaved(record: Row, field: string): boolean {
+  return ormOf(record)?.isUnsaved(record, field) ?? false;
+}
+
+/** A copy of an ORM's record, with the changes set on it. */
+export function withChanges(record: Row, changes: Row): Row {
+  return ormOf(record)!.withChanges(record, changes);
+}

@@ -1,0 +1,73 @@
+// What the package knows of a table. Each adapter describes its ORM once, into this, and all else reads only this.
+import type { Row } from '../values.js';
+import type { ColumnType } from './column-type.js';
+
+/** A table or a collection, or an object that is embedded in its rows. */
+export interface Table {
+  /** For errors, as in `Task` or `Task.address`. */
+  readonly name: string;
+  /** The same (`===`) for every description of this table, whichever connection or tenant's schema it is read through. */
+  readonly id: unknown;
+  /** The primary key. It is empty if there is none, or if the ORM does not say. */
+  readonly key: readonly Column[];
+  /** The column that marks a row as deleted, where the ORM deletes softly. */
+  readonly softDelete?: Column;
+  /** Set if the ORM has no list of columns, so that `column()` takes any name for one. */
+  readonly hasUnknownColumns?: true;
+  /** What to do about a field that is not found. */
+  readonly advice?: string;
+  /** The names of its columns, relations and embedded objects. */
+  fields(): Iterable<string>;
+  column(field: string): Column | undefined;
+  /** A field is a column too if it holds the relation's key, as a reference in MongoDB does. */
+  relation(field: string): Relation | undefined;
+  /** An object whose fields are stored in the same row. */
+  embedded(field: string): Table | undefined;
+  computed(field: string): Computed | undefined;
+}
+
+export interface Column {
+  /** The field that holds it. With no such field, some other name that no column of the table has. */
+  readonly name: string;
+  /** What the ORM reads from it, before any conversion. */
+  readonly type: ColumnType;
+  readonly conversion?: Conversion;
+  /** `undefined` if the ORM does not say. */
+  readonly nullable: boolean | undefined;
+  /** What a row gets that is inserted without it: a constant, or a value that is only known once the row is saved. */
+  readonly default?: { readonly value: unknown } | 'generated';
+  /** What an update does with it, if not to store what it is given: it is `ignored`, or gets a `generated` value. */
+  readonly onUpdate?: 'ignored' | 'generated';
+  /** Its value on one of the ORM's records. `undefined` for a foreign key for which records have no field. */
+  readonly read: ((record: Row) => unknown) | undefined;
+}
+
+/** An application's own code between a column and its field. */
+export interface Conversion {
+  store(value: unknown): unknown;
+  read(stored: unknown): unknown;
+}
+
+/** Pairs of columns that must be equal: one of the nearer table, then one of the farther. */
+export type Links = readonly (readonly [near: Column, far: Column])[];
+
+export interface Relation {
+  readonly many: boolean;
+  readonly target: Table;
+  /** From this table to the junction if there is one, and otherwise to the target. */
+  readonly links: Links;
+  /** Whether this table's side of the links is the foreign key, which a write of its row can change. */
+  readonly ownsKey: boolean;
+  /** The table in the middle of a many-to-many relation, and the links from it to the target. */
+  readonly junction?: { readonly table: Table; readonly links: Links };
+  /** The related object that a record has loaded, if its field is not the place to find it. */
+  readonly loaded?: (record: Row) => unknown;
+}
+
+/** A field that records have, but that is not stored: a getter, a virtual, or what the ORM fills in after a query. */
+export interface Computed {
+  /** Why no query can read it, and what to do. It goes on from "…, which". */
+  readonly explanation: string;
+  /** The relation whose keys it holds. */
+  readonly keysOf?: string;
+}
