@@ -3,7 +3,7 @@ import { hash } from 'node:crypto';
 import { AuthzError } from '../../core/errors.js';
 import { memoize } from '../../core/memoize.js';
 import { Loan } from './raw-cache.js';
-import type { Meta, Sql, Statement } from './statement.js';
+import type { Sql, Statement } from './statement.js';
 import { IS_VERSION_6 } from './version.js';
 import { columnWitness, emptyWitness, withoutWitnesses, witnessed } from './witness.js';
 import { ALIAS_REPLACEMENT, type Configuration, raw, RawQueryFragment } from '@mikro-orm/core';
@@ -39,19 +39,18 @@ const hookInto = memoize((config: Configuration) => {
 let count = 0;
 
 /** No spread can overwrite its condition, whose key is like no other. */
-export function whereOf({ text, values }: Sql, entity: Meta): object {
+export function whereOf({ text, values }: Sql): object {
   if (IS_VERSION_6) {
     const id = String(++count);
     const { key, trigger } = new Loan(witnessed(id, `(${text} AND 1 = ?)`), [...values, 1]);
     return { ...emptyWitness(id, trigger), [key]: [] };
   }
-  // The SQL is under a symbol, which the result cache and the identity map overlook. The second key is always true, and
-  // shows them that there is a condition, and which.
+  // The SQL is under a symbol, which the result cache and the identity map overlook. The witness shows them
+  // that there is a condition, and which.
   const digest = hash('sha256', JSON.stringify([text, values])).slice(0, 32);
   return {
     // eslint-disable-next-line @typescript-eslint/no-unnecessary-type-assertion -- raw()'s type differs by version
     [raw(witnessed(digest, text), [...values]) as string]: [],
-    [`authz.${digest}`]: { $nin: [] },
-    ...columnWitness(digest, entity),
+    ...columnWitness(digest),
   };
 }

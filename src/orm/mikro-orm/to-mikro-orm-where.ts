@@ -25,5 +25,5 @@ export function toMikroOrmWhere<Entity extends object>(
   assertFilter(filter, 'toMikroOrmWhere()');
   const statement = new Statement(em, entity, options, 'toMikroOrmWhere()');
   const table = new EntityTable(statement, statement.entity, aliasOfEntity(statement));
-  return whereOf(new SqlWriter(statement).write(filter, table), statement.entity);
+  return whereOf(new SqlWriter(statement).write(filter, table));
 }

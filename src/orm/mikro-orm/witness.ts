@@ -3,7 +3,6 @@
 // without its condition is refused.
 import { ALIAS_REPLACEMENT, raw } from '@mikro-orm/core';
 import { AuthzError } from '../../core/errors.js';
-import type { Meta } from './statement.js';
 import { IS_VERSION_6 } from './version.js';
 
 const NAME = 'authz_witness_';
@@ -34,12 +33,10 @@ export function emptyWitness(id: string, nothing: unknown[]): object {
   return { [`${ALIAS_REPLACEMENT}.${NAME}${id}`]: { $nin: nothing } };
 }
 
-/** For MikroORM 7, which leaves no trace of an empty list. A virtual entity has no key, and is never joined. */
-export function columnWitness(id: string, entity: Meta): object {
-  if (entity.virtual) return {};
-  const column = entity.getPrimaryProps().find((key) => !key.hasConvertToJSValueSQL)?.fieldNames[0] ?? NAME;
+/** For MikroORM 7, which leaves no trace of an empty list. No real column would do, since a key beside it could overwrite it. */
+export function columnWitness(id: string): object {
   // eslint-disable-next-line @typescript-eslint/no-unnecessary-type-assertion -- raw()'s type differs by version
-  return { [`${ALIAS_REPLACEMENT}.${column}`]: { $eq: raw(`null is null /*of ${NAME}${id}*/`) as unknown } };
+  return { [`${ALIAS_REPLACEMENT}.${NAME}${id}`]: { $eq: raw(`null is null /*of ${NAME}${id}*/`) as unknown } };
 }
 
 /** Takes the witnesses out of a statement, or throws if one has lost its condition. */

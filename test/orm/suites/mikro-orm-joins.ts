@@ -49,6 +49,18 @@ export function mikroOrmJoins(library: () => Library): void {
     expect(idsOf(await fork().find(Book, { reviews: { $some: where.reviews } }))).toEqual([1]);
   });
 
+  it('keeps a condition on the key, on whichever side of it that is spread', async () => {
+    const { fork, Book, Review } = library();
+    const allowed = toMikroOrmWhere<any>(await filterFor({ id: is.lt(3) }), fork(), Book);
+    for (const where of [
+      { id: 2, ...allowed },
+      { ...allowed, id: 2 },
+    ]) {
+      expect(idsOf(await fork().find(Book, where))).toEqual([2]);
+      expect(idsOf(await fork().find(Review, { book: where }))).toEqual([3]);
+    }
+  });
+
   it("holds in a builder's join, however late that runs", async () => {
     const { fork, Book, Review } = library();
     const query = fork()
@@ -97,7 +109,7 @@ export function mikroOrmJoins(library: () => Library): void {
       }
     }
     // On MariaDB, a paged findAndCount() that fails leaves MikroORM's own SQL for the page, whatever its where is.
-    await expect(fork().find(Book, { ...(await only(1, Book)), 'no.pe': 1 }, paged)).rejects.toThrow(/no.*pe/);
+    await expect(fork().find(Book, { ...(await only(1, Book)), 'nope.id': 1 }, paged)).rejects.toThrow(/nope/);
     fork()
       .createQueryBuilder(Book)
       .where(await only(1, Book));

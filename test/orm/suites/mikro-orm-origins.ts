@@ -1,8 +1,8 @@
 import * as authzApi from 'nestjs-authz';
-import { lookupIn } from 'nestjs-authz/mikro-orm';
+import { lookupIn, toMikroOrmWhere } from 'nestjs-authz/mikro-orm';
 import { connectMikroOrm, entity, id, number, toMany, toOne } from '../subjects/mikro-orm.js';
 import type { Database, Dialect } from '../support/databases.js';
-import { authz, matching, refusal, related, some } from '../support/rules.js';
+import { authz, filterFor, matching, refusal, related, some } from '../support/rules.js';
 import { hasServer, withSecondDatabase } from '../support/second-database.js';
 
 const { anyone, fieldRules, withLookup } = authzApi as any;
@@ -46,6 +46,14 @@ export function mikroOrmOrigins(dialect: Dialect, database: () => Database): voi
       const rules = fieldRules({ write: { id: anyone } });
       await expect(me.authorizeUpdate({ before: anyone, after: rule }, record, {}, rules)).rejects.toEqual(error);
       expect(await me.check(rule, await own.em.fork().findOneOrFail(own.Choir, 1))).toBe(true);
+    });
+
+    it('lists a virtual entity, which has no key', async () => {
+      const Roll = entity('Roll', 'm_roll', { userId: number }, { expression: 'select user_id from m_singers' });
+      const { em } = await open({ ...choirs(), Roll });
+      const found = async (userId: number) =>
+        em.fork().find(Roll, toMikroOrmWhere<any>(await filterFor({ userId }), em, Roll));
+      expect([await found(1), await found(2)]).toMatchObject([[{ userId: 1 }], []]);
     });
 
     if (dialect !== 'postgres') return;
