@@ -1,26 +1,24 @@
 import { AuthzError } from '../core/errors.js';
-import type { FilterNode, FilterValue, ValueTest } from '../core/filters/filter.js';
+import type { Comparator, FilterNode, ValueTest } from '../core/filters/filter.js';
+import { inFamily, type KindIn } from '../core/filters/kinds.js';
 import { negate } from '../core/filters/logic.js';
 
-/** A node that compares one column with values. */
-export type Comparison = Extract<FilterNode, { value: unknown } | { values: unknown } | { text: unknown }>;
+/** A node that compares one column with plain values. */
+export type Comparison = Extract<FilterNode, ValueTest>;
 
 /** A comparison with `decimal()` values, or with ObjectIds. */
-export type DigitsTest = Extract<ValueTest, { comparator: unknown }>;
+export type DigitsTest = Extract<ValueTest, { kind: KindIn<'digits'> }>;
 
 /** `is.contains()`, `is.startsWith()` or `is.endsWith()`. */
-export type Search = Extract<ValueTest, { text: unknown }>;
+export type Search = Extract<ValueTest, { kind: KindIn<'text'> }>;
 
 /** `is.lt()` and the like. */
-export type Ordering = Extract<ValueTest, { value: unknown }> & { readonly kind: 'lt' | 'lte' | 'gt' | 'gte' };
-
-export function valuesOf(node: ValueTest): readonly FilterValue[] {
-  if ('values' in node) return node.values;
-  return ['text' in node ? node.text : node.value];
-}
+export type Ordering = Extract<ValueTest, { kind: KindIn<'comparison'> }> & {
+  readonly kind: Exclude<Comparator, 'eq'>;
+};
 
 export function isOrdering(node: ValueTest): node is Ordering {
-  return 'value' in node && node.kind !== 'eq';
+  return inFamily('comparison', node) && node.kind !== 'eq';
 }
 
 export function isEquality(node: ValueTest): node is Comparison & { kind: 'eq' | 'oneOf' } {

@@ -2,10 +2,11 @@ import { AuthzError, kindOf } from '../core/errors.js';
 import { order, typeOfValue } from '../core/filters/comparison.js';
 import { digitsOf, isDecimalObject } from '../core/filters/digits.js';
 import type { FilterValue, ValueTest } from '../core/filters/filter.js';
+import { valuesOf } from '../core/filters/kinds.js';
 import type { ColumnType } from '../core/tables/column-type.js';
 import type { Conversion } from '../core/tables/table.js';
 import { FLOAT } from './column-type.js';
-import { inexact, valuesOf } from './comparison.js';
+import { inexact } from './comparison.js';
 
 /** A column, as the ORM reads it before any conversion. */
 export interface TypedColumn {

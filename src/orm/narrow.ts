@@ -8,18 +8,11 @@ import {
   NONE,
   type ValueTest,
 } from '../core/filters/filter.js';
+import { inFamily, valuesOf } from '../core/filters/kinds.js';
 import { allOf, anyOf, oneOf } from '../core/filters/logic.js';
 import { matcher } from '../core/records/record-reader.js';
 import type { ColumnType, IntegerType } from '../core/tables/column-type.js';
-import {
-  type Comparison,
-  type DigitsTest,
-  inexact,
-  isEquality,
-  isOrdering,
-  isPresent,
-  valuesOf,
-} from './comparison.js';
+import { type Comparison, type DigitsTest, inexact, isEquality, isOrdering, isPresent } from './comparison.js';
 import { amongFloats, amongIntegers } from './decimals.js';
 import { orderAsRead } from './text-order.js';
 
@@ -35,7 +28,7 @@ export function narrow(node: Comparison, type: ColumnType, label: string): Filte
 export function narrow(node: ValueTest, type: ColumnType, label: string): ExtendedFilterNode;
 export function narrow(node: ValueTest, type: ColumnType, label: string): ExtendedFilterNode {
   if (type.kind === 'unsupported' || type.kind === 'json' || type.kind === 'list') throw incomparable(type, label);
-  if ('comparator' in node) return narrowDigits(node, type, label);
+  if (inFamily('digits', node)) return narrowDigits(node, type, label);
   const sample = valuesOf(node)[0]!;
   assertComparable(sample, type, label);
   if (type.kind === 'enum') return members(node, type.values, typeOfValue(sample), label);
@@ -96,7 +89,7 @@ export function assertSendable(values: readonly string[], label: string): void {
 function narrowStrings(node: ValueTest, type: ColumnType, label: string): ExtendedFilterNode {
   const values = valuesOf(node) as readonly string[];
   assertSendable(values, label);
-  if ('text' in node) return node.text === '' ? isPresent(node.field) : node;
+  if (inFamily('text', node)) return node.text === '' ? isPresent(node.field) : node;
   if (!isOrdering(node))
     return type.kind === 'string' && type.holds ? oneOf(node.field, values.filter(type.holds)) : node;
   const ordered = orderAsRead(node, type, label);

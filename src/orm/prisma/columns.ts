@@ -1,8 +1,9 @@
 // Tests of one row's columns. Each is true for the rows that pass it, and false or NULL for the others.
 import { AuthzError } from '../../core/errors.js';
 import type { ExtendedFilterNode, FieldTest, ListTest, ValueTest } from '../../core/filters/filter.js';
+import { valuesOf } from '../../core/filters/kinds.js';
 import { UUID } from '../column-type.js';
-import { inexact, isEquality, valuesOf } from '../comparison.js';
+import { inexact, isEquality } from '../comparison.js';
 import { columnOf } from '../model.js';
 import { narrow } from '../narrow.js';
 import { compareDecimal } from './decimals.js';

@@ -1,7 +1,8 @@
 // A Decimal field is read as an object, which a check compares by value with numbers and with decimal().
 import { digitsOf } from '../../core/filters/digits.js';
 import type { ValueTest } from '../../core/filters/filter.js';
-import { inexact, valuesOf } from '../comparison.js';
+import { valuesOf } from '../../core/filters/kinds.js';
+import { inexact } from '../comparison.js';
 import { anyOfMany, type Condition } from './where.js';
 
 export function compareDecimal(node: ValueTest, label: string, provider: string | undefined): Condition {

@@ -1,6 +1,7 @@
 import { AuthzError } from '../../core/errors.js';
 import type { FieldTest, FilterValue } from '../../core/filters/filter.js';
-import { inexact, isOrdering, valuesOf } from '../comparison.js';
+import { valuesOf } from '../../core/filters/kinds.js';
+import { inexact, isOrdering } from '../comparison.js';
 import { assertSendable } from '../narrow.js';
 import type { PrismaColumn } from './prisma-model.js';
 import { literally } from './text.js';

@@ -1,8 +1,9 @@
 // Tests the values inside a JSON column. Keys are bound parameters, as values are.
 import { AuthzError } from '../../core/errors.js';
 import type { FieldTest, ListTest, ValueTest } from '../../core/filters/filter.js';
+import { valuesOf } from '../../core/filters/kinds.js';
 import { FLOAT, TEXT } from '../column-type.js';
-import { inexact, valuesOf } from '../comparison.js';
+import { inexact } from '../comparison.js';
 import { assertSendable, incomparable, valueTypesOf } from '../narrow.js';
 import { aliasFor } from './aliases.js';
 import { type DialectName, nameOf } from './dialects.js';

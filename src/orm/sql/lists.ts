@@ -1,9 +1,10 @@
 // is.has() and is.hasAny(), on each way to store a list.
 import { AuthzError } from '../../core/errors.js';
 import type { FilterValue, ListTest, ValueTest } from '../../core/filters/filter.js';
+import { valuesOf } from '../../core/filters/kinds.js';
 import type { ColumnType } from '../../core/tables/column-type.js';
 import { TEXT } from '../column-type.js';
-import { isEquality, valuesOf } from '../comparison.js';
+import { isEquality } from '../comparison.js';
 import { incomparable, narrow, valueTypesOf } from '../narrow.js';
 import { aliasFor } from './aliases.js';
 import { chain, constant, type Fragment } from './fragment.js';

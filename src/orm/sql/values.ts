@@ -1,10 +1,11 @@
 // Compares a column with values, exactly as a check does.
 import type { ExtendedFilterNode, FilterValue, ValueTest } from '../../core/filters/filter.js';
+import { valuesOf } from '../../core/filters/kinds.js';
 import { readingOf } from '../../core/filters/text-order.js';
 import type { ColumnType, IntegerType, StringType } from '../../core/tables/column-type.js';
 import type { Conversion } from '../../core/tables/table.js';
 import { integer, LOOSE_TEXT } from '../column-type.js';
-import { type DigitsTest, inexact, isEquality, isOrdering, type Ordering, valuesOf } from '../comparison.js';
+import { type DigitsTest, inexact, isEquality, isOrdering, type Ordering } from '../comparison.js';
 import { typeFor } from '../conversion.js';
 import { amongFloats } from '../decimals.js';
 import { narrow } from '../narrow.js';
