@@ -95,7 +95,7 @@ export class Client implements Service<Evaluation, boolean> {
 }
 
 /**
- * Shares the evaluations out among requests, each that differs once. No request holds an id twice: Cerbos answers for
+ * Splits the evaluations into requests, leaving out duplicates. No request holds an id twice: Cerbos answers for
  * all such records by the properties of the first, so an unlocked version of a record would let its locked one pass.
  */
 function requestsFor(evaluations: readonly Evaluation[], size: number): string[][] {

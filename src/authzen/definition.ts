@@ -11,7 +11,7 @@ export interface AuthZenEntity {
   properties?: object;
 }
 
-/** The members of `AuthZen`, which imports the files that use them. An application may have put anything there. */
+/** `AuthZen`, for the files that it imports. The members are `unknown`, since a subclass may have put anything there. */
 export interface AuthZenDefinition extends Policy {
   readonly url: unknown;
   readonly timeout?: unknown;

@@ -7,7 +7,7 @@ import type { Settings } from './settings.js';
 
 const MAX_REPLY_BYTES = 2 ** 20;
 
-interface Message {
+interface EvaluationRequest {
   readonly path: string;
   readonly body: string;
   /** How many records it asks about. */
@@ -22,7 +22,7 @@ export function serviceFailed(name: string, problem: string): AuthzError {
 export async function post(
   policy: AuthZenDefinition,
   { name, url, timeout }: Settings,
-  message: Message,
+  message: EvaluationRequest,
   request: AbortController,
 ): Promise<unknown> {
   const exchange = async (): Promise<unknown> => {
@@ -82,7 +82,7 @@ async function headersOf(policy: AuthZenDefinition, name: string): Promise<Recor
   );
 }
 
-async function read({ status, body }: Response, name: string, message: Message): Promise<unknown> {
+async function read({ status, body }: Response, name: string, message: EvaluationRequest): Promise<unknown> {
   if (status !== 200) {
     body?.cancel().catch(ignore);
     throw serviceFailed(name, `${message.path} answered with the status ${status}.${adviceOn(status, message)}`);
@@ -101,7 +101,7 @@ async function read({ status, body }: Response, name: string, message: Message):
   }
 }
 
-function adviceOn(status: number, { path, count }: Message): string {
+function adviceOn(status: number, { path, count }: EvaluationRequest): string {
   if (status >= 300 && status < 400) return ' Redirects are not followed: give the final address as its url.';
   if (status === 401 || status === 403) return ' Check the credentials that headers() gives.';
   const isBatch = path.endsWith('evaluations');

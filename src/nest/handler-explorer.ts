@@ -89,7 +89,7 @@ function enhanceClass(type: Class, handlers: readonly Handler[]): void {
   }
 }
 
-/** Subclasses and other applications share the method, so nothing that is added here belongs to this one. */
+/** Subclasses and other applications share the method, so the enhancers added here must hold no application's state. */
 function enhanceMethod(handler: Handler, method: Method): void {
   addEnhancer('guard', method, lastGuard, 'last');
   if (handler.mustRun) addEnhancer('interceptor', method, checkedInterceptor, 'first');

@@ -41,7 +41,7 @@ export function accessOf(handler: Handler, { host: { compiler, options }, handle
   };
 }
 
-/** `undefined` where it takes a role of the application's to tell. */
+/** Whether the requirement passes, or `undefined` if that depends on one of the application's roles. */
 function passes(node: Node, known: Map<Node, boolean | undefined>): boolean | undefined {
   if (!known.has(node)) known.set(node, fromOperands(node, known));
   return known.get(node);
@@ -57,7 +57,7 @@ function fromOperands({ kind, operands }: Node, known: Map<Node, boolean | undef
   return !results.includes(false) && (results.includes(undefined) ? undefined : true);
 }
 
-/** Unlike a node's own short name, it leaves no operand out. It does not look inside what has a name. */
+/** Spells out every operand, which `node.describe()` may shorten. A role or permission is given by its name alone. */
 function describe({ kind, label, operands, isOperator }: Node): string {
   const inner = (): string => operands.map(describe).join(', ');
   if (kind === WITH_DENIAL || kind === WITH_LOOKUP) return inner();

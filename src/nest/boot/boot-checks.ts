@@ -44,14 +44,14 @@ export class BootChecks {
     this.warnOfGuests(handlers);
   }
 
-  /** For a lazily loaded module, whose providers are still being built. */
+  /** Checks only where decorators stand. It is for a lazily loaded module, whose roles can't be compiled yet. */
   checkPlacement(classes: readonly ExploredClass[]): void {
     for (const explored of classes) this.checkMethods(explored, false);
     this.warnOfInheritedMarks(classes);
     this.report();
   }
 
-  /** Once each `GraphQLModule` has built its schema. */
+  /** Call it once each `GraphQLModule` has built its schema. */
   checkSchemas(classes: ReadonlyMap<unknown, ExploredClass>): void {
     for (const server of graphqlServers(this.modules)) {
       this.problems.push(...new SchemaChecks(server, classes).problems().map(unguarded));
@@ -59,7 +59,7 @@ export class BootChecks {
     this.report();
   }
 
-  /** Once the policies have loaded. */
+  /** Finds the names in each `can(...)` that its policy does not know. Call it once the policies have loaded. */
   checkPolicyNames(): void {
     const places = new Map(this.roots);
     for (const [node, place] of places) {

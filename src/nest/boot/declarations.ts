@@ -21,28 +21,28 @@ export class ResourceParameter {
 }
 
 /** One class's own declarations. They are kept by name, which outlasts a decorator that replaces the method. */
-class Ledger {
+class OwnDeclarations {
   readonly own: Declaration[] = [];
   readonly methods = new Map<string | symbol, Declaration[]>();
 }
 
 const NONE: readonly never[] = [];
 /** By prototype, which outlasts a decorator that puts a proxy or another constructor in the class's place. */
-const ledgers = new WeakMap<object, Ledger>();
+const byPrototype = new WeakMap<object, OwnDeclarations>();
 /** They are kept on the function as well, which outlasts a mixin that copies it to another class. */
 const ON_METHOD = Symbol('nestjs-authz:declarations');
 
-function openLedger(type: Class): Ledger {
-  const ledger = new Ledger();
-  ledgers.set(type.prototype as object, ledger);
-  // It goes wherever the class's metadata is copied. With a key of its own, it overwrites nothing there.
-  Reflect.defineMetadata(Symbol('nestjs-authz:ledger'), ledger, type);
-  return ledger;
+function register(type: Class): OwnDeclarations {
+  const declared = new OwnDeclarations();
+  byPrototype.set(type.prototype as object, declared);
+  // A mixin that copies the class's metadata then copies these too. A new key for each class keeps it from overwriting.
+  Reflect.defineMetadata(Symbol('nestjs-authz:class'), declared, type);
+  return declared;
 }
 
-function ledgersIn(type: object): Ledger[] {
+function inMetadataOf(type: object): OwnDeclarations[] {
   const values = Reflect.getOwnMetadataKeys(type).map((key): unknown => Reflect.getOwnMetadata(key, type));
-  return values.filter((value) => value instanceof Ledger);
+  return values.filter((value) => value instanceof OwnDeclarations);
 }
 
 function onMethod(method: unknown): readonly Declaration[] {
@@ -52,16 +52,16 @@ function onMethod(method: unknown): readonly Declaration[] {
 /** Decorators run from the bottom up, so each goes in front. */
 export function declare(declaration: Declaration, type: Class, name?: string | symbol, method?: Method): void {
   const prototype = type.prototype as object;
-  const ledger = ledgers.get(prototype) ?? openLedger(type);
-  if (name === undefined) return void ledger.own.unshift(declaration);
-  ledger.methods.set(name, [declaration, ...(ledger.methods.get(name) ?? [])]);
+  const declared = byPrototype.get(prototype) ?? register(type);
+  if (name === undefined) return void declared.own.unshift(declaration);
+  declared.methods.set(name, [declaration, ...(declared.methods.get(name) ?? [])]);
   if (method && Object.hasOwn(prototype, name)) {
     Reflect.defineMetadata(ON_METHOD, [declaration, ...onMethod(method)], method);
   }
 }
 
 /** What applies to one method. `isOpen` sums up the `@AllowAnyone()`s in the two lists. */
-interface Applying {
+interface MethodDeclarations {
   readonly onClass: readonly Declaration[];
   readonly own: readonly Declaration[];
   readonly isOpen: boolean;
@@ -69,59 +69,58 @@ interface Applying {
   readonly dropsAuthorize: boolean;
 }
 
-/** One class in a chain of inheritance. */
-interface Level {
+interface InheritanceLevel {
   readonly prototype: object;
-  readonly ledger: Ledger | undefined;
+  readonly declared: OwnDeclarations | undefined;
 }
 
 /** A class's declarations with those that it inherits. */
 export class Declarations {
   /** From the furthest ancestor to the class itself. */
-  private readonly levels: Level[] = [];
+  private readonly levels: InheritanceLevel[] = [];
 
   constructor(type: Class) {
-    const copied: Ledger[] = [];
+    const copied: OwnDeclarations[] = [];
     let prototype = type.prototype as object | null | undefined;
     for (; prototype && prototype !== Object.prototype; prototype = Object.getPrototypeOf(prototype) as object | null) {
       const owner: unknown = this.levels.length === 0 ? type : prototype.constructor;
-      if (typeof owner === 'function') copied.push(...ledgersIn(owner));
-      this.levels.unshift({ prototype, ledger: ledgers.get(prototype) });
+      if (typeof owner === 'function') copied.push(...inMetadataOf(owner));
+      this.levels.unshift({ prototype, declared: byPrototype.get(prototype) });
     }
     // A class whose metadata was copied here counts as an ancestor.
-    for (const ledger of copied) {
-      if (!this.levels.some((level) => level.ledger === ledger)) this.levels.unshift({ prototype: {}, ledger });
+    for (const declared of copied) {
+      if (!this.levels.some((level) => level.declared === declared)) this.levels.unshift({ prototype: {}, declared });
     }
   }
 
   get onClass(): Declaration[] {
-    return this.levels.flatMap(({ ledger }) => ledger?.own ?? []);
+    return this.levels.flatMap(({ declared }) => declared?.own ?? []);
   }
 
   /** The methods that were decorated by name. */
   get names(): Set<string | symbol> {
-    return new Set(this.levels.flatMap(({ ledger }) => [...(ledger?.methods.keys() ?? [])]));
+    return new Set(this.levels.flatMap(({ declared }) => [...(declared?.methods.keys() ?? [])]));
   }
 
   /** Those that apply to a method: its class's and its own, each after its parent's, less what `@AllowAnyone()` lifts. */
-  of(name: string | symbol, open: readonly unknown[] = NONE): Applying {
+  of(name: string | symbol, open: readonly unknown[] = NONE): MethodDeclarations {
     let onClass: readonly Declaration[] = NONE;
     let own: readonly Declaration[] = NONE;
     let lifted = 0;
     let isOpen = false;
     let dropsAuthorize = false;
     for (let index = 0; index < this.levels.length; index++) {
-      const { prototype, ledger } = this.levels[index]!;
+      const { prototype, declared } = this.levels[index]!;
       const method: unknown = Object.getOwnPropertyDescriptor(prototype, name)?.value;
-      const written = ledger?.methods.get(name) ?? NONE;
+      const written = declared?.methods.get(name) ?? NONE;
       const added = union(written, onMethod(method));
       if (method) dropsAuthorize = own.some(wraps) && !added.some(wraps);
-      onClass = union(onClass, ledger?.own ?? NONE);
+      onClass = union(onClass, declared?.own ?? NONE);
       own = union(own, added);
-      // One that came with a copied or wrapped method was written for another class, and lifts nothing of this one.
+      // An @AllowAnyone() that came with a copied method was written for another class, so it lifts nothing of this one.
       if (written.some(opens)) lifted = onClass.length;
       else if (method && !added.some(opens)) lifted = 0;
-      isOpen = (isOpen && !method) || added.some(opens) || ledger?.own.some(opens) || isListed(prototype, open);
+      isOpen = (isOpen && !method) || added.some(opens) || declared?.own.some(opens) || isListed(prototype, open);
     }
     return { onClass: lifted === 0 ? onClass : onClass.slice(lifted), own, isOpen, dropsAuthorize };
   }
@@ -146,7 +145,7 @@ function union(first: readonly Declaration[], second: readonly Declaration[]): r
   return added.length === 0 ? first : first.concat(added);
 }
 
-/** Whether only the guard can honour this. */
+/** Whether this does nothing unless the guard runs. */
 export function needsGuard({ kind }: Declaration): boolean {
   return kind === 'RequirePermission' || kind === 'ChecksInHandler' || kind === 'Redact';
 }

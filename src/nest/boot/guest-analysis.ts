@@ -7,11 +7,11 @@ import { POLICY } from '../../core/requirements/policy.js';
 import { RELATION } from '../../core/requirements/relations/relation.js';
 import { WITH_LOOKUP } from '../../core/requirements/relations/with-lookup.js';
 
-/** How a guest fares, judged without running any role. `accident` is a pass that a failed base alone brings about. */
-type Fate = 'passes' | 'accident' | 'fails' | 'baseFails' | 'unknown';
+/** What a guest gets, without running any role. An `accident` is `not(Banned)` passing because Banned's base fails. */
+type GuestResult = 'passes' | 'accident' | 'fails' | 'baseFails' | 'unknown';
 
-const READY_MADE: Readonly<Record<string, Fate>> = { anyone: 'passes', nobody: 'fails', signedIn: 'fails' };
-const NEGATED: Readonly<Record<Fate, Fate>> = {
+const READY_MADE: Readonly<Record<string, GuestResult>> = { anyone: 'passes', nobody: 'fails', signedIn: 'fails' };
+const NEGATED: Readonly<Record<GuestResult, GuestResult>> = {
   passes: 'fails',
   accident: 'baseFails',
   fails: 'passes',
@@ -19,7 +19,7 @@ const NEGATED: Readonly<Record<Fate, Fate>> = {
   unknown: 'unknown',
 };
 
-/** Whether a guest passes only because a negated role's base fails. It takes any role that serves as a base to fail. */
+/** Whether a guest passes only because a negated role's base fails. A guest is assumed to fail every role that is a base. */
 export function opensToGuestsByAccident(root: Node): boolean {
   const nodes = [...root.reachable()];
   if (!nodes.some((node) => node.kind === NOT)) return false;
@@ -28,11 +28,12 @@ export function opensToGuestsByAccident(root: Node): boolean {
       node.kind.operands === 'base' && node.operands[0] ? [...node.operands[0].reachable()] : [],
     ),
   );
-  const fates = new Map<Node, Fate>();
+  const results = new Map<Node, GuestResult>();
 
-  const fateOf = (node: Node): Fate => {
-    const operands = node.operands.map((operand) => fates.get(operand)!);
-    const first = (...wanted: Fate[]): Fate => wanted.find((fate) => operands.includes(fate)) ?? 'unknown';
+  const resultOf = (node: Node): GuestResult => {
+    const operands = node.operands.map((operand) => results.get(operand)!);
+    const first = (...wanted: GuestResult[]): GuestResult =>
+      wanted.find((result) => operands.includes(result)) ?? 'unknown';
     switch (node.kind) {
       case PERMISSION:
       case WITH_DENIAL:
@@ -55,6 +56,6 @@ export function opensToGuestsByAccident(root: Node): boolean {
         return bases.has(node) ? 'fails' : 'unknown';
     }
   };
-  for (const node of nodes.sort((a, b) => a.depth - b.depth)) fates.set(node, fateOf(node));
-  return fates.get(root) === 'accident';
+  for (const node of nodes.sort((a, b) => a.depth - b.depth)) results.set(node, resultOf(node));
+  return results.get(root) === 'accident';
 }

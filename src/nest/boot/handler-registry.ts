@@ -62,7 +62,7 @@ export class HandlerRegistry {
   }
 }
 
-/** A wrapper that copied a handler's metadata, as tracers do, has the very same list of guards, the last one included. */
+/** A tracer's wrapper copies its handler's metadata, so the handler is the one that has the very same array of guards. */
 function byMetadata(explored: ExploredClass | undefined, wrapper: object): Handler | undefined {
   const guards = enhancersOf('guard', wrapper);
   const found = [...(explored?.handlers ?? [])].filter(([method]) => guards && enhancersOf('guard', method) === guards);

@@ -27,7 +27,7 @@ export class Handler {
   readonly isOpen: boolean;
   /** Whether it has a key of the `handlers` option. It may be a route as well. */
   readonly isExternal: boolean;
-  /** Whether the handler decides for itself. */
+  /** Whether it has `@ChecksInHandler()` or `@Authorize()`. */
   readonly decidesInside: boolean;
   /** Its `@Redact()`, or else that of the nearest method which it overrides. */
   readonly redaction: Redaction | undefined = undefined;
@@ -77,7 +77,7 @@ export class Handler {
     return this.requirements.length === 0 && !this.isOpen && !this.decidesInside;
   }
 
-  /** Boot asks for this, but a hybrid application's microservice may get a message first. */
+  /** Compiled on first use, since a hybrid application's microservice may get a message before boot has checked it. */
   compiled(): CompiledRequirements {
     return (this.result ??= compileRequirements(this, this.compiler));
   }

@@ -74,7 +74,7 @@ export class Providers {
   }
 }
 
-/** Several modules may provide one role. Not so where the copies could disagree, as when only one is reloaded. */
+/** Several modules may provide one role. That is an error if the copies could disagree, as when only one is reloaded. */
 function assertUnambiguous(name: string, wrappers: readonly Wrapper[]): void {
   const own = wrappers.filter((wrapper) => !isAlias(wrapper));
   const reloads = own.some((wrapper) => isSingleton(wrapper) && (wrapper.instance as Policy | undefined)?.[STOP]);

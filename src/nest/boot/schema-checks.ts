@@ -25,7 +25,7 @@ export class SchemaChecks {
 
   /** A message for each declaration that this schema does not enforce. */
   problems(): string[] {
-    return [...this.server.resolvers.flatMap((each) => this.checkResolver(each)), ...this.checkModels()];
+    return [...this.server.resolvers.flatMap((each) => this.checkResolver(each)), ...this.checkTypeClasses()];
   }
 
   private checkResolver(resolver: Resolver): string[] {
@@ -66,8 +66,8 @@ export class SchemaChecks {
   }
 
   /** Nest calls a method of an `@ObjectType()` straight, with no guards. */
-  private checkModels(): string[] {
-    return [...this.server.models]
+  private checkTypeClasses(): string[] {
+    return [...this.server.typeClasses]
       .filter(([name, type]) => this.server.schema.getType(name) && !this.classes.has(type.prototype))
       .filter(([, type]) => demandsAnything(type))
       .map(([name, type]) => {
@@ -81,13 +81,13 @@ export class SchemaChecks {
 
   /** The object types that have a resolver's field from its type: that type itself, and those that implement or extend it. */
   private typesWith({ type: name, name: field }: Resolver): SchemaType[] {
-    const { schema, models } = this.server;
-    const [type, model] = [schema.getType(name), models.get(name)];
+    const { schema, typeClasses } = this.server;
+    const [type, typeClass] = [schema.getType(name), typeClasses.get(name)];
     if (!type) return [];
-    const heirs = [...models].filter(([, each]) => model && isSubclass(each, model));
+    const subtypes = [...typeClasses].filter(([, each]) => typeClass && isSubclass(each, typeClass));
     const types = this.isInterface(name)
       ? schema.getPossibleTypes(type)
-      : [type, ...heirs.flatMap(([heir]) => schema.getType(heir) ?? [])];
+      : [type, ...subtypes.flatMap(([subtype]) => schema.getType(subtype) ?? [])];
     return [...new Set(types)].filter((each) => each.getFields?.()[field] && !this.isInterface(each.name));
   }
 
@@ -130,7 +130,7 @@ function isGiven(resolvers: unknown, type: string, field: string): boolean {
   return isObject(fields) && fields[field] !== undefined;
 }
 
-/** Whether `other` enforces what `handler` declares. An overriding method has kept all that it was meant to. */
+/** Whether `other` enforces what `handler` declares. An override counts, since it inherits the declarations. */
 function keeps(other: Handler, handler: Handler, declared: readonly Declaration[]): boolean {
   if (other === handler) return true;
   if (other.methodName === handler.methodName && isSubclass(other.type, handler.type)) return true;

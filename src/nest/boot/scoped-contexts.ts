@@ -12,36 +12,37 @@ interface Origin {
   readonly root?: Origin & { isFor(user: unknown): boolean };
 }
 
-interface Context {
+interface RequestContextId {
   readonly id: ContextId;
   readonly isNew: boolean;
 }
 
 export class ScopedContexts {
-  private readonly shared = new WeakMap<object, Context>();
+  private readonly shared = new WeakMap<object, RequestContextId>();
   private readonly own = new WeakMap<Caller, ContextId>();
-  private readonly askers = new Map<Wrapper, Set<unknown>>();
+  private readonly serviceUsers = new Map<Wrapper, Set<unknown>>();
 
   /** `application` is the token that `AuthzService` and `@Authorize()` inject. */
   constructor(private readonly application: symbol) {}
 
   /**
-   * The providers of the request. But one that can ask about the current caller may keep the answer, so anyone else who is
-   * judged in that request gets an instance of their own.
+   * Roles share the request's providers. But a provider that injects `AuthzService` may cache an answer about the current
+   * caller, so another user who is judged in the same request gets a separate instance of it.
    */
   of(caller: Caller, wrapper: Wrapper): ContextId {
     const shared = this.sharedBy(caller, wrapper);
     const { root } = (caller.origin ?? {}) as Origin;
     if (!root || root.isFor(caller.context.user)) return shared;
-    const askers = this.askersIn(wrapper);
-    if (askers.size === 0) return shared;
+    const serviceUsers = this.serviceUsersIn(wrapper);
+    if (serviceUsers.size === 0) return shared;
     const key = caller.plain ?? caller;
     const own = this.own.get(key) ?? ContextIdFactory.create();
     this.own.set(key, own);
     return {
       ...ContextIdFactory.create(),
       payload: shared.payload,
-      getParent: (info) => (askers.has(info.token) && !info.isTreeDurable ? own : (shared.getParent?.(info) ?? shared)),
+      getParent: (info) =>
+        serviceUsers.has(info.token) && !info.isTreeDurable ? own : (shared.getParent?.(info) ?? shared),
     };
   }
 
@@ -61,9 +62,9 @@ export class ScopedContexts {
     return id;
   }
 
-  /** The tokens of those in a provider's tree that inject the application, directly or through others. */
-  private askersIn(root: Wrapper): Set<unknown> {
-    const known = this.askers.get(root);
+  /** Which of a provider and its dependencies inject `AuthzService` or use `@Authorize()`, even indirectly. */
+  private serviceUsersIn(root: Wrapper): Set<unknown> {
+    const known = this.serviceUsers.get(root);
     if (known) return known;
     const injectors = new Map<Wrapper, Wrapper[]>([[root, []]]);
     for (const wrapper of injectors.keys()) {
@@ -74,7 +75,7 @@ export class ScopedContexts {
     const found = new Set([...injectors.keys()].filter(({ token }) => token === this.application));
     for (const wrapper of found) for (const injector of injectors.get(wrapper)!) found.add(injector);
     const tokens = new Set([...found].map(({ token }) => token));
-    this.askers.set(root, tokens);
+    this.serviceUsers.set(root, tokens);
     return tokens;
   }
 }
@@ -83,11 +84,11 @@ function requestOf(execution: ArgumentsHost): { request: object; nested: string[
   return transportOf(execution.getType(), execution.getArgs()).request(execution.getArgs());
 }
 
-function newContext(): Context {
+function newContext(): RequestContextId {
   return { id: ContextIdFactory.create(), isNew: true };
 }
 
-function existingContext(execution: ArgumentsHost): Context {
+function existingContext(execution: ArgumentsHost): RequestContextId {
   const { request, nested } = requestOf(execution);
   const id = ContextIdFactory.getByRequest(request, nested);
   return { id, isNew: id !== ContextIdFactory.getByRequest(request, nested) };

@@ -20,7 +20,7 @@ export interface Application {
   readonly handlers: HandlerRegistry;
 }
 
-/** They inject nothing of the application's, so that anything may inject `AuthzService`. */
+/** These depend on none of the user's providers, so that any of those can inject `AuthzService` without a cycle. */
 export const applicationProviders = [
   {
     provide: APPLICATION,

@@ -3,8 +3,8 @@ import type { Caller } from '../../core/evaluation/caller.js';
 import { activeCall, Call, type CallHost, surroundingCall } from './call.js';
 
 /**
- * Whether a question from inside a decision on this caller would be answered for another, or pass for the handler's own
- * check. With no current caller it would be an error, so no async context is paid for.
+ * Whether judging this caller needs an async context of its own. It does if a role's question to `AuthzService` would be
+ * answered for another user, or count as the handler's check. With no current caller that question just fails.
  */
 export function needsOwnCall(caller: Caller): boolean {
   const around = surroundingCall();
@@ -12,7 +12,7 @@ export function needsOwnCall(caller: Caller): boolean {
   return around.host !== caller.host || !around.isFor(caller.context.user) || around.owesCheck;
 }
 
-/** Runs a decision on this caller, with nobody else as the current one. `askedBy` is by default the call under way. */
+/** Runs a decision on this caller, making them the current one if need be. `askedBy` is by default the call under way. */
 export function judging<T>(caller: Caller, decide: (caller: Caller) => T, askedBy?: Call): T {
   return needsOwnCall(caller) ? asCurrentCaller(caller, decide, askedBy) : decide(caller);
 }

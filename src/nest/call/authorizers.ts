@@ -9,12 +9,12 @@ import { asCurrentCaller, judging, needsOwnCall } from './as-current-caller.js';
 import { activeCall, type Call, surroundingCall } from './call.js';
 import { markFailure } from './errors.js';
 
-/** A role may throw a string, which can't be marked, and which GraphQL would show. */
+/** Marks a question's error as a failure. A thrown string can't be marked, and GraphQL would show it, so it is wrapped. */
 function failed(error: unknown): unknown {
   return markFailure(isObject(error) || !activeCall()?.execution ? error : new Error(String(error), { cause: error }));
 }
 
-/** A template calls a view's `can` later, so each call is a question of its own: its caller and its errors are seen to. */
+/** A template calls `can` after `forView()` has ended, so each call of it sets the current caller and marks its errors. */
 export abstract class NestAuthorizer extends Authorizer {
   override forView<M extends Record<string, AnyRequirement>>(requirements: M): Promise<ViewCan<M>> {
     return this.ask('informs', async (caller) => {
@@ -105,7 +105,7 @@ function isInDecision(): boolean {
   return surroundingCall()?.askedBy !== undefined;
 }
 
-/** `judging`, with no closure on the usual path, which takes tens of nanoseconds. */
+/** Does what `judging()` does, but makes no closure on the usual path, where one would cost tens of nanoseconds. */
 function checkSyncAs(caller: Caller, requirement: unknown, resource: unknown, askedBy: Call | undefined): boolean {
   return needsOwnCall(caller)
     ? asCurrentCaller(caller, checkSync.bind(undefined, caller, requirement, resource), askedBy)

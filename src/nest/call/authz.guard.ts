@@ -19,20 +19,20 @@ import { type Application, APPLICATION, realApplication } from './application.js
 import { Call, type CallHost } from './call.js';
 import { admit } from './guard-decision.js';
 
-const CALL = Symbol('nestjs-authz:call');
+const GUARDED_CALL = Symbol('nestjs-authz:call');
 
 /** Nest hands one context to all the guards of a call. */
-type Marked = ExecutionContext & { [CALL]?: Call };
+type GuardContext = ExecutionContext & { [GUARDED_CALL]?: Call };
 
-function callOf(execution: Marked, host: CallHost, handlers: HandlerRegistry): Call {
-  const known = execution[CALL];
+function callOf(execution: GuardContext, host: CallHost, handlers: HandlerRegistry): Call {
+  const known = execution[GUARDED_CALL];
   if (known) return known;
   const handler = handlers.find(execution.getClass(), execution.getHandler());
   if (handler.kind !== 'http') distrustPayload(execution);
-  return (execution[CALL] = Call.of(host, execution, handler));
+  return (execution[GUARDED_CALL] = Call.of(host, execution, handler));
 }
 
-/** Had an earlier guard of ours refused this call, Nest would not have come this far. */
+/** A call that is already judged was admitted, since Nest runs no further guard after a refusal. */
 function admitOnce(call: Call): boolean | Promise<boolean> {
   if (call.judged) return true;
   call.judged = true;
@@ -62,8 +62,8 @@ export class AuthzGuard implements CanActivate {
 
 /**
  * Stands on each class with handlers, since before Nest 12 gateways get no global guard, and a hybrid application's
- * microservices have none by default. Decorators name it too, so Nest builds it with no `AuthzModule`, and in a lazy
- * module, which is how both are noticed.
+ * microservices have none by default. The decorators add it too, so Nest builds it even where boot never ran. That is how
+ * a missing `AuthzModule` is reported, and how a lazily loaded module is found.
  */
 @Injectable()
 export class ClassGuard implements CanActivate, OnModuleInit {
@@ -95,8 +95,8 @@ export class ClassGuard implements CanActivate, OnModuleInit {
 
 /** Subclasses and other applications share a method, so its guard holds no state. */
 export const lastGuard: CanActivate = {
-  canActivate(execution: Marked): boolean | Promise<boolean> {
-    const call = execution[CALL];
+  canActivate(execution: GuardContext): boolean | Promise<boolean> {
+    const call = execution[GUARDED_CALL];
     return call ? admitOnce(call) : assertUnguarded(execution.getClass());
   },
 };

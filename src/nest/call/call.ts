@@ -16,12 +16,12 @@ export interface CallHost extends Host {
   /** Set by `actAs()` in tests. */
   readonly actor: object | undefined;
   userOf(execution: ExecutionContext, transport: Transport): unknown;
-  /** No code of the application's can catch this one and throw it again, so it is spared a mark, and a stack. */
+  /** The error with which the guard refuses. It goes straight to Nest, so it need not be marked as a denial. */
   guardDenial(refusal: Refusal, caller: Caller): Promise<unknown>;
 }
 
 const CALL = Symbol('nestjs-authz:call');
-type Marked = { [CALL]?: Call | undefined };
+type CallHolder = { [CALL]?: Call | undefined };
 
 // One for the process, since before Node 24 each one slows every promise. A call knows its own application.
 const storage = new AsyncLocalStorage<Call>();
@@ -33,12 +33,12 @@ function enter<T>(call: Call, work: () => T): T {
 
 /** The call that the guard admitted or refused with these arguments. */
 export function callWith(type: string | undefined, args: Args): Call | undefined {
-  return (args as Marked)[CALL] ?? (transportOf(type, args).identity?.(args) as Marked | undefined)?.[CALL];
+  return (args as CallHolder)[CALL] ?? (transportOf(type, args).identity?.(args) as CallHolder | undefined)?.[CALL];
 }
 
 function detach(call: Call): void {
-  const [request, response] = call.execution!.getArgs<[Marked, Argument]>();
-  // The request may have been passed on to another route.
+  const [request, response] = call.execution!.getArgs<[CallHolder, Argument]>();
+  // A route that called next() shares its request with the following route, whose call must stay attached.
   if (request[CALL] === call && isSent(response)) request[CALL] = undefined;
 }
 
@@ -86,7 +86,7 @@ export class Call {
 
   private constructor(
     readonly host: CallHost,
-    /** For `runAs()`, these two are of the call around it, which still decides how a denial travels. */
+    /** `runAs()` takes this and the transport from the call around it, so that a denial has that transport's form. */
     readonly execution: ArgumentsHost | undefined,
     readonly transport: Transport | undefined,
     readonly handler: Handler | undefined,
@@ -113,22 +113,22 @@ export class Call {
     return call;
   }
 
-  /** What a role leaves running keeps its caller for as long as that caller's own call lasts. */
+  /** Work that a role started and did not await keeps its caller until the call that asked about that caller ends. */
   get isOver(): boolean {
     return this.ended && (this.askedBy === undefined || this.askedBy.known !== this.known || this.askedBy.isOver);
   }
 
-  /** Even with `currentCaller: false`, a handler's call does inside another, whose caller would otherwise pass for its own. */
+  /** Inside another call it always becomes current, even with `currentCaller: false`, or it would see that call's user. */
   get becomesCurrent(): boolean {
     return this.handler!.hasCurrentCaller || activeCall(this.host) !== undefined;
   }
 
-  /** Whether this is known to be the call's user. It looks nobody up, since the lookup may be what is asking. */
+  /** Whether this is known to be the call's user. It does not run the `user` option, which may itself be asking. */
   isFor(user: unknown): boolean {
     return this.known instanceof Caller && this.known.context.user === user;
   }
 
-  /** Whether its handler has promised a check that is still to come. */
+  /** Whether its handler has `@ChecksInHandler()` or `@Authorize()`, and that check is still to come. */
   get owesCheck(): boolean {
     return this.handler?.decidesInside === true && !this.checks.answered;
   }
@@ -143,14 +143,14 @@ export class Call {
   attach(): void {
     const args = this.execution!.getArgs<Args & unknown[]>();
     const identity = this.transport!.identity?.(args);
-    if (isObject(identity)) (identity as Marked)[CALL] = this;
-    // Each step of a route gets a list of its own.
-    if (this.transport !== http) (args as Marked)[CALL] = this;
+    if (isObject(identity)) (identity as CallHolder)[CALL] = this;
+    // On HTTP, Nest makes a new list of arguments for guards, interceptors and the handler, so only the request helps.
+    if (this.transport !== http) (args as CallHolder)[CALL] = this;
   }
 
   /**
-   * Undoes that if the response has gone by the end of this tick, since no exception filter can then follow. Nest 12's
-   * requests outlive a garbage collection, and so would all that a call holds.
+   * Takes the call off its request if the response is sent by the end of this tick, since no exception filter can then
+   * need it. Nest 12's requests outlive a garbage collection, and so would all that a call holds.
    */
   detachOnceAnswered(): void {
     if (this.transport === http) process.nextTick(detach, this);
@@ -160,23 +160,23 @@ export class Call {
   caller(): Later<Caller> {
     if (this.known) return this.known;
     const user = this.host.userOf(this.execution as ExecutionContext, this.transport!);
-    if (!isThenable(user)) return this.meet(user);
-    this.known = Promise.resolve(user).then(this.meet.bind(this));
+    if (!isThenable(user)) return this.callerFor(user);
+    this.known = Promise.resolve(user).then(this.callerFor.bind(this));
     this.known.catch(ignore);
     return this.known;
   }
 
-  private meet(user: unknown): Caller {
+  private callerFor(user: unknown): Caller {
     const execution = this.execution as ExecutionContext;
     const context = contextOf(user, this.transport!.params(execution.getArgs()), this.handler?.name, execution);
     return (this.known = new Caller(this.host, context, this));
   }
 
   get checks(): PendingChecks {
-    return (this.asked ??= new PendingChecks(this, this.handler?.mustRun ? this.handler : undefined));
+    return (this.asked ??= new PendingChecks(this, this.handler));
   }
 
-  /** The same, if there can be any. Most calls ask nothing, and are spared making them. */
+  /** `undefined` where nothing was asked and no check is demanded, which saves most calls an object. */
   get checksIfAny(): PendingChecks | undefined {
     return this.handler?.mustRun ? this.checks : this.asked;
   }

@@ -10,8 +10,8 @@ import { isMessageException, type Transport } from '../transports/transport.js';
 const denials = new WeakSet<object>();
 const failures = new WeakSet<object>();
 
-/** Where an error is about to leave. */
-interface Exit {
+/** As much of a call as decides what its client may see of an error. */
+interface FailedCall {
   readonly transport: Transport | undefined;
   readonly handler: Handler | undefined;
 }
@@ -26,7 +26,7 @@ export function markDenial<E>(error: E): E {
   return error;
 }
 
-/** For whatever a question throws, so that it is known again however far the application's code carries it. */
+/** Marks what a question threw, so that it is still hidden from the client after the application has rethrown it. */
 export function markFailure<E>(error: E): E {
   if (isObject(error) && !denials.has(error)) failures.add(error);
   return error;
@@ -50,20 +50,20 @@ export function inTransport(error: unknown, transport: Transport | undefined): L
 }
 
 /** What to throw for a failure: the error itself where only the server will see it, or else a plain 500. */
-export function conceal(error: unknown, { transport, handler }: Exit): unknown {
+export function conceal(error: unknown, { transport, handler }: FailedCall): unknown {
   if (!transport?.shows(error) && !(handler && isEventStream(handler.method))) return error;
   logError(`A decision for ${handler?.name ?? 'a call'} failed.`, error);
   return internalError(error);
 }
 
 /** What to throw for any error that ends a call. */
-export function outgoing(error: unknown, exit: Exit): unknown {
-  if (isFailure(error)) return conceal(error, exit);
-  return isDenial(error) ? refused(error, exit) : error;
+export function outgoing(error: unknown, call: FailedCall): unknown {
+  if (isFailure(error)) return conceal(error, call);
+  return isDenial(error) ? refused(error, call) : error;
 }
 
 /** An event has no reply, so the log is the only place where its refusal can show. */
-export function refused(denial: unknown, { handler }: Exit): unknown {
+export function refused(denial: unknown, { handler }: FailedCall): unknown {
   if (handler && handlesEvents(handler.method)) {
     logger.warn(`${handler.name} refused an event: ${(denial as Error).message}`);
   }

@@ -11,7 +11,7 @@ import { internalError, isFailure } from './errors.js';
 import { ResponseException } from './http-denials.js';
 
 /** What Express and Fastify have in common. Fastify ignores a second answer by itself. */
-interface Response {
+interface PlatformResponse {
   headersSent: boolean;
   status(code: number): { send(body: unknown): unknown };
   end(): unknown;
@@ -24,7 +24,7 @@ function concealed(error: unknown, host: ArgumentsHost): unknown {
   const body = { status: 'error', message: plain.message };
   switch (host.getType<string>()) {
     case 'http': {
-      const response = host.getArgByIndex<Partial<Response> | undefined>(1);
+      const response = host.getArgByIndex<Partial<PlatformResponse> | undefined>(1);
       if (!response?.status) throw plain;
       return response.headersSent ? response.end!() : response.status(500).send(plain.getResponse());
     }

@@ -1,4 +1,4 @@
-// A package named in the `handlers` option may call its methods straight, with no guards. Those must not just run.
+// A package named in the `handlers` option may call its methods straight, with no guards. Such a call must fail.
 import { AuthzError } from '../../core/errors.js';
 import type { Class } from '../../core/values.js';
 import { disguise, type Method } from '../internals/metadata.js';

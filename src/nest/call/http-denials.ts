@@ -1,7 +1,7 @@
 import { type ArgumentsHost, HttpException, type HttpServer } from '@nestjs/common';
 import type { DenialResponse } from '../../core/denial.js';
 
-interface Response {
+interface HeaderReader {
   getHeader(name: string): unknown;
 }
 
@@ -16,7 +16,7 @@ export class ResponseException extends HttpException {
     this.#server = server;
   }
 
-  send(response: Response): void {
+  send(response: HeaderReader): void {
     const [server, { location, status, body }] = [this.#server, this.#denial];
     if (server.isHeadersSent(response)) return void server.end(response);
     if (location !== undefined) return void server.redirect(response, status, location);
@@ -31,7 +31,7 @@ export class ResponseException extends HttpException {
 /** The header goes on the response, not the error, so that it is sent whichever exception filter answers. */
 export function addChallenge(denial: unknown, challenge: string, call: ArgumentsHost, server: HttpServer): void {
   if (!(denial instanceof HttpException) || denial.getStatus() !== 401) return;
-  const response = call.getArgByIndex<Partial<Response> | undefined>(1);
+  const response = call.getArgByIndex<Partial<HeaderReader> | undefined>(1);
   if (!response?.getHeader || server.isHeadersSent(response) || response.getHeader('www-authenticate')) return;
   server.setHeader(response, 'WWW-Authenticate', challenge);
 }

@@ -27,12 +27,12 @@ export function mapPromises(
   return copy ?? value;
 }
 
-/** Another kind of thenable, such as a query builder, starts its work when it is awaited, and a field may go unasked. */
+/** Only real promises: awaiting a query builder would run its query, even for a field that the client did not select. */
 function isPromise(value: unknown): value is PromiseLike<unknown> {
   return isThenable(value) && Object.prototype.toString.call(value) === '[object Promise]';
 }
 
-/** Nothing awaits a field that the query did not select. */
+/** GraphQL does not await a field that the query did not select, so its rejection would end the process. */
 function handled(promise: Promise<unknown>): Promise<unknown> {
   promise.catch(() => undefined);
   return promise;

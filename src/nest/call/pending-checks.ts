@@ -4,8 +4,8 @@ import { ignore } from '../../core/values.js';
 import type { Handler } from '../boot/handler.js';
 import { isDenial } from './errors.js';
 
-/** A promise that tells when someone waits for it. `await` calls `then` on a subclass. */
-class Watched<T> extends Promise<T> {
+/** A promise that tells when it is awaited. That works because `await` calls the `then` of a subclass of Promise. */
+class AwaitTrackingPromise<T> extends Promise<T> {
   onAwait: (() => void) | undefined;
 
   static override get [Symbol.species](): PromiseConstructor {
@@ -21,11 +21,9 @@ class Watched<T> extends Promise<T> {
   }
 }
 
-type Promiser = Pick<Handler, 'name' | 'checksInHandler' | 'decidesInside' | 'redaction'>;
-
 /** What must hold before a call's result may leave, whatever its handler forgot to await. */
 export class PendingChecks {
-  /** Whether a question that keeps the promise of `@ChecksInHandler()` has been answered. */
+  /** Whether the check that `@ChecksInHandler()` or `@Authorize()` demands has been awaited and answered. */
   answered = false;
   /** Whether the handler's last run ended in an error. What an interceptor makes of that is not the handler's result. */
   threw = false;
@@ -35,23 +33,22 @@ export class PendingChecks {
 
   constructor(
     private readonly call: { readonly awaitsResult: boolean },
-    /** The handler, if it is marked `@ChecksInHandler()`, `@Authorize()` or `@Redact()`. */
-    private readonly promisedBy: Promiser | undefined,
+    private readonly handler: Handler | undefined,
   ) {}
 
-  /** A question about somebody else can refuse the call, but says nothing of the caller. */
+  /** Notes a question until it is awaited. One about another user can refuse the call, but is not the handler's check. */
   watch<T>(weight: Weight, promise: Promise<T>, about: 'caller' | 'other'): Promise<T> {
-    // Where no verdict will be asked for, a forgotten rejection is left for Node to report.
+    // With no result left to hold back, a rejection that nobody awaits is left for Node to report.
     if (!this.call.awaitsResult) return promise;
     if (weight === 'denies') {
       promise.catch(ignore);
       this.unawaited.add(promise);
     }
-    if (!(weight === 'authorizes' || (weight === 'checks' && this.promisedBy?.decidesInside))) return promise;
-    const watched = new Watched<T>((resolve, reject) => void promise.then(resolve, reject));
-    watched.catch(ignore);
+    if (!(weight === 'authorizes' || (weight === 'checks' && this.handler?.decidesInside))) return promise;
+    const tracked = new AwaitTrackingPromise<T>((resolve, reject) => void promise.then(resolve, reject));
+    tracked.catch(ignore);
     this.unawaited.add(promise);
-    watched.onAwait = () => {
+    tracked.onAwait = () => {
       this.unawaited.delete(promise);
       if (about === 'other') return;
       promise.then(
@@ -59,24 +56,24 @@ export class PendingChecks {
         (error) => (this.answered ||= isDenial(error)),
       );
     };
-    return watched;
+    return tracked;
   }
 
-  /** What a role, a loader or an interceptor asks is not the handler's doing. */
+  /** Counts a `checkSync` as the handler's check, but only while the handler runs: not in a loader or an interceptor. */
   noteAnswer(): void {
     this.answered ||= this.call.awaitsResult;
   }
 
   /** `undefined` when the result may leave now; otherwise a promise that rejects if it may not. */
   verdict(): Promise<unknown> | undefined {
-    const broken = this.promisedBy && this.brokenPromise(this.promisedBy);
-    if (!broken) return this.unawaitedChecks();
+    const unmet = this.handler && this.unmetDeclaration(this.handler);
+    if (!unmet) return this.unawaitedChecks();
     return Promise.all(this.unawaited).then(() => {
-      throw broken.error;
+      throw unmet.error;
     });
   }
 
-  private brokenPromise(handler: Promiser): { readonly error: unknown } | undefined {
+  private unmetDeclaration(handler: Handler): { readonly error: unknown } | undefined {
     if (handler.decidesInside && !this.answered && !this.threw) return { error: notChecked(handler) };
     // What an interceptor gives in place of an error may be another caller's copy.
     return handler.redaction && this.redaction !== 'done'
@@ -84,13 +81,13 @@ export class PendingChecks {
       : undefined;
   }
 
-  /** The same, for a handler that has more to do. */
+  /** Waits for the checks that nobody awaited, without demanding yet that the handler has made one. */
   unawaitedChecks(): Promise<unknown> | undefined {
     return this.unawaited.size === 0 ? undefined : Promise.all(this.unawaited);
   }
 }
 
-function notRedacted({ name }: Promiser): AuthzError {
+function notRedacted({ name }: Handler): AuthzError {
   return new AuthzError(
     'NOT_CHECKED',
     `${name} is marked @Redact(), but something answered in its place, as a cache does, with a result that may have ` +
@@ -98,7 +95,7 @@ function notRedacted({ name }: Promiser): AuthzError {
   );
 }
 
-function notChecked({ name, checksInHandler }: Promiser): AuthzError {
+function notChecked({ name, checksInHandler }: Handler): AuthzError {
   return new AuthzError(
     'NOT_CHECKED',
     checksInHandler

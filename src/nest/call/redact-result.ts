@@ -30,7 +30,7 @@ export async function redactResult(call: Call, result: unknown): Promise<unknown
   return redacted;
 }
 
-/** An error waits its turn behind the results before it. */
+/** Errors go through the same queue as results, so that one can't overtake a result that is still being redacted. */
 function redactStream(call: Call, results: Observable<unknown>): Observable<unknown> {
   return results.pipe(
     materialize(),
@@ -42,7 +42,7 @@ function redactStream(call: Call, results: Observable<unknown>): Observable<unkn
   );
 }
 
-/** It is no generator, whose `return` would wait for the next event before it unsubscribed. */
+/** The iterator is written by hand, since a generator's `return` would wait for the next event before it unsubscribed. */
 function redactSubscription(call: Call, events: AsyncIterable<unknown>): AsyncIterableIterator<unknown> {
   const source = events[Symbol.asyncIterator]();
   const { fieldName, returnType } = call.execution!.getArgByIndex<FieldInfo>(3);
@@ -58,7 +58,7 @@ function redactSubscription(call: Call, events: AsyncIterable<unknown>): AsyncIt
     const isWrapped = isPlainObject(event) && Object.hasOwn(event, fieldName);
     try {
       if (isWrapped && !givesList && isValue(event[fieldName]) && Object.keys(event).length > 1) {
-        throw misfit(
+        throw cannotRedact(
           call.handler!.name,
           `an event with no record in '${fieldName}', which could itself be a record with a field of that name. ` +
             `Publish { ${fieldName}: record }, or { ${fieldName}: null } with nothing beside it.`,
@@ -89,11 +89,12 @@ async function redactMessage(call: Call, message: unknown): Promise<unknown> {
   if (!hasOwnFields(message)) return redactBody(call, message);
   const keys = isEventStream(method) || call.transport === ws ? Object.keys(message) : [];
   if (isEventStream(method)) {
-    if (!keys.every((key) => EVENT_KEYS.includes(key))) throw misfit(name, 'an event that is no { data, id, type }.');
+    if (!keys.every((key) => EVENT_KEYS.includes(key)))
+      throw cannotRedact(name, 'an event that is no { data, id, type }.');
   } else if (keys.length !== 2 || typeof message.event !== 'string' || !keys.includes('data')) {
     return redactBody(call, message);
   }
-  // A key of 'data' names the message's own, unless that holds a page with such a list.
+  // @Redact(rules, 'data') means the message's own `data`, unless that is a page, as in { data: { data: [...] } }.
   const isNamed = redaction!.key === 'data' && !isList((message.data as Row | null | undefined)?.data);
   return redactInside(call, message, 'data', isNamed ? redactRecords : redactBody);
 }
@@ -104,10 +105,10 @@ async function redactBody(call: Call, body: unknown): Promise<unknown> {
   if (key === undefined || body === null || body === undefined) return redactRecords(call, body);
   if (hasOwnFields(body) && Object.hasOwn(body, key)) return redactInside(call, body, key, redactRecords);
   const hint = hasOwnFields(body) ? didYouMean(key, Object.keys(body)) : '';
-  throw misfit(name, `${kindOf(body)}, which has no '${key}'.${hint}`);
+  throw cannotRedact(name, `${kindOf(body)}, which has no '${key}'.${hint}`);
 }
 
-/** A copy of a wrapper around records. Its getters stay, since they have only what is safe to read. */
+/** Copies a page or message, with `key` redacted. It keeps its class, whose getters can then read only redacted records. */
 async function redactInside(
   call: Call,
   wrapper: Row,
@@ -117,7 +118,7 @@ async function redactInside(
   const copy = Object.create(Object.getPrototypeOf(wrapper) as object | null) as Row;
   for (const [name, value] of Object.entries(wrapper)) {
     if (name !== key && !isValue(value)) {
-      throw misfit(
+      throw cannotRedact(
         call.handler!.name,
         `${kindOf(value)} in '${name}', beside '${key}'. It could be a record, so call authz.redact() in the handler instead.`,
       );
@@ -130,7 +131,7 @@ async function redactInside(
 
 async function redactRecords(call: Call, given: unknown): Promise<unknown> {
   const { name, redaction } = call.handler!;
-  if (given instanceof StreamableFile) throw misfit(name, 'a file, which has no fields.');
+  if (given instanceof StreamableFile) throw cannotRedact(name, 'a file, which has no fields.');
   let records = given;
   // GraphQL would await these itself, as it does those of a DataLoader.
   if (call.transport === graphql) records = await (isList(given) ? Promise.all(given) : given);
@@ -139,6 +140,6 @@ async function redactRecords(call: Call, given: unknown): Promise<unknown> {
   );
 }
 
-function misfit(handler: string, what: string): AuthzError {
+function cannotRedact(handler: string, what: string): AuthzError {
   return new AuthzError('INVALID_RESOURCE', `@Redact() on ${handler} was given ${what}`);
 }

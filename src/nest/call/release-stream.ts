@@ -15,14 +15,14 @@ export function releaseStream(call: Call, results: Observable<unknown>): Observa
     open = true;
     const checked = new CheckedObserver(call, subscriber, end);
     subscriber.add(call.run(() => results.subscribe(checked)));
-    // Work that is cut off before its first result still runs, and keeps its caller. A stream ends here.
+    // Unsubscribing ends a stream's call. Before a first result, as after a timeout, the work goes on and keeps its caller.
     return () => {
       if (checked.emitted || isEventStream(call.handler!.method)) end();
     };
   });
 }
 
-/** Holds what the interceptors make of a call to its checks. */
+/** Passes on what the interceptors emit only once the call's checks have passed, since they may answer from a cache. */
 export function checkStream(call: Call, results: Observable<unknown>): Observable<unknown> {
   return new Observable((subscriber) => results.subscribe(new CheckedObserver(call, subscriber)));
 }
@@ -35,7 +35,7 @@ class CheckedObserver implements Observer<unknown> {
   constructor(
     private readonly call: Call,
     private readonly subscriber: Subscriber<unknown>,
-    /** Given where the results are the handler's own. */
+    /** Ends the call. It is given for the handler's own results, and not for an interceptor's. */
     private readonly end?: () => void,
   ) {}
 

@@ -17,7 +17,7 @@ import { checkStream, releaseStream } from './release-stream.js';
 /** Takes over each call that the guard has admitted. */
 export const takeOverCall: PipelineHook = (args, type, method, { interceptors, invoke }) => {
   const call = callWith(type, args as Args);
-  // A route that passes a request on leaves its own call there.
+  // After a route has called next(), the request still holds that route's call, which is not this handler's.
   if (!call?.becomesCurrent || (call.execution as ExecutionContext).getHandler() !== method) return;
   const intercepted = interceptors.length > 0;
   if (intercepted && call.handler!.mustRun) {
@@ -36,12 +36,12 @@ export const checkedInterceptor: NestInterceptor = {
 
 function runHandler(call: Call, invoke: Invoke, intercepted: boolean): Promise<unknown> {
   const incoming = call.transport!.incoming?.(call.execution!.getArgs());
-  if (incoming) follow(call, incoming);
+  if (incoming) bindIncoming(call, incoming);
   const user = call.handler!.findsUserFirst && findUser(call);
   return user ? user.then(() => run(call, invoke, intercepted)) : run(call, invoke, intercepted);
 }
 
-/** So that `checkSync` has a user. A failure is left for the first question: an open handler may ask none. */
+/** Waits for the user, since `checkSync` can't. If that fails, the first question throws: an open handler may ask none. */
 function findUser(call: Call): Promise<unknown> | undefined {
   try {
     const caller = call.caller();
@@ -52,7 +52,7 @@ function findUser(call: Call): Promise<unknown> | undefined {
 }
 
 /** Makes the call current for the listeners of its incoming stream. */
-function follow(call: Call, { stream, outlastsHandler }: Incoming): void {
+function bindIncoming(call: Call, { stream, outlastsHandler }: Incoming): void {
   wrapListeners(stream, (emit) => call.run(emit));
   if (!outlastsHandler) return;
   call.streaming = true;

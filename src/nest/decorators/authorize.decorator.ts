@@ -55,7 +55,7 @@ function guard(method: Method, requirement: unknown, pick: Method | undefined, p
   return async function (this: { [APPLICATION]?: unknown } | undefined, ...args) {
     const host = realApplication(this?.[APPLICATION])?.host;
     const call = host ? host.findCall() : activeCall();
-    if (!call) throw noCaller(place, host !== undefined);
+    if (!call) throw noCallerAt(place, host !== undefined);
     const picked = await pick?.apply(this, args);
     const resources = isList(picked) ? picked : [picked];
     await new CallAuthorizer(call).ask('checks', (caller) => authorizeAll(caller, requirement, resources));
@@ -63,7 +63,7 @@ function guard(method: Method, requirement: unknown, pick: Method | undefined, p
   };
 }
 
-function noCaller(place: string, hasModule: boolean): AuthzError {
+function noCallerAt(place: string, hasModule: boolean): AuthzError {
   const fix = hasModule
     ? "In a test, name one with actAs(app, user) from 'nestjs-authz/testing'; in a job, with authz.runAs(user, fn). " +
       'A handler has none with currentCaller: false, or after its call has ended.'

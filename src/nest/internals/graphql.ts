@@ -25,7 +25,7 @@ export interface Resolver {
 }
 
 /** `callback` is what Nest gives the schema: a function, or for a subscription an object with one. */
-type Found = Omit<Resolver, 'provider'> & { readonly callback: unknown };
+type ExploredResolver = Omit<Resolver, 'provider'> & { readonly callback: unknown };
 
 /** One `GraphQLModule`, once it has built its schema. */
 export interface GraphQLServer {
@@ -39,14 +39,19 @@ export interface GraphQLServer {
   readonly given: unknown;
   readonly resolvers: readonly Resolver[];
   /** The classes behind the types of a code-first schema, by the type's name. */
-  readonly models: ReadonlyMap<string, Class>;
+  readonly typeClasses: ReadonlyMap<string, Class>;
 }
 
 const RESOLVERS = Symbol('nestjs-authz:resolvers');
 
 interface Explorer {
   [RESOLVERS]?: Resolver[];
-  filterResolvers: (this: Explorer, driver: unknown, provider: Wrapper, ...rest: unknown[]) => Found[] | undefined;
+  filterResolvers: (
+    this: Explorer,
+    driver: unknown,
+    provider: Wrapper,
+    ...rest: unknown[]
+  ) => ExploredResolver[] | undefined;
 }
 
 type Definitions = Record<
@@ -122,8 +127,8 @@ export function graphqlServers(modules: ModulesContainer): GraphQLServer[] {
       storage && options.autoSchemaFile
         ? [...storage.getAllObjectTypeDefinitions(), ...storage.getAllInterfaceDefinitions()]
         : [];
-    const models = new Map(definitions.map(({ type, target }) => [type.name, target]));
+    const typeClasses = new Map(definitions.map(({ type, target }) => [type.name, target]));
     const inherits = Boolean(options.autoSchemaFile) || Boolean(options.inheritResolversFromInterfaces);
-    return { schema, inherits, given: options.resolvers, resolvers: explorer?.[RESOLVERS] ?? [], models };
+    return { schema, inherits, given: options.resolvers, resolvers: explorer?.[RESOLVERS] ?? [], typeClasses };
   });
 }

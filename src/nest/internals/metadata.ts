@@ -17,7 +17,7 @@ const EVENT_HANDLER = 2;
 const RAW_RESPONSE_PARAM = /^[12]:/;
 const ACK_PARAM = /^13:/;
 
-/** Most reads find nothing, and at boot it adds up to search the prototypes of every plain function for them. */
+/** Like `Reflect.getMetadata`, but skips a plain function's prototypes, since searching them all slows the boot. */
 function read(key: string, target: object): unknown {
   const parent: unknown = Object.getPrototypeOf(target);
   const isPlain = parent === Function.prototype || typeof parent !== 'function';

@@ -8,7 +8,7 @@ import { rpc } from './rpc.js';
 import type { Args, Transport } from './transport.js';
 import { ws } from './ws.js';
 
-/** First arguments that stand where a request would, and are none. */
+/** The first arguments of calls that Nest labels 'http', but which a client may have written, so no user is read there. */
 const payloads = new WeakSet<object>();
 
 /** Nest says 'http' when a package that binds a handler names no type. Call this for any call that may be such a one. */
