@@ -63,9 +63,8 @@ export class Client implements Service<Evaluation, boolean> {
 
   private async one(members: string, request: AbortController): Promise<boolean> {
     const body = `{"subject":${this.subject},${members}}`;
-    return this.decisionIn(
-      await post(this.policy, this.settings, { path: '/access/v1/evaluation', body, count: 1 }, request),
-    );
+    const message = { path: '/access/v1/evaluation', body, count: 1 };
+    return this.decisionIn(await post(this.policy, this.settings, message, request));
   }
 
   private async several(part: readonly string[], request: AbortController): Promise<boolean[]> {

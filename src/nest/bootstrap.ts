@@ -40,7 +40,7 @@ export class Bootstrap implements OnModuleInit, OnApplicationBootstrap, OnModule
     host.options = checkedOptions(options);
     this.checks = new BootChecks(host, modules);
     this.explorer = new HandlerExplorer(modules, host, handlers.classes);
-    this.explorer.explore();
+    this.explorer.explore(true);
     const guard = new ClassGuard(modules, application);
     for (const module of modules.values()) provideGuard(module, guard);
     hookExternalGuards(creator, arrangeExternalGuards);

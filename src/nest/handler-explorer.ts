@@ -26,18 +26,13 @@ export class HandlerExplorer {
     private readonly classes: Map<unknown, ExploredClass>,
   ) {}
 
-  /** Must run while providers are being built: Nest binds gateways and microservices before any lifecycle hook. */
-  explore(): void {
-    this.exploreModules(true);
-  }
-
   /**
-   * Takes in what was not known then: what factories made, and lazily loaded modules. New classes that fail `check` are
+   * Takes in what the early run could not know: what factories made, and lazily loaded modules. New classes that fail `check` are
    * forgotten, so that loading their module again fails again.
    */
   exploreLate(check: (added: readonly ExploredClass[]) => void): void {
     const known = this.classes.size;
-    this.exploreModules(false);
+    this.explore(false);
     const added = [...this.classes.values()].slice(known);
     try {
       check(added);
@@ -47,7 +42,8 @@ export class HandlerExplorer {
     }
   }
 
-  private exploreModules(early: boolean): void {
+  /** The `early` run must come while providers are built: Nest binds gateways and microservices before any hook. */
+  explore(early: boolean): void {
     const discovery = new DiscoveryService(this.modules);
     for (const module of this.modules.values()) {
       for (const wrapper of discovery.getControllers({}, [module])) this.exploreClass(wrapper, true, early);

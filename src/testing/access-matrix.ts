@@ -1,17 +1,8 @@
 import type { AuthzUser } from '../core/context.js';
-import type { Host } from '../core/evaluation/caller.js';
-import { Refusal } from '../core/evaluation/outcome.js';
-import { describeFormula } from '../core/filters/describe.js';
 import type { Handler } from '../nest/boot/handler.js';
 import { applicationOf, type AuthzApp } from '../nest/call/application.js';
 import { dryRun } from './dry-run.js';
-import { markdownTable } from './markdown.js';
-
-/** What the guard tells one persona at one handler. */
-export type AccessCell =
-  | { readonly access: 'yes' | 'no' }
-  /** `condition` is what remains, such as `authorId = 7`. */
-  | { readonly access: 'conditional'; readonly condition: string };
+import { type AccessCell, cellOf, matrixOf } from './matrix.js';
 
 /** One handler's line of the matrix. */
 export interface AccessRow {
@@ -44,28 +35,11 @@ export async function accessMatrix(
   const rows: AccessRow[] = [];
   for (const handler of sorted) {
     const cells: [string, AccessCell][] = [];
-    for (const [name, user] of Object.entries(personas)) cells.push([name, await cellOf(host, handler, user)]);
+    for (const [name, user] of Object.entries(personas)) {
+      const outcome = handler.requirements.length === 0 || (await dryRun(host, handler, user));
+      cells.push([name, cellOf(outcome, handler.decidesInside ? ['checked in the handler'] : [])]);
+    }
     rows.push({ endpoint: handler.name, cells: Object.fromEntries(cells) });
   }
-  const data = { personas: Object.keys(personas), rows };
-  return Object.defineProperty(data, 'toMarkdown', { value: () => markdown(data) }) as typeof data & AccessMatrix;
-}
-
-async function cellOf(host: Host, handler: Handler, user: unknown): Promise<AccessCell> {
-  const outcome = handler.requirements.length === 0 || (await dryRun(host, handler, user));
-  if (outcome instanceof Refusal) return { access: 'no' };
-  const conditions = outcome === true ? [] : [describeFormula(outcome)];
-  if (handler.decidesInside) conditions.push('checked in the handler');
-  return conditions.length === 0 ? { access: 'yes' } : { access: 'conditional', condition: conditions.join('; ') };
-}
-
-export function cellText(cell: AccessCell): string {
-  return cell.access === 'conditional' ? cell.condition : cell.access;
-}
-
-function markdown({ personas, rows }: Pick<AccessMatrix, 'personas' | 'rows'>): string {
-  return markdownTable(
-    ['Handler', ...personas],
-    rows.map(({ endpoint, cells }) => [endpoint, ...personas.map((name) => cellText(cells[name]!))]),
-  );
+  return matrixOf(Object.keys(personas), rows, ['Handler'], ({ endpoint }) => [endpoint]);
 }

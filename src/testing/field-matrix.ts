@@ -6,12 +6,10 @@ import type { Node } from '../core/evaluation/node.js';
 import { type Outcome, Refusal, toFormula, toOutcome } from '../core/evaluation/outcome.js';
 import { Rows } from '../core/evaluation/scope.js';
 import { compileList, compileReads, type FieldRules, rulesFrom } from '../core/fields/field-rules.js';
-import { describeFormula } from '../core/filters/describe.js';
 import { allOf } from '../core/filters/logic.js';
 import { applicationOf, type AuthzApp } from '../nest/call/application.js';
 import { asCurrentCaller } from '../nest/call/as-current-caller.js';
-import { type AccessCell, cellText } from './access-matrix.js';
-import { markdownTable } from './markdown.js';
+import { type AccessCell, cellOf, matrixOf } from './matrix.js';
 
 /** Who reads and writes each field, for every persona. */
 export interface FieldMatrix {
@@ -54,22 +52,11 @@ export async function fieldMatrix(
     for (const { field, action, cells } of rows) {
       const [rule, first] = [lists[action].get(field), action === 'write' || visible];
       if (rule === undefined || first instanceof Refusal) cells[name] = { access: 'no' };
-      else cells[name] = cellOf(first, await judge(nodes[action][rule.index]!));
+      else {
+        const both = new Set([first, await judge(nodes[action][rule.index]!)].map(toFormula));
+        cells[name] = cellOf(toOutcome(allOf([...both])));
+      }
     }
   }
-  const data = { personas: Object.keys(personas), rows };
-  return Object.defineProperty(data, 'toMarkdown', { value: () => markdown(data) }) as typeof data & FieldMatrix;
-}
-
-function cellOf(...outcomes: Outcome[]): AccessCell {
-  const outcome = toOutcome(allOf([...new Set(outcomes.map(toFormula))]));
-  if (outcome instanceof Refusal) return { access: 'no' };
-  return outcome === true ? { access: 'yes' } : { access: 'conditional', condition: describeFormula(outcome) };
-}
-
-function markdown({ personas, rows }: Pick<FieldMatrix, 'personas' | 'rows'>): string {
-  return markdownTable(
-    ['Field', 'Action', ...personas],
-    rows.map(({ field, action, cells }) => [field, action, ...personas.map((name) => cellText(cells[name]!))]),
-  );
+  return matrixOf(Object.keys(personas), rows, ['Field', 'Action'], ({ field, action }) => [field, action]);
 }

@@ -126,7 +126,7 @@ export class BootChecks {
     const isCopied = (declaration: Declaration): boolean =>
       [...handlers.values()].some(({ methodName }) => declarations.of(methodName).own.includes(declaration));
     const prototype = type.prototype as Record<string | symbol, object>;
-    for (const name of [...methods, ...[...declarations.names].filter((each) => !methods.includes(each as string))]) {
+    for (const name of new Set([...methods, ...declarations.names])) {
       const handler = handlers.get(prototype[name]!);
       if (handler && !handler.authorizes) continue;
       const place = `${type.name}.${String(name)}`;

@@ -49,12 +49,17 @@ function onMethod(method: unknown): readonly Declaration[] {
   return (typeof method === 'function' && (Reflect.getOwnMetadata(ON_METHOD, method) as Declaration[])) || NONE;
 }
 
+/** What has been written on this very method so far. */
+export function declaredOn(prototype: object, name: string | symbol): readonly Declaration[] {
+  return byPrototype.get(prototype)?.methods.get(name) ?? NONE;
+}
+
 /** Decorators run from the bottom up, so each goes in front. */
 export function declare(declaration: Declaration, type: Class, name?: string | symbol, method?: Method): void {
   const prototype = type.prototype as object;
   const declared = byPrototype.get(prototype) ?? register(type);
   if (name === undefined) return void declared.own.unshift(declaration);
-  declared.methods.set(name, [declaration, ...(declared.methods.get(name) ?? [])]);
+  declared.methods.set(name, [declaration, ...declaredOn(prototype, name)]);
   if (method && Object.hasOwn(prototype, name)) {
     Reflect.defineMetadata(ON_METHOD, [declaration, ...onMethod(method)], method);
   }

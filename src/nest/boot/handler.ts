@@ -13,7 +13,7 @@ export interface HandlerSettings {
 }
 
 /** The latest of our guards that is sure to run for a handler. */
-export type DecidingGuard = 'global guard' | 'class guard' | 'last guard';
+type DecidingGuard = 'global guard' | 'class guard' | 'last guard';
 
 /** A route, message handler or resolver, with all that applies to it in one application. */
 export class Handler {
@@ -38,11 +38,10 @@ export class Handler {
   /** Whether the user may take time to find, so that it is done before the handler runs. */
   readonly findsUserFirst: boolean;
   readonly resourceParameters: readonly ResourceParameter[];
-  private readonly compiler: Compiler;
   private result: CompiledRequirements | undefined = undefined;
 
   constructor(
-    { options, compiler }: HandlerSettings,
+    private readonly settings: HandlerSettings,
     readonly type: Class,
     readonly methodName: string,
     declarations: Declarations,
@@ -50,8 +49,8 @@ export class Handler {
     readonly kind: HandlerKind | undefined,
     readonly decidedBy: DecidingGuard,
   ) {
+    const { options } = settings;
     const { onClass, own, isOpen } = declarations.of(methodName, options.open);
-    this.compiler = compiler;
     this.name = `${type.name}.${methodName}`;
     this.isOpen = isOpen || isMarkedOpen(type, methodName, options.open);
     this.isExternal = isBoundExternally(type, methodName, options.handlers);
@@ -79,7 +78,7 @@ export class Handler {
 
   /** Compiled on first use, since a hybrid application's microservice may get a message before boot has checked it. */
   compiled(): CompiledRequirements {
-    return (this.result ??= compileRequirements(this, this.compiler));
+    return (this.result ??= compileRequirements(this, this.settings.compiler));
   }
 
   /** Sockets and microservices hand `@AuthorizedResource()` a copy of the arguments, which leads to no call. */

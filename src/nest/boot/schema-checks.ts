@@ -11,17 +11,10 @@ import type { ExploredClass } from './handler-registry.js';
 const TYPE_RESOLVERS = ['__resolveType', '__isTypeOf'];
 
 export class SchemaChecks {
-  /** By `Type.field`. */
-  private readonly resolvers = new Map<string, Resolver[]>();
-
   constructor(
     private readonly server: GraphQLServer,
     private readonly classes: ReadonlyMap<unknown, ExploredClass>,
-  ) {
-    for (const each of server.resolvers) {
-      this.resolvers.set(`${each.type}.${each.name}`, [...this.resolversOf(each.type, each.name), each]);
-    }
-  }
+  ) {}
 
   /** A message for each declaration that this schema does not enforce. */
   problems(): string[] {
@@ -93,24 +86,18 @@ export class SchemaChecks {
 
   /** The resolver that the schema holds for a field or, where something has wrapped it, each that it may be. */
   private mayResolve(type: SchemaType, name: string): Resolver[] {
-    const { schema, inherits, given } = this.server;
+    const { schema, inherits, given, resolvers } = this.server;
     const field = type.getFields!()[name]!;
-    const own = this.resolversOf(type.name, name);
     const held = resolverIn(field, this.server);
     if (held) return [held];
     if (!(field.resolve ?? field.subscribe) || isGiven(given, type.name, name)) return [];
+    const named = resolvers.filter((each) => each.name === name);
+    const own = named.filter((each) => each.type === type.name);
     if (own.length > 0 || !inherits) return own;
-    const inherited = this.server.resolvers.filter(
-      (each) =>
-        each.name === name &&
-        this.isInterface(each.type) &&
-        schema.getPossibleTypes(schema.getType(each.type)!).includes(type),
+    const inherited = named.filter(
+      (each) => this.isInterface(each.type) && schema.getPossibleTypes(schema.getType(each.type)!).includes(type),
     );
     return inherited.some((each) => isGiven(given, each.type, name)) ? [] : inherited;
-  }
-
-  private resolversOf(type: string, field: string): Resolver[] {
-    return this.resolvers.get(`${type}.${field}`) ?? [];
   }
 
   private handlerOf({ provider, methodName }: Resolver): Handler | undefined {

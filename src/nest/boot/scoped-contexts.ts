@@ -51,7 +51,7 @@ export class ScopedContexts {
     const origin = caller.origin as Origin | undefined;
     const [key, execution] = [origin?.root ?? origin ?? caller, origin?.execution];
     let context = this.shared.get(key);
-    if (!context) this.shared.set(key, (context = execution ? existingContext(execution) : newContext()));
+    if (!context) this.shared.set(key, (context = contextIdOf(execution)));
     const { id, isNew } = context;
     if (execution && isNew) {
       const { request } = requestOf(execution);
@@ -84,11 +84,8 @@ function requestOf(execution: ArgumentsHost): { request: object; nested: string[
   return transportOf(execution.getType(), execution.getArgs()).request(execution.getArgs());
 }
 
-function newContext(): RequestContextId {
-  return { id: ContextIdFactory.create(), isNew: true };
-}
-
-function existingContext(execution: ArgumentsHost): RequestContextId {
+function contextIdOf(execution: ArgumentsHost | undefined): RequestContextId {
+  if (!execution) return { id: ContextIdFactory.create(), isNew: true };
   const { request, nested } = requestOf(execution);
   const id = ContextIdFactory.getByRequest(request, nested);
   return { id, isNew: id !== ContextIdFactory.getByRequest(request, nested) };

@@ -1,4 +1,4 @@
-import { isList, isPlainObject, isThenable } from '../../core/values.js';
+import { ignore, isList, isPlainObject, isThenable } from '../../core/values.js';
 
 /** Records may form cycles. No answer needs a promise deeper than this. */
 const DEPTH = 4;
@@ -34,7 +34,7 @@ function isPromise(value: unknown): value is PromiseLike<unknown> {
 
 /** GraphQL does not await a field that the query did not select, so its rejection would end the process. */
 function handled(promise: Promise<unknown>): Promise<unknown> {
-  promise.catch(() => undefined);
+  promise.catch(ignore);
   return promise;
 }
 

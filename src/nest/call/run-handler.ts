@@ -5,7 +5,7 @@ import { type Observable, of } from 'rxjs';
 import { ignore, isObservable, isPlainObject } from '../../core/values.js';
 import { onceEnded, wrapListeners } from '../internals/grpc.js';
 import { isTsRest, type Method } from '../internals/metadata.js';
-import type { Invoke, PipelineHook } from '../internals/pipeline.js';
+import type { HandlerStart, Invoke } from '../internals/pipeline.js';
 import { graphql } from '../transports/graphql.js';
 import type { Args, Incoming } from '../transports/transport.js';
 import { type Call, callWith } from './call.js';
@@ -15,16 +15,18 @@ import { redactResult } from './redact-result.js';
 import { checkStream, releaseStream } from './release-stream.js';
 
 /** Takes over each call that the guard has admitted. */
-export const takeOverCall: PipelineHook = (args, type, method, { interceptors, invoke }) => {
+export function takeOverCall(start: HandlerStart): HandlerStart {
+  const [given, args, instance, method, invoke, type] = start;
   const call = callWith(type, args as Args);
   // After a route has called next(), the request still holds that route's call, which is not this handler's.
-  if (!call?.becomesCurrent || (call.execution as ExecutionContext).getHandler() !== method) return;
-  const intercepted = interceptors.length > 0;
-  if (intercepted && call.handler!.mustRun) {
-    interceptors = [checkedInterceptor, ...interceptors.filter((each) => each !== checkedInterceptor)];
-  }
-  return { interceptors, invoke: () => runHandler(call, invoke, intercepted) };
-};
+  if (!call?.becomesCurrent || (call.execution as ExecutionContext).getHandler() !== method) return start;
+  const intercepted = given.length > 0;
+  const interceptors =
+    intercepted && call.handler!.mustRun
+      ? [checkedInterceptor, ...given.filter((each) => each !== checkedInterceptor)]
+      : given;
+  return [interceptors, args, instance, method, () => runHandler(call, invoke, intercepted), type];
+}
 
 /** The outermost interceptor of a handler that must run, so that a cache can't answer in its place. */
 export const checkedInterceptor: NestInterceptor = {

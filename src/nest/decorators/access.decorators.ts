@@ -36,7 +36,7 @@ export function ChecksInHandler(): ClassDecorator & MethodDecorator {
   return decorator({ kind: 'ChecksInHandler' });
 }
 
-function decorator(declaration: Declaration): ClassDecorator & MethodDecorator {
+export function decorator(declaration: Declaration): ClassDecorator & MethodDecorator {
   return (target: object, name?: string | symbol, descriptor?: PropertyDescriptor): void => {
     const method = name === undefined ? undefined : decoratedMethod(declaration.kind, target, name, descriptor);
     const type = (method ? target.constructor : target) as Class;

@@ -1,13 +1,7 @@
 import { AuthzError } from '../../core/errors.js';
 import type { FieldRules } from '../../core/fields/field-rules.js';
-import type { Class } from '../../core/values.js';
-import { declare } from '../boot/declarations.js';
-import { ClassGuard } from '../call/authz.guard.js';
-import { addEnhancer } from '../internals/metadata.js';
-import { decoratedMethod } from './access.decorators.js';
-
-/** The methods of each prototype that have one. */
-const decorated = new WeakMap<object, Set<string | symbol>>();
+import { declaredOn } from '../boot/declarations.js';
+import { decoratedMethod, decorator } from './access.decorators.js';
 
 /**
  * Leaves in the handler's result, a record or a list of them, only the fields that the caller may read. An overriding
@@ -23,17 +17,15 @@ const decorated = new WeakMap<object, Set<string | symbol>>();
  */
 export function Redact(rules: FieldRules<never>, key?: string): MethodDecorator {
   return (target: object, name: string | symbol, descriptor: PropertyDescriptor): void => {
-    const method = decoratedMethod('Redact', target, name, descriptor);
-    const type = target.constructor as Class;
+    decoratedMethod('Redact', target, name, descriptor);
     const faulty = (problem: string): AuthzError =>
-      new AuthzError('INVALID_OPTIONS', `@Redact() on ${type.name}.${String(name)} ${problem}`);
+      new AuthzError('INVALID_OPTIONS', `@Redact() on ${target.constructor.name}.${String(name)} ${problem}`);
     if (key !== undefined && (typeof key !== 'string' || key === '')) {
       throw faulty("takes the name of the page's list as its second argument, as in @Redact(UserFields, 'items').");
     }
-    const names = decorated.get(target) ?? new Set();
-    if (names.has(name)) throw faulty('stands twice. For several kinds of record, call authz.redact() on each.');
-    decorated.set(target, names.add(name));
-    declare({ kind: 'Redact', rules, key }, type, name, method);
-    addEnhancer('guard', type, ClassGuard, 'last');
+    if (declaredOn(target, name).some(({ kind }) => kind === 'Redact')) {
+      throw faulty('stands twice. For several kinds of record, call authz.redact() on each.');
+    }
+    decorator({ kind: 'Redact', rules, key })(target, name, descriptor);
   };
 }

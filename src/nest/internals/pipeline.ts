@@ -6,34 +6,18 @@ import type { ExternalContextCreator } from '@nestjs/core';
 /** Applies the pipes and calls the handler. */
 export type Invoke = () => Promise<unknown>;
 
-/** What Nest is about to run for one call, once its guards have passed. */
-export interface Pipeline {
-  readonly interceptors: readonly NestInterceptor[];
-  readonly invoke: Invoke;
-}
-
-/** Gives what to run in place of Nest's own, or nothing to leave the call alone. */
-export type PipelineHook = (
+/** The arguments with which Nest starts a handler, once its guards have passed. */
+export type HandlerStart = [
+  interceptors: readonly NestInterceptor[],
   args: unknown[],
-  type: string | undefined,
+  instance: object,
   method: object,
-  own: Pipeline,
-) => Pipeline | undefined;
-
-interface InterceptorsConsumer {
-  intercept: (
-    this: InterceptorsConsumer,
-    interceptors: readonly NestInterceptor[],
-    args: unknown[],
-    instance: object,
-    method: object,
-    invoke: Invoke,
-    type?: string,
-  ) => unknown;
-}
+  invoke: Invoke,
+  type?: string,
+];
 
 interface CreatorMembers {
-  interceptorsConsumer: InterceptorsConsumer;
+  interceptorsConsumer: { intercept: (...start: HandlerStart) => unknown };
   guardsContextCreator: { create: (...args: unknown[]) => CanActivate[] };
 }
 
@@ -44,17 +28,14 @@ const hooked = new WeakSet<object>();
  * an innermost interceptor, without turning each result into an observable, which is slow and changes how `@Sse()`
  * answers. The class is shared by the process, so the hook is set once, and must hold no state.
  */
-export function hookPipeline(creator: ExternalContextCreator, hook: PipelineHook): void {
-  const prototype = Object.getPrototypeOf(
-    (creator as unknown as CreatorMembers).interceptorsConsumer,
-  ) as InterceptorsConsumer;
+export function hookPipeline(creator: ExternalContextCreator, change: (start: HandlerStart) => HandlerStart): void {
+  const { interceptorsConsumer } = creator as unknown as CreatorMembers;
+  const prototype = Object.getPrototypeOf(interceptorsConsumer) as typeof interceptorsConsumer;
   if (hooked.has(prototype)) return;
   hooked.add(prototype);
   const { intercept } = prototype;
-  prototype.intercept = function (interceptors, args, instance, method, invoke, type) {
-    const own = { interceptors, invoke };
-    const run = hook(args, type, method, own) ?? own;
-    return intercept.call(this, run.interceptors, args, instance, method, run.invoke, type);
+  prototype.intercept = function (...start) {
+    return intercept.apply(this, change(start));
   };
 }
 
