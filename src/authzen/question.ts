@@ -5,7 +5,7 @@ import { blame, type Outcome } from '../core/evaluation/outcome.js';
 import type { Scope } from '../core/evaluation/scope.js';
 import { unfilterable } from '../core/filters/filter.js';
 import { withoutResource } from '../core/requirements/conditions.js';
-import { derived } from '../core/requirements/policy.js';
+import { assertAttached, derived } from '../core/requirements/policy.js';
 import { type Builder, COMPILE, Expression } from '../core/requirements/requirement.js';
 import { andThen, type Class, hasFields, isThenable, type Later } from '../core/values.js';
 import { invalidName, quote } from '../policies/names.js';
@@ -25,12 +25,7 @@ export class AuthZenQuestion extends Expression {
     readonly type: string,
   ) {
     super();
-    if (typeof policy !== 'function') {
-      throw new AuthzError(
-        'INVALID_POLICY',
-        "A policy's question was detached from its class. Call it as Policy.can(...).",
-      );
-    }
+    assertAttached(policy);
     for (const [what, name] of Object.entries({ 'the action': action, 'the type': type })) {
       if (typeof name !== 'string' || name === '') throw invalidName(`${policy.name}.can()`, what, name, 'one name');
     }

@@ -1,6 +1,7 @@
 // Finds the handlers behind a document's operations. It goes by path, since an application may choose any operationId.
 import type { INestApplication } from '@nestjs/common';
 import { DiscoveryService, ModulesContainer } from '@nestjs/core';
+import { entryOf } from '../core/memoize.js';
 import type { Handler } from '../nest/boot/handler.js';
 import type { HandlerRegistry } from '../nest/boot/handler-registry.js';
 import { classOf } from '../nest/internals/container.js';
@@ -21,10 +22,7 @@ export function handlersOf(app: INestApplication, registry: HandlerRegistry, ope
     );
   const matchUnder = (prefix: string): (Handler[] | undefined)[] => {
     const byShape = new Map<string, typeof routes>();
-    for (const route of routes) {
-      const shape = shapeOfRoute(`${prefix}/${route.path}`);
-      byShape.set(shape, [...(byShape.get(shape) ?? []), route]);
-    }
+    for (const route of routes) entryOf(byShape, shapeOfRoute(`${prefix}/${route.path}`), () => []).push(route);
     return operations.map(({ path, verb }) => {
       const onPath = byShape.get(tidy(path.replace(/\{[^{}]*\}/g, '*')));
       const matching = onPath?.filter((route) => route.verb === verb || route.verb === 'all');

@@ -1,5 +1,4 @@
 import type { AuthzUser } from '../core/context.js';
-import type { Handler } from '../nest/boot/handler.js';
 import { applicationOf, type AuthzApp } from '../nest/call/application.js';
 import { dryRun } from './dry-run.js';
 import { type AccessCell, cellOf, matrixOf } from './matrix.js';

@@ -32,17 +32,21 @@ export abstract class Policy {
   [STOP]?(): void;
 }
 
+export function assertAttached(policy: unknown): void {
+  if (typeof policy === 'function') return;
+  throw new AuthzError(
+    'INVALID_POLICY',
+    "A policy's question was detached from its class. Call it as Policy.can(...).",
+  );
+}
+
 /** A policy's `can(...)` and the like. It names rules; the core's evaluator judges them. */
 export abstract class PolicyQuestion<P extends Policy = Policy> extends Expression {
   #used = false;
 
   constructor(readonly policy: Class<P>) {
     super();
-    if (typeof policy === 'function') return;
-    throw new AuthzError(
-      'INVALID_POLICY',
-      "A policy's question was detached from its class. Call it as Policy.can(...).",
-    );
+    assertAttached(policy);
   }
 
   isFirstUse(): boolean {

@@ -1,6 +1,7 @@
 // Compiles what a handler requires, and makes sure that whatever needs a resource has something to load it.
 import { AuthzError } from '../../core/errors.js';
 import type { Node } from '../../core/evaluation/node.js';
+import { entryOf } from '../../core/memoize.js';
 import { and } from '../../core/requirements/and.js';
 import type { Compiler } from '../../core/requirements/compiler.js';
 import { loadersIn, unloadedRole } from '../../core/requirements/loaders.js';
@@ -29,7 +30,7 @@ export function compileRequirements(
 ): CompiledRequirements {
   if (requirements.length === 0) throw noLoader(name);
   const node = compiler.compile(requirements.length === 1 ? requirements[0] : and(...(requirements as never[])), name);
-  const loaders = knownLoaders.get(node) ?? checkedLoaders(node, name);
+  const loaders = entryOf(knownLoaders, node, () => checkedLoaders(node, name));
   const resources = resourceParameters.map(({ named }) => {
     if (loaders.length === 0) throw noLoader(name);
     const wanted = named.length > 0 ? compiler.compile(named[0], `@AuthorizedResource() of ${name}`) : undefined;
@@ -40,18 +41,14 @@ export function compileRequirements(
 
 function checkedLoaders(root: Node, name: string): Node[] {
   const unloaded = unloadedRole(root, (node) => node.loads);
-  if (unloaded) {
-    const { role, permission } = unloaded;
-    throw new AuthzError(
-      'MISSING_LOADER',
-      `${name} requires ${role}, which needs a resource, but nothing loads one. ` +
-        (permission ? `Add load() to ${permission}` : 'Wrap it in a Permission that has load()') +
-        `, or check in the handler with authz.authorize(${permission ?? role}, resource).`,
-    );
-  }
-  const loaders = loadersIn(root);
-  knownLoaders.set(root, loaders);
-  return loaders;
+  if (!unloaded) return loadersIn(root);
+  const { role, permission } = unloaded;
+  throw new AuthzError(
+    'MISSING_LOADER',
+    `${name} requires ${role}, which needs a resource, but nothing loads one. ` +
+      (permission ? `Add load() to ${permission}` : 'Wrap it in a Permission that has load()') +
+      `, or check in the handler with authz.authorize(${permission ?? role}, resource).`,
+  );
 }
 
 function loaderFor(wanted: Node | undefined, loaders: readonly Node[], name: string): Node {

@@ -1,4 +1,5 @@
 // What the decorators record, and what it adds up to for one handler.
+import { entryOf } from '../../core/memoize.js';
 import type { Class } from '../../core/values.js';
 import type { Method } from '../internals/metadata.js';
 
@@ -32,9 +33,8 @@ const byPrototype = new WeakMap<object, OwnDeclarations>();
 /** They are kept on the function as well, which outlasts a mixin that copies it to another class. */
 const ON_METHOD = Symbol('nestjs-authz:declarations');
 
-function register(type: Class): OwnDeclarations {
+function newDeclarations(type: Class): OwnDeclarations {
   const declared = new OwnDeclarations();
-  byPrototype.set(type.prototype as object, declared);
   // A mixin that copies the class's metadata then copies these too. A new key for each class keeps it from overwriting.
   Reflect.defineMetadata(Symbol('nestjs-authz:class'), declared, type);
   return declared;
@@ -57,7 +57,7 @@ export function declaredOn(prototype: object, name: string | symbol): readonly D
 /** Decorators run from the bottom up, so each goes in front. */
 export function declare(declaration: Declaration, type: Class, name?: string | symbol, method?: Method): void {
   const prototype = type.prototype as object;
-  const declared = byPrototype.get(prototype) ?? register(type);
+  const declared = entryOf(byPrototype, prototype, () => newDeclarations(type));
   if (name === undefined) return void declared.own.unshift(declaration);
   declared.methods.set(name, [declaration, ...declaredOn(prototype, name)]);
   if (method && Object.hasOwn(prototype, name)) {

@@ -19,7 +19,7 @@ const NEGATED: Readonly<Record<GuestResult, GuestResult>> = {
   unknown: 'unknown',
 };
 
-/** Whether a guest passes only because a negated role's base fails. A guest is assumed to fail every role that is a base. */
+/** Whether a guest passes only because a negated role's base fails. It assumes that a guest fails every base. */
 export function opensToGuestsByAccident(root: Node): boolean {
   const nodes = [...root.reachable()];
   if (!nodes.some((node) => node.kind === NOT)) return false;

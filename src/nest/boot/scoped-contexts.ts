@@ -2,6 +2,7 @@
 import type { ArgumentsHost } from '@nestjs/common';
 import { type ContextId, ContextIdFactory } from '@nestjs/core';
 import type { Caller } from '../../core/evaluation/caller.js';
+import { entryOf, memoize } from '../../core/memoize.js';
 import { HOST } from '../../core/requirements/policy.js';
 import { dependenciesOf, isDurable, moduleRefOf, type Wrapper } from '../internals/container.js';
 import { transportOf } from '../transports/transport-of.js';
@@ -19,8 +20,8 @@ interface RequestContextId {
 
 export class ScopedContexts {
   private readonly shared = new WeakMap<object, RequestContextId>();
-  private readonly own = new WeakMap<Caller, ContextId>();
-  private readonly serviceUsers = new Map<Wrapper, Set<unknown>>();
+  private readonly ownContextOf = memoize<Caller, ContextId>(() => ContextIdFactory.create());
+  private readonly askersIn = memoize((root: Wrapper) => injectorsOf(this.application, root));
 
   /** `application` is the token that `AuthzService` and `@Authorize()` inject. */
   constructor(private readonly application: symbol) {}
@@ -33,16 +34,13 @@ export class ScopedContexts {
     const shared = this.sharedBy(caller, wrapper);
     const { root } = (caller.origin ?? {}) as Origin;
     if (!root || root.isFor(caller.context.user)) return shared;
-    const serviceUsers = this.serviceUsersIn(wrapper);
-    if (serviceUsers.size === 0) return shared;
-    const key = caller.plain ?? caller;
-    const own = this.own.get(key) ?? ContextIdFactory.create();
-    this.own.set(key, own);
+    const askers = this.askersIn(wrapper);
+    if (askers.size === 0) return shared;
+    const own = this.ownContextOf(caller.plain ?? caller);
     return {
       ...ContextIdFactory.create(),
       payload: shared.payload,
-      getParent: (info) =>
-        serviceUsers.has(info.token) && !info.isTreeDurable ? own : (shared.getParent?.(info) ?? shared),
+      getParent: (info) => (askers.has(info.token) && !info.isTreeDurable ? own : (shared.getParent?.(info) ?? shared)),
     };
   }
 
@@ -50,9 +48,7 @@ export class ScopedContexts {
   private sharedBy(caller: Caller, wrapper: Wrapper): ContextId {
     const origin = caller.origin as Origin | undefined;
     const [key, execution] = [origin?.root ?? origin ?? caller, origin?.execution];
-    let context = this.shared.get(key);
-    if (!context) this.shared.set(key, (context = contextIdOf(execution)));
-    const { id, isNew } = context;
+    const { id, isNew } = entryOf(this.shared, key, () => contextIdOf(execution));
     if (execution && isNew) {
       const { request } = requestOf(execution);
       // A durable provider outlives the request, so it gets only what the application's strategy put in the payload.
@@ -61,23 +57,19 @@ export class ScopedContexts {
     }
     return id;
   }
+}
 
-  /** Which of a provider and its dependencies inject `AuthzService` or use `@Authorize()`, even indirectly. */
-  private serviceUsersIn(root: Wrapper): Set<unknown> {
-    const known = this.serviceUsers.get(root);
-    if (known) return known;
-    const injectors = new Map<Wrapper, Wrapper[]>([[root, []]]);
-    for (const wrapper of injectors.keys()) {
-      // Every policy injects the host, which asks nothing.
-      if (wrapper.token === HOST) continue;
-      for (const each of dependenciesOf(wrapper)) injectors.set(each, [...(injectors.get(each) ?? []), wrapper]);
-    }
-    const found = new Set([...injectors.keys()].filter(({ token }) => token === this.application));
-    for (const wrapper of found) for (const injector of injectors.get(wrapper)!) found.add(injector);
-    const tokens = new Set([...found].map(({ token }) => token));
-    this.serviceUsers.set(root, tokens);
-    return tokens;
+/** The tokens of a provider and its dependencies that inject `target`, even indirectly. */
+function injectorsOf(target: symbol, root: Wrapper): Set<unknown> {
+  const injectors = new Map<Wrapper, Wrapper[]>([[root, []]]);
+  for (const wrapper of injectors.keys()) {
+    // Every policy injects the host, which asks nothing.
+    if (wrapper.token === HOST) continue;
+    for (const each of dependenciesOf(wrapper)) entryOf(injectors, each, () => []).push(wrapper);
   }
+  const found = new Set([...injectors.keys()].filter(({ token }) => token === target));
+  for (const wrapper of found) for (const injector of injectors.get(wrapper)!) found.add(injector);
+  return new Set([...found].map(({ token }) => token));
 }
 
 function requestOf(execution: ArgumentsHost): { request: object; nested: string[] } {
