@@ -37,12 +37,33 @@ function oneWay(parent, order) {
   }));
 }
 
+/** Keeps what `src/core/guesses` holds behind its index, so that nothing new comes to depend on a guess unseen. */
+function behindIndex() {
+  const folder = 'src/core/guesses';
+  const adapters = ['mikro-orm', 'mongoose', 'sequelize'];
+  const outside = ['src/!(core|orm)/**', 'src/*.ts', 'src/core/*.ts', 'src/core/!(guesses)/**', 'src/orm/*.ts'];
+  const message = `Import ${folder}/index.ts. An adapter may also import the files about its own ORM.`;
+  return [
+    { target: [...outside, `src/orm/!(${adapters.join('|')})/**`], from: `${folder}/!(index).ts`, message },
+    ...adapters.map((orm) => ({ target: `src/orm/${orm}/**`, from: `${folder}/!(index|${orm}*).ts`, message })),
+    {
+      target: [
+        ...['src/!(core)/**', 'src/*.ts', 'src/core/*.ts', 'src/core/!(guesses|fields)/**'],
+        ...[`${folder}/*.ts`, 'src/core/fields/!(new-state|write).ts'],
+      ],
+      from: `${folder}/save/**`,
+      message: 'Only authorizeUpdate() and authorizeCreate() imitate a save. Ask the database.',
+    },
+  ];
+}
+
 /** docs/architecture.md draws these. */
 const zones = [
   ...oneWay('src/core', [
     ...['filters', 'conditions', 'tables', 'guesses', 'records'],
     ...['evaluation', 'requirements', 'json', 'fields', 'questions'],
   ]),
+  ...behindIndex(),
   ...oneWay('src/nest', ['internals', 'transports', 'boot', 'call', 'decorators', '.']),
 ];
 

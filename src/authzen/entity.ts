@@ -1,5 +1,5 @@
 import { assertKnownKeys, AuthzError } from '../core/errors.js';
-import { isUnloaded } from '../core/guesses/mikro-orm.js';
+import { isUnloaded } from '../core/guesses/index.js';
 import { isList, isObject, isPending, isRecord } from '../core/values.js';
 import { invalidName } from '../policies/names.js';
 import { loneSurrogatesIn } from './surrogates.js';

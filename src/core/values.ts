@@ -66,21 +66,13 @@ export function isDate(value: unknown): value is Date {
   return value instanceof Date || Object.prototype.toString.call(value) === '[object Date]';
 }
 
-/** Whether this object is one value of a column: a date, binary data, an ORM's decimal or a BSON value. */
-export function isScalarObject(value: object): boolean {
-  if (isPlainObject(value)) return false;
-  const { _bsontype, toFixed } = value as Row;
-  return typeof _bsontype === 'string' || typeof toFixed === 'function' || ArrayBuffer.isView(value) || isDate(value);
-}
-
 /** Whether this can be one loaded record: not an id, a list, or something yet to come. */
 export function isRecord(value: unknown): value is Row {
   return isObject(value) && !isList(value) && !isPending(value);
 }
 
-/** Stricter than `isRecord`: an ObjectId, say, is an object too, but has no field that a rule could read. */
-export function hasFields(value: unknown): value is Row {
-  return isRecord(value) && !isScalarObject(value);
+export function definedKeys(value: Row): string[] {
+  return Object.keys(value).filter((key) => value[key] !== undefined);
 }
 
 export function isSubclass(type: unknown, parent: Class): type is Class {

@@ -1,6 +1,6 @@
 import { AuthzError, didYouMean, kindOf } from '../core/errors.js';
+import { nameOfClass } from '../core/guesses/index.js';
 import type { Class } from '../core/values.js';
-import { nameOfClass } from './mongoose-models.js';
 
 /** The data of a class's instances, so that a plain row will do where the class is named. */
 export type RowOf<T> =

@@ -4,12 +4,7 @@ import { defineKind, Node } from '../core/evaluation/node.js';
 import type { Outcome } from '../core/evaluation/outcome.js';
 import type { Scope } from '../core/evaluation/scope.js';
 import type { Source } from '../core/filters/filter.js';
-import { isRecord } from '../core/values.js';
-
-/** Whether this stands for a record, or holds some, without being one. A date or a buffer may be a resource itself. */
-export function isIdOrList(resource: unknown): boolean {
-  return !isRecord(resource) || resource instanceof Set || ('_bsontype' in resource && resource.constructor !== Object);
-}
+import { isIdOrList } from '../core/guesses/index.js';
 
 /** An id or a list has none of the fields, and none of the class, that a rule would refuse. */
 export function notARecord(source: Source, resource: unknown): AuthzError {

@@ -4,9 +4,10 @@ import { ALL, type ExtendedFilterNode, type Formula, NONE, type RelationTest, ty
 import { inFamily, partsOf } from '../filters/kinds.js';
 import { anyOf, mapParts, negate } from '../filters/logic.js';
 import { obstacleIn } from '../filters/obstacle.js';
+import { hasFields } from '../guesses/index.js';
 import { entryOf } from '../memoize.js';
 import type { Lookup } from '../tables/lookup.js';
-import { hasFields, type Later, type Row } from '../values.js';
+import type { Later, Row } from '../values.js';
 import type { Decision } from './decision.js';
 import { judgeAround } from './fails-either-way.js';
 import { LookupService, type RecordQuestion } from './lookup-service.js';

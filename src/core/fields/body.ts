@@ -1,8 +1,8 @@
 // Reads what a client sent, once and within limits, so that what is judged is what is given back.
 import { AuthzError, kindOf } from '../errors.js';
+import { hasOwnFields, isScalarObject } from '../guesses/index.js';
 import { MAX_BODY_DEPTH, MAX_BODY_KEYS, MAX_BODY_VALUES } from '../limits.js';
 import { isDate, isList, isObject, isPending, isPlainObject, type Row } from '../values.js';
-import { hasOwnFields, isValueObject } from './field-values.js';
 
 /** Says to the client what is wrong with the body as a whole. */
 export class MalformedBody extends Error {}
@@ -50,7 +50,7 @@ class BodyReader {
     if (++this.count > MAX_BODY_VALUES) throw new MalformedBody(`The body has over ${MAX_BODY_VALUES} values.`);
     this.isUnsafe ||= typeof value === 'function' || isPending(value);
     if (isUnstorable(value)) throw new MalformedBody('The body has a number or a date that is not valid.');
-    if (!isObject(value) || isValueObject(value)) return value;
+    if (!isObject(value) || isScalarObject(value)) return value;
     if (depth > MAX_BODY_DEPTH) throw new MalformedBody(`The body nests more than ${MAX_BODY_DEPTH} levels deep.`);
     if (isList(value)) return Array.from(value, (item) => this.copy(item, depth + 1));
     const entries = keysOf(value).map((key): [string, unknown] => {

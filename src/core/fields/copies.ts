@@ -1,9 +1,18 @@
 // Copies the fields that hold no records, so that nothing leads from a copy back to its record.
 import { AuthzError, kindOf } from '../errors.js';
-import { dataKeysOf, fieldOf, isOrmRecord, ormOf } from '../guesses/read.js';
+import {
+  dataKeysOf,
+  fieldOf,
+  isOrmMap,
+  isOrmRecord,
+  isScalarObject,
+  isValue,
+  serialized,
+  serializesField,
+  trustsClass,
+} from '../guesses/index.js';
 import { MAX_VALUE_DEPTH } from '../limits.js';
 import { isList, isObject, isPending, isPlainObject, type Row } from '../values.js';
-import { isValue, isValueObject } from './field-values.js';
 import type { FieldRule } from './rule-list.js';
 import { standInFor } from './stand-in.js';
 
@@ -19,7 +28,7 @@ export class FieldCopier {
 
   /** What to show of a field that holds this value. */
   copyOf(value: unknown, rule: FieldRule, record: Row): unknown {
-    if (rule.holds === 'value' || !isObject(value) || isValueObject(value)) return this.copy(value, rule, 1);
+    if (rule.holds === 'value' || !isObject(value) || isScalarObject(value)) return this.copy(value, rule, 1);
     walk(value, this.reached, rule);
     // Only a record that some field reaches can be reached by its own, which spares most records a walk of their own.
     if (this.reached.has(record) && walk(value, new Set(), rule).has(record)) throw cycle(rule);
@@ -31,17 +40,16 @@ export class FieldCopier {
 
   /** The field as the record's `toJSON()` gives it, unless that leaves it out or makes a key of it. */
   private asSerialized(record: Row, field: string, held: unknown): unknown {
-    const orm = ormOf(record);
-    if (!orm?.serializesField(record, field)) return undefined;
-    if (this.last?.record !== record) this.last = { record, serialized: orm.serialize(record) };
+    if (!serializesField(record, field)) return undefined;
+    if (this.last?.record !== record) this.last = { record, serialized: serialized(record) };
     const shown = (this.last.serialized as Row | undefined)?.[field];
     return isValue(shown) && !(isList(shown) && shown.length === 0) && !isValue(held) ? undefined : shown;
   }
 
   private copy(value: unknown, rule: FieldRule, depth: number): unknown {
     if (!isObject(value) && typeof value !== 'function') return value;
-    // Mongoose's buffers know their document.
-    if (isValueObject(value)) return Buffer.isBuffer(value) ? Buffer.from(value) : value;
+    // An ORM's buffer may know its record.
+    if (isScalarObject(value)) return Buffer.isBuffer(value) ? Buffer.from(value) : value;
     if (!isObject(value) || isPending(value) || (rule.holds === 'value' && !isList(value))) throw unfit(rule, value);
     if (depth > MAX_VALUE_DEPTH) throw cycle(rule);
     if (rule.holds === 'value') return this.copyInside(value, rule, depth + 1);
@@ -51,9 +59,8 @@ export class FieldCopier {
 
   private copyInside(value: Row, rule: FieldRule, depth: number): unknown {
     if (isList(value)) return Array.from(value, (item) => this.copy(item, rule, depth));
-    const orm = ormOf(value);
-    if (orm) return withClassOf(value, this.copy(orm.serialize(value), rule, depth));
-    const entries = isMongooseMap(value) ? [...value] : isPlainObject(value) && Object.entries(value);
+    if (isOrmRecord(value)) return withClassOf(value, this.copy(serialized(value), rule, depth));
+    const entries = isOrmMap(value) ? [...value] : isPlainObject(value) && Object.entries(value);
     // Only its class knows how to copy any other object, so it is shown as it is.
     return entries ? Object.fromEntries(entries.map(([key, item]) => [key, this.copy(item, rule, depth)])) : value;
   }
@@ -62,7 +69,7 @@ export class FieldCopier {
 /** Gives the copies of an ORM's records their classes, by which a serializer finds what else to hide. */
 function withClassOf(value: unknown, copy: unknown): unknown {
   if (isList(value) && isList(copy)) copy.forEach((item, index) => withClassOf(value[index], item));
-  if (!isObject(value) || !isPlainObject(copy) || !isOrmRecord(value) || ormOf(value)!.trustsClass) return copy;
+  if (!isObject(value) || !isPlainObject(copy) || !isOrmRecord(value) || trustsClass(value)) return copy;
   return Object.setPrototypeOf(copy, standInFor(value));
 }
 
@@ -79,13 +86,9 @@ function walk(value: Row, reached: Set<object>, rule: FieldRule): Set<object> {
 }
 
 function itemsOf(value: Row): unknown[] {
-  if (isValueObject(value)) return [];
+  if (isScalarObject(value)) return [];
   if (isOrmRecord(value)) return dataKeysOf(value).map((key) => fieldOf(value, key, 'show'));
-  return isMongooseMap(value) ? [...value.values()] : isList(value) ? [...value] : Object.values(value);
-}
-
-function isMongooseMap(value: object): value is Map<string, unknown> {
-  return Object.prototype.toString.call(value) === '[object Map]' && '$__parent' in value;
+  return isOrmMap(value) ? [...value.values()] : isList(value) ? [...value] : Object.values(value);
 }
 
 function unfit(rule: FieldRule, value: unknown): AuthzError {

@@ -1,6 +1,6 @@
 // Copies many records alike. Reading and writing properties by name is most of what redacting costs, and this arranges
 // both in the way that V8 does fastest.
-import { heldBy, isOrmRecord } from '../guesses/read.js';
+import { heldBy, isOrmRecord } from '../guesses/index.js';
 import type { Row } from '../values.js';
 import type { Passes } from './record-batch.js';
 import type { FieldRule } from './rule-list.js';

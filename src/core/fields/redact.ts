@@ -5,14 +5,12 @@ import { decisionOnMany, enforce, observed } from '../evaluation/decide.js';
 import type { Decision } from '../evaluation/decision.js';
 import type { Node } from '../evaluation/node.js';
 import { BLAMELESS, type Outcome } from '../evaluation/outcome.js';
-import { objectIdOf } from '../filters/digits.js';
-import { fieldOf, ormOf } from '../guesses/read.js';
+import { fieldOf, hasOwnFields, holdsKeys } from '../guesses/index.js';
 import { MAX_DEPTH } from '../limits.js';
 import { entryOf } from '../memoize.js';
 import { isList, isObject, isPending, type Row } from '../values.js';
 import { FieldCopier, LAZY, unfitField } from './copies.js';
 import { type AnyFieldRules, compileReads, rulesFrom } from './field-rules.js';
-import { hasOwnFields, isValue } from './field-values.js';
 import { Layout, type Show } from './layout.js';
 import { RecordBatch } from './record-batch.js';
 import type { FieldRule } from './rule-list.js';
@@ -175,12 +173,6 @@ class Redaction {
         'the nested record rules that leave it out.',
     );
   }
-}
-
-/** Whether this is a relation that was not populated. In a lean document only an ObjectId shows that. */
-function holdsKeys(record: Row, field: string, items: readonly unknown[]): boolean {
-  const keys = items.filter((item) => item !== null && isValue(item));
-  return keys.some(objectIdOf) || (keys.length > 0 && ormOf(record)?.isReference?.(record, field) === true);
 }
 
 /** Removes each copy that nothing holds, until only cycles, and what hangs from them, are left. */

@@ -1,4 +1,4 @@
-import { ormOf } from '../guesses/read.js';
+import { isOrmRecord, trustsClass } from '../guesses/index.js';
 import { isPlainObject, type Row } from '../values.js';
 
 const standIns = new WeakMap<object, object>();
@@ -12,10 +12,9 @@ export function standInFor(record: Row): object {
   const prototype = Object.getPrototypeOf(record) as object;
   let standIn = standIns.get(prototype);
   if (standIn) return standIn;
-  const orm = ormOf(record);
-  standIn = orm?.trustsClass ? {} : emptied(prototype);
+  standIn = trustsClass(record) ? {} : emptied(prototype);
   // Node's inspect() lists the members of three prototypes, which would fill a log with the ORM's own.
-  for (let level = 0; orm && level < 3; level++) standIn = Object.create(standIn) as object;
+  for (let level = 0; isOrmRecord(record) && level < 3; level++) standIn = Object.create(standIn) as object;
   Object.defineProperty(standIn, 'constructor', { value: prototype.constructor, writable: true, configurable: true });
   standIns.set(prototype, standIn);
   return standIn;

@@ -7,8 +7,9 @@ import { evaluateWhole } from '../evaluation/evaluate.js';
 import { Node } from '../evaluation/node.js';
 import { BLAMELESS, type Outcome, Refusal } from '../evaluation/outcome.js';
 import { Scope } from '../evaluation/scope.js';
-import { isOwnKey } from '../guesses/mikro-orm.js';
-import { dataKeysOf, fieldOf } from '../guesses/read.js';
+import { dataKeysOf, fieldOf, isOwnKey, isValue } from '../guesses/index.js';
+import { assertAsLoaded } from '../guesses/save/changed-copy.js';
+import { WrittenRelation } from '../guesses/save/side-effects.js';
 import { MAX_ECHOED_KEYS, MAX_ECHOED_LENGTH } from '../limits.js';
 import { AND } from '../requirements/and.js';
 import { lookupsIn } from '../requirements/relations/with-lookup.js';
@@ -17,11 +18,9 @@ import { isPlainObject, type Row } from '../values.js';
 import { MalformedBody, readBody, type SentField } from './body.js';
 import { judgeRules, readable } from './field-names.js';
 import { type AnyFieldRules, rulesFrom } from './field-rules.js';
-import { isSame, isValue, recordFrom } from './field-values.js';
+import { isSame, recordFrom } from './field-values.js';
 import { NewState } from './new-state.js';
 import { shownField } from './redact.js';
-import { WrittenRelation } from './side-effects.js';
-import { assertAsLoaded } from './unsaved.js';
 
 export async function authorizeUpdate(
   caller: Caller,
@@ -142,8 +141,8 @@ class Write {
     const state = this.newState();
     const outcome = await this.judge(node, state);
     if (outcome !== true) return outcome;
-    await state.sideEffects.assertNoCycle();
-    const unsaved = state.sideEffects.unsaved(lookupsIn(node).map((lookup) => lookup.open()));
+    await state.record.sideEffects.assertNoCycle();
+    const unsaved = state.record.sideEffects.unsaved(lookupsIn(node).map((lookup) => lookup.open()));
     const saved = Object.fromEntries(Object.entries(this.values()).filter(([name]) => !unsaved.has(name)));
     if (unsaved.size === 0 || (await this.judge(node, this.newState(saved))) === true) return true;
     const reasons = [...unsaved].map(([name, reason]) => `'${name}' may not be saved: ${reason}.`);

@@ -1,48 +1,9 @@
 // Tells a whole relation from the part of one that the options of `populate()` picked. Mongoose keeps them on the document.
 import { isList, isPlainObject } from '../values.js';
-
-interface Paging {
-  readonly limit?: number;
-  readonly perDocumentLimit?: number;
-  readonly skip?: number;
-  readonly transform?: unknown;
-}
-
-/** What `populate()` takes, and what a virtual declares. */
-export interface PopulateOptions extends Paging {
-  readonly match?: unknown;
-  readonly localField?: unknown;
-  readonly foreignField?: unknown;
-  readonly justOne?: boolean;
-  readonly options?: Paging & { readonly match?: unknown };
-  /** All that its query found, for all the documents together. */
-  readonly _childDocs?: readonly unknown[];
-}
-
-/** What Mongoose keeps in place of the options, for a virtual. */
-interface VirtualQuery {
-  readonly match?: unknown;
-  readonly virtual: { readonly options: PopulateOptions };
-  readonly options: PopulateOptions & { readonly _childDocs: readonly unknown[] };
-  readonly docs: readonly unknown[];
-}
-
-export interface Population {
-  /** For a path with a `ref`, its stored key or keys. */
-  readonly value: unknown;
-  readonly options?: PopulateOptions | VirtualQuery;
-}
-
-export interface Populating {
-  readonly $__: { readonly populated?: Readonly<Record<string, Population>> };
-  readonly $isSubdocument?: true;
-  readonly __index?: number;
-  $parent(): Populating | undefined;
-  $__pathRelativeToParent(path: undefined, skipIndex: true): string;
-}
+import type { Document, Paging, PopulateOptions, Population } from './mongoose-types.js';
 
 /** How this path was populated, be it from a document that this one is embedded in. */
-export function populationOf(document: Populating, path: string): Population | undefined {
+export function populationOf(document: Document, path: string): Population | undefined {
   const own = document.$__.populated?.[path];
   const parent = !own && document.$isSubdocument && document.$parent();
   if (!parent) return own;
@@ -58,7 +19,7 @@ export function narrows({ options = {} }: Population): boolean {
 }
 
 /** A path that leads through populated documents, as `'teams.members'` does, leaves no sign on those documents. */
-export function narrowsBelow({ $__: { populated = {} } }: Populating, path: string): boolean {
+export function narrowsBelow({ $__: { populated = {} } }: Document, path: string): boolean {
   return Object.entries(populated).some(([each, population]) => each.startsWith(`${path}.`) && narrows(population));
 }
 

@@ -1,42 +1,8 @@
 import { isDate, isList, isObject, isPlainObject, type Row } from '../values.js';
-import { documentWithChanges } from './mongoose-changes.js';
-import { isPartOfVirtual, narrows, narrowsBelow, type Population, populationOf } from './mongoose-populated.js';
+import { isPartOfVirtual, narrows, narrowsBelow, populationOf } from './mongoose-populated.js';
+import { type Fetched, fetchedBy } from './mongoose-projection.js';
+import type { Document, Population } from './mongoose-types.js';
 import { NOT_LOADED, NotLoaded, type Orm } from './orm.js';
-import { type Fetched, fetchedBy } from './projection.js';
-
-interface SchemaType {
-  /** A subdocument, or an array of them, has one. */
-  readonly schema?: object;
-  readonly defaultValue?: unknown;
-  readonly options: Row;
-  /** The type of an array's items, in Mongoose 9 and in 8. */
-  readonly embeddedSchemaType?: SchemaType;
-  readonly caster?: SchemaType;
-}
-
-/** A document, a subdocument, or the object that stands for a nested path of either. */
-interface Document extends Row {
-  readonly $__: {
-    readonly selected?: Row;
-    readonly populated?: Readonly<Record<string, Population>>;
-    readonly validationError?: { readonly errors: Row };
-  };
-  readonly $__schema: {
-    readonly paths: Record<string, SchemaType>;
-    readonly nested: Row;
-  };
-  readonly $__isNested?: true;
-  readonly $__parent: Document;
-  readonly $isSubdocument?: true;
-  readonly $isNew: boolean;
-  readonly $$populatedVirtuals?: Row;
-  toJSON(options?: object): unknown;
-  $parent(): Document | undefined;
-  $__pathRelativeToParent(path: undefined, skipIndex: true): string;
-  $__getValue(path: string): unknown;
-  $isDefault(path: string): boolean;
-  $isModified(path: string): boolean;
-}
 
 const UNSELECTED = new NotLoaded('The query did not select it. Select it, with a + if the schema hides it.');
 const PARTIAL = new NotLoaded('The query selected only a part of it. Select it whole.');
@@ -60,7 +26,7 @@ export const mongoose: Orm = {
   owns: isDocument,
 
   read(record, field, value, use) {
-    const [document, prefix] = placeOf(record as Document);
+    const [document, prefix] = ownerOf(record as Document);
     const path = prefix + field;
     const { paths, nested } = document.$__schema;
     const type = Object.hasOwn(paths, path) ? paths[path] : undefined;
@@ -106,13 +72,6 @@ export const mongoose: Orm = {
     return (value === null ? undefined : comparable(value)) ?? population?.value ?? null;
   },
 
-  isUnsaved(record, field) {
-    const document = record as Document;
-    return !document.$__isNested && !document.$isNew && document.$isModified(field);
-  },
-
-  withChanges: documentWithChanges,
-
   serialize(record) {
     const document = record as Document;
     if (document.$__isNested) return Object.fromEntries(mongoose.keys(record).map((key) => [key, record[key]]));
@@ -125,7 +84,7 @@ export const mongoose: Orm = {
   serializesField: () => true,
 
   isReference(record, field) {
-    const [document, prefix] = placeOf(record as Document);
+    const [document, prefix] = ownerOf(record as Document);
     const type = document.$__schema.paths[prefix + field];
     return [type, type?.embeddedSchemaType ?? type?.caster].some((each) => each?.options.ref ?? each?.options.refPath);
   },
@@ -133,7 +92,7 @@ export const mongoose: Orm = {
   trustsClass: true,
 
   keys(record) {
-    const [document, prefix] = placeOf(record as Document);
+    const [document, prefix] = ownerOf(record as Document);
     const data = (prefix ? document.$__getValue(prefix.slice(0, -1)) : document._doc) as Row | null;
     const held = new Set(
       [data, prefix ? undefined : document.$$populatedVirtuals].flatMap((each) => Object.keys(each ?? {})),
@@ -147,9 +106,14 @@ export const mongoose: Orm = {
 /** A field as it is stored, whatever its getters make of it. A record that is no document has none. */
 export function withoutGetters(record: Row, field: string): unknown {
   if (!isDocument(record)) return record[field];
-  const [document, prefix] = placeOf(record);
+  const [document, prefix] = ownerOf(record);
   const stored = document.$isModified(prefix + field) ? undefined : populationOf(document, prefix + field)?.value;
   return stored ?? document.$__getValue(prefix + field) ?? null;
+}
+
+/** A map of Mongoose's, which leads back to its document. */
+export function isOrmMap(value: object): value is Map<string, unknown> {
+  return Object.prototype.toString.call(value) === '[object Map]' && '$__parent' in value;
 }
 
 function isDocument(value: unknown): value is Document {
@@ -157,7 +121,7 @@ function isDocument(value: unknown): value is Document {
 }
 
 /** The document or subdocument whose schema has this object's fields, and the start of their paths in it. */
-function placeOf(record: Document): [Document, string] {
+function ownerOf(record: Document): [Document, string] {
   let document = record;
   while (document.$__isNested) document = document.$__parent;
   return [document, document === record ? '' : `${nestedPathOf(record)}.`];
@@ -165,7 +129,7 @@ function placeOf(record: Document): [Document, string] {
 
 /** All the nested objects of a document share one `$__`, whose `getters` has each under its path. */
 function nestedPathOf(nested: Document): string {
-  const { getters } = nested.$__ as unknown as { getters: Row };
+  const getters = nested.$__.getters!;
   return Object.keys(getters).find((path) => getters[path] === nested)!;
 }
 

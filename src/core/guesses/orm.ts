@@ -45,6 +45,10 @@ export interface Orm {
   computed?(record: Row, field: string): unknown;
   /** The names of the fields that the record holds, without the ORM's own. */
   keys(record: Row): string[];
+}
+
+/** How one ORM would save a record of its own. */
+export interface OrmSave {
   /** Whether this field is known to differ from what is stored. A record that was never loaded shows nothing. */
   isUnsaved(record: Row, field: string): boolean;
   /** A copy on which these values have been set as the ORM sets them. The record stays as it is. */

@@ -1,9 +1,11 @@
 // The one way in which core reads a record, whichever ORM made it.
+import { objectIdOf } from '../filters/digits.js';
 import { isObject, type Row } from '../values.js';
 import { mikroOrm } from './mikro-orm.js';
 import { mongoose } from './mongoose.js';
 import { NOT_LOADED, NotLoaded, type Orm, type Use } from './orm.js';
-import { isMissingRow } from './raw-rows.js';
+import { nullIfMissing } from './raw-rows.js';
+import { isValue } from './scalars.js';
 import { sequelize } from './sequelize.js';
 
 const ORMS: readonly Orm[] = [mongoose, sequelize, mikroOrm];
@@ -30,7 +32,7 @@ export function readField(record: Row, field: string, use: Use): unknown {
   const orm = ormOf(record);
   if (orm) return orm.read(record, field, value, use);
   if (value === undefined) return NOT_LOADED;
-  return isObject(value) && isMissingRow(record, field, value) ? null : value;
+  return isObject(value) ? nullIfMissing(record, field, value) : value;
 }
 
 /** A field's value, `null` for NULL, or `undefined` if it is not loaded. */
@@ -55,12 +57,23 @@ export function isOrmRecord(record: Row): boolean {
   return ormOf(record) !== undefined;
 }
 
-/** Whether the record's ORM knows this field to have been changed since it was loaded. */
-export function isUnsaved(record: Row, field: string): boolean {
-  return ormOf(record)?.isUnsaved(record, field) ?? false;
+/** What an ORM's record shows of itself as JSON. */
+export function serialized(record: Row): unknown {
+  return ormOf(record)!.serialize(record);
 }
 
-/** A copy of an ORM's record, with the changes set on it. */
-export function withChanges(record: Row, changes: Row): Row {
-  return ormOf(record)!.withChanges(record, changes);
+/** Whether `serialized` may hide a part of this field, which the field's value would show by itself. */
+export function serializesField(record: Row, field: string): boolean {
+  return ormOf(record)?.serializesField(record, field) === true;
+}
+
+/** Whether the record's ORM takes any instance of its class for a live record, so that no copy may be one. */
+export function trustsClass(record: Row): boolean {
+  return ormOf(record)?.trustsClass === true;
+}
+
+/** Whether this is a relation that was not populated. In a lean document only an ObjectId shows that. */
+export function holdsKeys(record: Row, field: string, items: readonly unknown[]): boolean {
+  const keys = items.filter((item) => item !== null && isValue(item));
+  return keys.some(objectIdOf) || (keys.length > 0 && ormOf(record)?.isReference?.(record, field) === true);
 }

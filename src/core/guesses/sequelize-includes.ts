@@ -3,11 +3,14 @@ import { isList, isObject, isPlainObject, type Row } from '../values.js';
 import { NotLoaded, Thinned } from './orm.js';
 
 interface Attribute {
+  readonly type: { readonly key?: string };
+  readonly primaryKey?: boolean;
   readonly field: string;
   readonly defaultValue?: unknown;
 }
 
-interface ModelClass {
+export interface ModelClass {
+  readonly _readOnlyAttributes: ReadonlySet<string>;
   readonly rawAttributes: Record<string, Attribute>;
   readonly prototype: { readonly _customGetters: Row };
   readonly _timestampAttributes: { readonly deletedAt?: string };

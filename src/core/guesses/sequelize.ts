@@ -1,9 +1,9 @@
-import { AuthzError } from '../errors.js';
-import { isDate, isList, isObject, isPlainObject, type Row } from '../values.js';
+import { isObject, type Row } from '../values.js';
 import { NOT_LOADED, type Orm } from './orm.js';
-import { type Include, included } from './sequelize-includes.js';
+import { type Include, included, type ModelClass } from './sequelize-includes.js';
 
-interface Instance extends Row {
+export interface Instance extends Row {
+  readonly constructor: ModelClass;
   readonly dataValues: Row;
   readonly _previousDataValues: Row;
   readonly _changed: Set<string>;
@@ -12,14 +12,6 @@ interface Instance extends Row {
   changed(field: string): boolean;
   toJSON(): unknown;
   set(field: string, value: unknown): void;
-}
-
-interface ModelClass {
-  readonly rawAttributes: Record<
-    string,
-    { readonly type: { readonly key?: string }; readonly primaryKey?: boolean } | undefined
-  >;
-  readonly _readOnlyAttributes: ReadonlySet<string>;
 }
 
 /** Instances of Sequelize's models. */
@@ -31,7 +23,7 @@ export const sequelize: Orm = {
     if (Object.hasOwn(record, field)) return use === 'show' ? value : whole(record as Instance, field, value);
     if ((record as Instance).dataValues[field] !== undefined) return value;
     // A column's getter runs even if the column was not selected, and may then make a value up.
-    const attribute = (record.constructor as unknown as ModelClass).rawAttributes[field];
+    const attribute = (record as Instance).constructor.rawAttributes[field];
     return attribute === undefined || attribute.type.key === 'VIRTUAL' ? value : NOT_LOADED;
   },
 
@@ -44,37 +36,9 @@ export const sequelize: Orm = {
   computed: (record, field) => (field in record ? undefined : dataValueOf(record as Instance, field)),
 
   keys: (record) => Object.keys((record as Instance).dataValues),
-
-  isUnsaved(record, field) {
-    const instance = record as Instance;
-    return instance.changed(field) && Object.values(instance._previousDataValues).some((value) => value !== undefined);
-  },
-
-  withChanges(record, changes) {
-    const { dataValues } = record as Instance;
-    const { rawAttributes, _readOnlyAttributes } = record.constructor as unknown as ModelClass;
-    const copies = new Map<unknown, unknown>();
-    const copy = detached(record, copies) as Instance;
-    for (const [field, sent] of Object.entries(changes)) {
-      const value = detached(sent, copies);
-      copy.set(field, value);
-      if (Object.hasOwn(copy._customSetters, field)) continue;
-      // `set` passes over keys and timestamps, which `Model.update` does write.
-      const attribute = rawAttributes[field];
-      if (!attribute || attribute.primaryKey || _readOnlyAttributes.has(field)) copy.dataValues[field] = value;
-      // It would leave an association as it was, or make an instance of whatever was sent.
-      if (!(field in Object.getPrototypeOf(copy))) copy[field] = value;
-    }
-    // An included association is kept here too, beside the property that a write check guards.
-    for (const field of Object.keys(dataValues)) {
-      if (!Object.hasOwn(record, field) || Object.hasOwn(changes, field)) continue;
-      Object.defineProperty(copy.dataValues, field, { get: () => stale(field) });
-    }
-    return copy;
-  },
 };
 
-function isInstance(value: Row): value is Instance {
+export function isInstance(value: Row): value is Instance {
   return typeof value.getDataValue === 'function' && isObject(value.dataValues);
 }
 
@@ -87,32 +51,6 @@ function dataValueOf({ dataValues }: Instance, field: string): unknown {
 function whole(record: Instance, field: string, value: unknown): unknown {
   const include = record._options.includeMap?.[field];
   return include && value === dataValueOf(record, field) ? included(include, value, record.dataValues) : value;
-}
-
-/** A copy that shares nothing which a setter could change in place. `copies` has those that are already made. */
-function detached(value: unknown, copies: Map<unknown, unknown>): unknown {
-  if (!isObject(value)) return value;
-  if (copies.has(value)) return copies.get(value);
-  if (isDate(value)) return new Date(value);
-  if (value instanceof Uint8Array) return Uint8Array.prototype.slice.call(value);
-  if (!isList(value) && !isPlainObject(value) && !isInstance(value)) return value;
-  const copy = (isList(value) ? [] : Object.create(Object.getPrototypeOf(value) as object | null)) as Row;
-  copies.set(value, copy);
-  const isModel = isInstance(value);
-  for (const [key, held] of Object.entries(value)) {
-    const own = isModel && key === '_options' ? held : detached(held, copies);
-    Object.defineProperty(copy, key, { value: own, enumerable: true, writable: true, configurable: true });
-  }
-  if (isModel) copy._changed = new Set(value._changed);
-  return copy;
-}
-
-function stale(association: string): never {
-  throw new AuthzError(
-    'MISSING_FIELD',
-    `A rule or a getter reads '${association}' in the new state of a write, where a loaded relation may be stale. ` +
-      'Let the database judge it with withLookup().',
-  );
 }
 
 function holderOf(object: object, method: string): object {

@@ -1,7 +1,7 @@
 // The server's short cut for the commonest test: a field that equals a primitive of its own type. It counts where it could
 // branch, since a processor can't predict what records hold, and each wrong guess costs as much as reading a field.
 import type { Junction, Matcher } from '../filters/matcher.js';
-import { hasPlainPrimitives } from '../guesses/read.js';
+import { hasPlainPrimitives } from '../guesses/index.js';
 import { isObject, type Row } from '../values.js';
 
 const NOT_PLAIN = -1;

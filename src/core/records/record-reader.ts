@@ -13,21 +13,19 @@ import {
   matcherWith,
 } from '../filters/matcher.js';
 import { orderOfReadings, readingOf } from '../filters/text-order.js';
-import { LEAN } from '../guesses/mongoose.js';
-import { NotLoaded, Thinned } from '../guesses/orm.js';
-import { mayBeMissingRow } from '../guesses/raw-rows.js';
-import { dataKeysOf, readField } from '../guesses/read.js';
 import {
+  dataKeysOf,
   hasFields,
-  isDate,
-  isList,
-  isObject,
-  isPending,
-  isPlainObject,
-  isRecord,
-  isThenable,
-  type Row,
-} from '../values.js';
+  isFromMongoDb,
+  isKeyOf,
+  LEAN,
+  mayBeMissingRow,
+  mayHaveFields,
+  NotLoaded,
+  readField,
+  Thinned,
+} from '../guesses/index.js';
+import { isDate, isList, isObject, isPending, isPlainObject, isThenable, type Row } from '../values.js';
 import { joinPlainly } from './plain-equality.js';
 
 const LOOKUP =
@@ -68,9 +66,8 @@ export class RecordReader implements FieldReader {
     );
   }
 
-  /** An embedded object may look like a decimal, by having a `toFixed`. A real decimal fails later, for lacking the field. */
   isRow(value: unknown): boolean {
-    return hasFields(value) || (isRecord(value) && typeof value.toFixed === 'function');
+    return mayHaveFields(value);
   }
 
   /** A lazy relation, a method or a failed conversion would pass for "is there", whatever the database holds. */
@@ -136,8 +133,8 @@ export class RecordReader implements FieldReader {
       );
     }
     if (reason !== undefined) return lacks(` ${reason}`);
-    const present = dataKeysOf(record).filter((key) => key !== field && key !== `${field}Id`);
-    if (isPlainObject(record) && '_id' in record && !inFamily('relation', node))
+    const present = dataKeysOf(record).filter((key) => key !== field && !isKeyOf(key, field));
+    if (isPlainObject(record) && isFromMongoDb(record) && !inFamily('relation', node))
       return lacks(`${didYouMean(field, present)} ${LEAN}`);
     const fix = inFamily('relation', node) ? `${LOOKUP} One` : 'Select the column or load the relation; one';
     return lacks(`${didYouMean(field, present)} ${fix} that is empty must be null, not undefined.`);

@@ -2,7 +2,8 @@ import { AuthzError, kindOf } from '../errors.js';
 import type { Decision } from '../evaluation/decision.js';
 import type { Node } from '../evaluation/node.js';
 import { blame, type Outcome } from '../evaluation/outcome.js';
-import { hasFields, isSubscribable, isThenable, type Later, type Subscribable } from '../values.js';
+import { hasFields } from '../guesses/index.js';
+import { isSubscribable, isThenable, type Later, type Subscribable } from '../values.js';
 
 /** The outcome that the result of a role's `check` stands for. */
 export function verdict(result: unknown, node: Node, decision: Decision, resource?: unknown): Later<Outcome> {

@@ -2,8 +2,8 @@
 import { StreamableFile } from '@nestjs/common';
 import { concatMap, dematerialize, materialize, type Observable, tap } from 'rxjs';
 import { AuthzError, didYouMean, kindOf } from '../../core/errors.js';
-import { hasOwnFields, isValue } from '../../core/fields/field-values.js';
 import { redact } from '../../core/fields/redact.js';
+import { hasOwnFields, isValue } from '../../core/guesses/index.js';
 import { isList, isObject, isObservable, isPlainObject, type Row } from '../../core/values.js';
 import { isEventStream } from '../internals/metadata.js';
 import { graphql } from '../transports/graphql.js';

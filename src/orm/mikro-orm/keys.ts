@@ -1,7 +1,8 @@
 // How a record tells the value of a column that links tables.
 import type { EntityProperty } from '@mikro-orm/core';
 import { unwrapped } from '../../core/guesses/mikro-orm.js';
-import { hasFields, isList, type Row } from '../../core/values.js';
+import { hasFields } from '../../core/guesses/index.js';
+import { isList, type Row } from '../../core/values.js';
 import { valueAt } from '../sql/embedded.js';
 import type { Meta } from './statement.js';
 

@@ -2,7 +2,8 @@
 // own, and then stands as a list of keys. All go through `find()`, so that they meet the middleware that `populate()` does.
 import { AuthzError } from '../../core/errors.js';
 import type { ExtendedFilterNode } from '../../core/filters/filter.js';
-import { hasFields, isList, type Row } from '../../core/values.js';
+import { hasFields } from '../../core/guesses/index.js';
+import { isList, type Row } from '../../core/values.js';
 import { passesByDefault } from './defaults.js';
 import { Fields, type Reference } from './fields.js';
 import { Link, textOf } from './link.js';

@@ -2,7 +2,8 @@
 import { AuthzError, kindOf } from '../../core/errors.js';
 import { typeOfValue } from '../../core/filters/comparison.js';
 import { pagingOf } from '../../core/guesses/mongoose-populated.js';
-import { hasFields, isObject, isPlainObject, isScalarObject } from '../../core/values.js';
+import { hasFields, isScalarObject } from '../../core/guesses/index.js';
+import { isObject, isPlainObject } from '../../core/values.js';
 import { assertSendable } from '../narrow.js';
 import type { Path, Reference } from './fields.js';
 import { hasGetter as keyHasGetter, isModel, itemOf, type Model, type SchemaType } from './model.js';

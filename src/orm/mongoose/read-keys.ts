@@ -1,6 +1,6 @@
 // One `find()` of a lookup. Middleware may hide documents from it, but a part of its result must not pass for the whole.
 import { AuthzError } from '../../core/errors.js';
-import { fetchedBy } from '../../core/guesses/projection.js';
+import { fetchedBy } from '../../core/guesses/mongoose-projection.js';
 import type { Row } from '../../core/values.js';
 import type { Model } from './model.js';
 import type { QueryDocument } from './query.js';

@@ -1,5 +1,4 @@
-import { mayBeMissingRow } from '../../core/guesses/raw-rows.js';
-import { fieldOf } from '../../core/guesses/read.js';
+import { fieldOf, mayBeMissingRow } from '../../core/guesses/index.js';
 import { memoize } from '../../core/memoize.js';
 import type { Row } from '../../core/values.js';
 import type { SqlColumn, SqlKey, SqlRelation, SqlSource } from '../sql/table.js';

@@ -4,18 +4,18 @@ import type { Decision } from '../../core/evaluation/decision.js';
 import type { Node } from '../../core/evaluation/node.js';
 import { Rows, type Scope } from '../../core/evaluation/scope.js';
 import { unfilterable } from '../../core/filters/filter.js';
+import { hasSibling, isIdOrList, isModel, isSubdocument, modelOf, nameOfClass } from '../../core/guesses/index.js';
 import { derived, derivedFor, PolicyQuestion } from '../../core/requirements/policy.js';
 import { FAIL, unfilterableNode } from '../../core/requirements/rule-nodes.js';
 import { andThen, type Class, isObject, isPlainObject, isRecord, type Later } from '../../core/values.js';
-import { isModel, isSubdocument, nameOfClass } from '../mongoose-models.js';
 import { quote } from '../names.js';
-import { isIdOrList, notARecord } from '../records.js';
+import { notARecord } from '../records.js';
 import { type Actions, actionsCovering } from './aliases.js';
 import type { AbilitiesDefinition, AbilityType } from './definition.js';
 import { plainAnswer } from './plain-answer.js';
 import { type Candidate, chain } from './rule-chain.js';
 import { defineRules, type Rule, type RuleList, rulesUpTo } from './rule-list.js';
-import { classOf, covers, isInstance, isNarrower, isOrExtends, modelOf, resembles } from './type-matching.js';
+import { classOf, covers, isInstance, isNarrower, isOrExtends, resembles } from './type-matching.js';
 
 export class AbilityQuestion extends PolicyQuestion<AbilitiesDefinition> {
   constructor(
@@ -148,7 +148,7 @@ export class AbilityQuestion extends PolicyQuestion<AbilitiesDefinition> {
     if (isSubdocument(resource)) throw this.needsType('INVALID_RESOURCE', resource);
     if (!isModel(type)) return;
     const hasNoModel = (own: AbilityType): boolean =>
-      typeof own !== 'string' && !isModel(own) && !Object.hasOwn(type.db?.models ?? {}, own.name);
+      typeof own !== 'string' && !isModel(own) && !hasSibling(type, own.name);
     if (!rule.hasType(hasNoModel, type)) return;
     decision.caller.host.warnOnce(
       `${this.policy.name} takes a document's type from the name of its model, '${type.modelName}', and so passes over ` +

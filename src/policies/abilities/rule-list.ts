@@ -1,10 +1,11 @@
 import { isSignedIn } from '../../core/context.js';
 import { AuthzError } from '../../core/errors.js';
 import type { Caller } from '../../core/evaluation/caller.js';
+import { isIdOrList } from '../../core/guesses/index.js';
 import { andThen, isList, isThenable, type Later } from '../../core/values.js';
 import { fitsPattern } from '../lookalikes.js';
 import { addedLate, invalidName, quote } from '../names.js';
-import { isIdOrList, notARecord } from '../records.js';
+import { notARecord } from '../records.js';
 import type { Actions } from './aliases.js';
 import type { AbilitiesDefinition, AbilityRules, AbilityType } from './definition.js';
 

@@ -1,16 +1,11 @@
 // How the type in a rule stands to the type that is asked about.
-import { type Class, isObject, isSubclass } from '../../core/values.js';
+import { isDiscriminator, isModel, isModelNamed, modelOf, nameOfClass } from '../../core/guesses/index.js';
+import { type Class, isSubclass } from '../../core/values.js';
 import { fitsPattern } from '../lookalikes.js';
-import { isModel, type Model, nameOfClass } from '../mongoose-models.js';
 import type { AbilityType } from './definition.js';
 
 export function classOf(instance: object): Class {
   return (Object.getPrototypeOf(instance) as object).constructor as Class;
-}
-
-/** The model of a Mongoose document. */
-export function modelOf(resource: unknown): Model | undefined {
-  return isObject(resource) && isModel(resource.constructor) ? resource.constructor : undefined;
 }
 
 export function covers(own: AbilityType, asked: AbilityType): boolean {
@@ -34,9 +29,7 @@ export function resembles(own: AbilityType, asked: AbilityType): boolean {
 
 /** Whether a rule is about only some of the instances of the class. */
 export function isNarrower(own: AbilityType, asked: AbilityType): boolean {
-  const type = asked as Class;
-  if (isSubclass(own, type) || (isModel(own) && own.baseModelName === type.name)) return true;
-  return isModel(type) && Object.hasOwn(type.discriminators ?? {}, typeof own === 'string' ? own : nameOfClass(own));
+  return isSubclass(own, asked as Class) || isDiscriminator(own, asked as Class);
 }
 
 export function isInstance(resource: unknown, type: Class): boolean {
@@ -49,8 +42,4 @@ export function isInstance(resource: unknown, type: Class): boolean {
 export function isOrExtends(type: unknown, name: string): boolean {
   if (isModel(type)) return isModelNamed(type, name);
   return typeof type === 'function' && (type.name === name || isOrExtends(Object.getPrototypeOf(type), name));
-}
-
-function isModelNamed(model: Model, name: string): boolean {
-  return model.modelName === name || model.baseModelName === name;
 }

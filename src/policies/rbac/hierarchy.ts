@@ -1,6 +1,6 @@
 import { AuthzError } from '../../core/errors.js';
+import { nameOfClass } from '../../core/guesses/index.js';
 import { isPattern, twinOf } from '../lookalikes.js';
-import { nameOfClass } from '../mongoose-models.js';
 import { quote, unknownName } from '../names.js';
 
 export class Member {

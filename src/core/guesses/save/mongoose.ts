@@ -1,49 +1,37 @@
 // A copy of a Mongoose document with changes set on it, which shares nothing with the original that a setter could change.
-import { AuthzError } from '../errors.js';
-import { hasFields, isList, isObject, isPlainObject, type Row } from '../values.js';
+import { AuthzError } from '../../errors.js';
+import { isList, isObject, isPlainObject, type Row } from '../../values.js';
+import type { Document } from '../mongoose-types.js';
+import type { OrmSave } from '../orm.js';
+import { hasFields } from '../scalars.js';
 
-interface SchemaType {
-  readonly instance: string;
-  readonly defaultValue?: unknown;
-  getDefault(document: Document): unknown;
-}
+export const mongooseSave: OrmSave = {
+  isUnsaved(record, field) {
+    const document = record as Document;
+    return !document.$__isNested && !document.$isNew && document.$isModified(field);
+  },
 
-interface Document extends Row {
-  readonly $__: object;
-  readonly $__schema: { readonly paths: Record<string, SchemaType>; readonly options: { readonly minimize: boolean } };
-  readonly $__isNested?: true;
-  readonly $isSubdocument?: true;
-  readonly _doc: Row;
-  $locals: Row;
-  $clone(): Document;
-  $set(path: string, value: unknown): void;
-  $parent(): Document | undefined;
-  $getAllSubdocs(): Document[];
-  $__getValue(path: string): unknown;
-  $__setValue(path: string, value: unknown): void;
-  $isModified(path: string): boolean;
-}
-
-export function documentWithChanges(record: Row, changes: Row): Row {
-  const original = record as Document;
-  if (original.$__isNested) {
-    throw new AuthzError(
-      'INVALID_RESOURCE',
-      "A write can't be judged on the object of a nested path, which is no document. Give the document, and list the " +
-        'path in write with whole: true. Or give a plain copy of the object, from its toObject().',
-    );
-  }
-  const copy = cloneOf(original);
-  for (const [path, value] of Object.entries(changes)) copy.$set(path, detached(value));
-  for (const document of withSubdocuments(copy).reverse()) markDefaulted(document);
-  return copy;
-}
+  withChanges(record, changes) {
+    const original = record as Document;
+    if (original.$__isNested) {
+      throw new AuthzError(
+        'INVALID_RESOURCE',
+        "A write can't be judged on the object of a nested path, which is no document. Give the document, and list the " +
+          'path in write with whole: true. Or give a plain copy of the object, from its toObject().',
+      );
+    }
+    const copy = cloneOf(original);
+    for (const [path, value] of Object.entries(changes)) copy.$set(path, detached(value));
+    for (const document of withSubdocuments(copy).reverse()) markDefaulted(document);
+    return copy;
+  },
+};
 
 /** A subdocument is cloned with the document that holds it, since its setters may read or change that. */
 function cloneOf(original: Document): Document {
   const parent = original.$isSubdocument && original.$parent();
-  const place = parent ? parent.$getAllSubdocs().indexOf(original) : -1;
-  if (parent && place >= 0) return cloneOf(parent).$getAllSubdocs()[place]!;
+  const index = parent ? parent.$getAllSubdocs().indexOf(original) : -1;
+  if (parent && index >= 0) return cloneOf(parent).$getAllSubdocs()[index]!;
 
   const copy = original.$clone();
   const originals = withSubdocuments(original);

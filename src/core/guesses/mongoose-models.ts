@@ -1,6 +1,6 @@
 // The class of every Mongoose document is named `model`, and does not extend the class that its schema was made from.
 // Only the name that the model was registered under says what it is.
-import type { Class } from '../core/values.js';
+import { type Class, isObject } from '../values.js';
 
 export type Model = Class & {
   readonly modelName: string;
@@ -22,4 +22,25 @@ export function nameOfClass(type: { readonly name: string }): string {
 /** A document inside another has no model, and so no type that a rule could name. */
 export function isSubdocument(record: object): boolean {
   return '$isMongooseDocumentPrototype' in record && !isModel(record.constructor);
+}
+
+/** The model of a Mongoose document. */
+export function modelOf(resource: unknown): Model | undefined {
+  return isObject(resource) && isModel(resource.constructor) ? resource.constructor : undefined;
+}
+
+/** A discriminator answers to the name of its base too. */
+export function isModelNamed(model: Model, name: string): boolean {
+  return model.modelName === name || model.baseModelName === name;
+}
+
+/** Whether one of the models on this one's connection has the name. */
+export function hasSibling(model: Model, name: string): boolean {
+  return Object.hasOwn(model.db?.models ?? {}, name);
+}
+
+/** Whether `type`, a class or a name, is a discriminator of `base`. */
+export function isDiscriminator(type: Class | string, base: Class): boolean {
+  if (isModel(type) && type.baseModelName === base.name) return true;
+  return isModel(base) && Object.hasOwn(base.discriminators ?? {}, typeof type === 'string' ? type : nameOfClass(type));
 }

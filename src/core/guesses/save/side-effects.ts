@@ -1,14 +1,14 @@
 // Finds the writes whose save would store another row than the new state shows, as far as a lookup's schema tells.
-import { parseCondition } from '../conditions/parse.js';
-import { AuthzError } from '../errors.js';
-import type { ExtendedFilterNode, Formula, RelationTest } from '../filters/filter.js';
-import { inFamily, partsOf } from '../filters/kinds.js';
-import { anyOf } from '../filters/logic.js';
-import { dataKeysOf, isOrmRecord } from '../guesses/read.js';
-import type { Relations } from '../tables/lookup.js';
-import { isList, type Row } from '../values.js';
-import { hasOwnFields } from './field-values.js';
-import { keyAmong } from './relation-keys.js';
+import { parseCondition } from '../../conditions/parse.js';
+import { AuthzError } from '../../errors.js';
+import type { ExtendedFilterNode, Formula, RelationTest } from '../../filters/filter.js';
+import { inFamily, partsOf } from '../../filters/kinds.js';
+import { anyOf } from '../../filters/logic.js';
+import type { Relations } from '../../tables/lookup.js';
+import { isList, type Row } from '../../values.js';
+import { isFromMongoDb, keyAmong } from '../foreign-keys.js';
+import { dataKeysOf, isOrmRecord } from '../read.js';
+import { hasOwnFields } from '../scalars.js';
 
 /** Ends the judging of a new state that depends on a relation whose rows are being written. */
 export class WrittenRelation extends Error {
@@ -84,7 +84,7 @@ export class SideEffects {
     for (const name of names) {
       if (schemas.some((schema) => schema.isReadOnly?.(name))) unsaved.set(name, 'the column is never updated');
     }
-    if (isOrmRecord(record) || '_id' in record) return unsaved;
+    if (isOrmRecord(record) || isFromMongoDb(record)) return unsaved;
     if (schemas.length > 0 && !schemas.some(({ prefersLoaded }) => prefersLoaded)) return unsaved;
     for (const field of dataKeysOf(record)) {
       if (Object.hasOwn(changes, field) || (record[field] !== null && !hasOwnFields(record[field]))) continue;
