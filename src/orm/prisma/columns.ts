@@ -1,7 +1,7 @@
 // Tests of one row's columns. Each is true for the rows that pass it, and false or NULL for the others.
 import { AuthzError } from '../../core/errors.js';
 import type { ExtendedFilterNode, FieldTest, ListTest, ValueTest } from '../../core/filters/filter.js';
-import { valuesOf } from '../../core/filters/kinds.js';
+import { inFamily, type KindIn, valuesOf } from '../../core/filters/kinds.js';
 import { UUID } from '../column-type.js';
 import { inexact, isEquality } from '../comparison.js';
 import { columnOf } from '../model.js';
@@ -9,65 +9,69 @@ import { narrow } from '../narrow.js';
 import { compareDecimal } from './decimals.js';
 import { guardFractions } from './fractions.js';
 import { atPath, jsonIsNull } from './json.js';
-import { needsModel, type PrismaColumn, type PrismaModel } from './prisma-model.js';
+import { needsModel, type PrismaColumn, type PrismaTable } from './table.js';
 import { searchText } from './text.js';
 import { compareColumns } from './two-columns.js';
 import { ValueList } from './value-lists.js';
-import { join, not, type Where } from './where.js';
+import { join, not, OPERATORS, type Where } from './where.js';
 
-const NEEDS_TYPES: Readonly<Record<string, string>> = {
+/** How a rule writes each test that can't be translated without the field's type. */
+const NEEDS_TYPE: Readonly<Record<Exclude<FieldTest['kind'], KindIn<'comparison' | 'text'>>, string | undefined>> = {
   at: 'is.at()',
   has: 'is.has()',
   field: 'is.field()',
   decimal: 'decimal()',
   objectId: 'an ObjectId',
+  oneOf: undefined,
+  null: undefined,
 };
 
-export function testColumn(node: FieldTest, model: PrismaModel, negated: boolean): Where {
+export function testColumn(node: FieldTest, table: PrismaTable, negated: boolean): Where {
   const { field } = node;
-  const column = columnOf(model, field);
-  if (model.guessed && Object.hasOwn(NEEDS_TYPES, node.kind)) {
-    throw needsModel(`tests '${field}' with ${NEEDS_TYPES[node.kind]}, which depends on that field's type`);
+  const column = columnOf(table, field);
+  const operator = !inFamily('comparison', node) && !inFamily('text', node) && NEEDS_TYPE[node.kind];
+  if (table.hasUnknownColumns && operator) {
+    throw needsModel(`tests '${field}' with ${operator}, which depends on that field's type`);
   }
-  if (node.kind === 'at') return atPath(node, column, model.provider, negated);
-  if (node.kind === 'null') return negated ? not(isNull(field, model)) : isNull(field, model);
+  if (node.kind === 'at') return atPath(node, column, table.provider, negated);
+  if (node.kind === 'null') return negated ? not(isNull(field, table)) : isNull(field, table);
   const test =
     node.kind === 'field'
-      ? compareColumns(node, model)
+      ? compareColumns(node, table)
       : node.kind === 'has'
         ? searchList(node, column)
-        : compare(node, column, model);
+        : compare(node, column, table);
   if (!negated || typeof test === 'boolean') return negated ? not(test) : test;
-  if (model.guessed) {
+  if (table.hasUnknownColumns) {
     throw needsModel(`negates a comparison of '${field}', which depends on whether that field is optional`);
   }
   // A list that is NULL is read as an empty one.
-  const unknown = node.kind === 'has' ? { [field]: { equals: null } } : isNull(field, model);
-  return join('OR', [not(test), unknown, node.kind === 'field' && isNull(node.other, model)]);
+  const unknown = node.kind === 'has' ? { [field]: { equals: null } } : isNull(field, table);
+  return join('OR', [not(test), unknown, node.kind === 'field' && isNull(node.other, table)]);
 }
 
 /** Prisma rejects a test for NULL on a required field. */
-function isNull(field: string, model: PrismaModel): Where {
-  const { type, declared, label } = columnOf(model, field);
+function isNull(field: string, table: PrismaTable): Where {
+  const { type, nullable, label } = columnOf(table, field);
   if (type.kind === 'json') return jsonIsNull(field);
-  if (declared?.optional && model.provider === 'mongodb') {
+  if (nullable && table.provider === 'mongodb') {
     throw inexact(label, 'on MongoDB, Prisma reads an absent field as null but does not find it so. Make it required.');
   }
-  return declared?.optional !== false && { [field]: null };
+  return nullable !== false && { [field]: null };
 }
 
-function compare(node: ValueTest, column: PrismaColumn, model: PrismaModel): Where {
+function compare(node: ValueTest, column: PrismaColumn, table: PrismaTable): Where {
   const { type, label } = column;
   const narrowed = narrow(node, type, label);
-  if (type.kind === 'decimal') return compareDecimal(node, label, model.provider);
+  if (type.kind === 'decimal' && !inFamily('text', node)) return compareDecimal(node, label, table.provider);
   if (type.kind === 'string' && type.form !== 'text' && !isEquality(node)) {
     throw inexact(label, 'Prisma can only test a UUID for equality. Compare it with a value or with is.oneOf().');
   }
-  if (!model.guessed) return write(narrowed, column, model);
+  if (!table.hasUnknownColumns) return write(narrowed, column, table);
   if (valuesOf(node).some(isOddUuid)) {
     throw needsModel(`compares '${node.field}' with a string that a UUID column would read as another`);
   }
-  return write(guardFractions(narrowed), column, model);
+  return write(guardFractions(narrowed), column, table);
 }
 
 /** PostgreSQL takes a UUID in capitals, in braces or without its hyphens for the one that it prints. */
@@ -76,23 +80,23 @@ function isOddUuid(value: unknown): boolean {
 }
 
 /** Translates what `narrow` makes of a comparison. */
-function write(node: ExtendedFilterNode, column: PrismaColumn, model: PrismaModel): Where {
-  if ('operands' in node) {
-    const operands = node.operands.map((operand) => write(operand, column, model));
+function write(node: ExtendedFilterNode, column: PrismaColumn, table: PrismaTable): Where {
+  if (inFamily('text', node)) return searchText(node, table);
+  if (inFamily('comparison', node)) return { [node.field]: { [OPERATORS[node.kind]]: node.value } };
+  if (node.kind === 'and' || node.kind === 'or') {
+    const operands = node.operands.map((operand) => write(operand, column, table));
     return join(node.kind === 'and' ? 'AND' : 'OR', operands);
   }
   if (node.kind === 'none') return false;
-  if (node.kind === 'not') return not(write(node.operand, column, model));
-  if (node.kind === 'null') return isNull(node.field, model);
-  if (node.kind === 'oneOf') {
-    const { field, values } = node;
-    // A Boolean field takes no `in`.
-    if (typeof values[0] === 'boolean') return { OR: values.map((value) => ({ [field]: value })) };
-    return { [field]: new ValueList(values, column.type.kind === 'integer') };
+  if (node.kind === 'not') return not(write(node.operand, column, table));
+  if (node.kind === 'null') return isNull(node.field, table);
+  if (node.kind !== 'oneOf') {
+    throw inexact(column.label, `Prisma has no test of kind '${node.kind}' for it. Compare it with a plain value.`);
   }
-  if ('text' in node) return searchText(node, model);
-  if ('value' in node) return { [node.field]: { [node.kind === 'eq' ? 'equals' : node.kind]: node.value } };
-  throw inexact(column.label, `Prisma has no test of kind '${node.kind}' for it. Compare it with a plain value.`);
+  const { field, values } = node;
+  // A Boolean field takes no `in`.
+  if (typeof values[0] === 'boolean') return { OR: values.map((value) => ({ [field]: value })) };
+  return { [field]: new ValueList(values, column.type.kind === 'integer') };
 }
 
 function searchList({ field, test }: ListTest, { type, label }: PrismaColumn): Where {

@@ -1,17 +1,17 @@
 // Prisma can't join a list of keys, so this asks which of them have a row, and matches what comes back with them.
 import { digitsOf } from '../../core/filters/digits.js';
 import { isDate } from '../../core/values.js';
-import type { PrismaModel } from './prisma-model.js';
-import { readRows, readWatched } from './read-rows.js';
+import type { PrismaTable } from './table.js';
+import { readRows, readAndVerify } from './read-rows.js';
 import { countParameters, parameterLimit, writeLists } from './value-lists.js';
 import { anyOfMany, type Condition, type Where } from './where.js';
 
 export type Key = readonly unknown[];
 
-/** The rows of `model` that meet `where`, found by `fields`. */
-export interface Search {
+/** The rows of `table` that meet `where`, found by `fields`. */
+export interface KeyQuery {
   readonly client: object;
-  readonly model: PrismaModel;
+  readonly table: PrismaTable;
   readonly fields: readonly string[];
   /** Whether many rows may have one key. */
   readonly repeats: boolean;
@@ -22,34 +22,34 @@ export interface Search {
 const MOST_COMPOSITE_KEYS = 1000;
 
 /** Gives a test of whether one of these keys has a row. */
-export async function findKeys(search: Search, keys: readonly Key[]): Promise<(key: Key) => boolean> {
-  const { model, fields, where } = search;
-  const conditions = where === true ? [] : writeLists(where, model);
-  const room = Math.floor((parameterLimit(model) - countParameters(conditions) - 2) / fields.length);
+export async function findKeys(query: KeyQuery, keys: readonly Key[]): Promise<(key: Key) => boolean> {
+  const { table, fields, where } = query;
+  const conditions = where === true ? [] : writeLists(where, table);
+  const room = Math.floor((parameterLimit(table) - countParameters(conditions) - 2) / fields.length);
   const size = Math.max(1, Math.min(room, fields.length > 1 ? MOST_COMPOSITE_KEYS : Infinity));
   const distinct = [...new Map(keys.map((key) => [identity(key), key])).values()];
   const found = new Set<string>();
   for (let start = 0; start < distinct.length; start += size) {
-    for (const key of await withRows(search, conditions, distinct.slice(start, start + size))) found.add(identity(key));
+    for (const key of await withRows(query, conditions, distinct.slice(start, start + size))) found.add(identity(key));
   }
   return (key) => found.has(identity(key));
 }
 
 async function withRows(
-  search: Search,
+  query: KeyQuery,
   conditions: readonly Condition[],
   keys: readonly Key[],
 ): Promise<readonly Key[]> {
-  const { client, model, fields, repeats } = search;
-  const where = { AND: [among(keys, fields, model), ...conditions] };
+  const { client, table, fields, repeats } = query;
+  const where = { AND: [among(keys, fields, table), ...conditions] };
   const select = Object.fromEntries(fields.map((field) => [field, true]));
   if (keys.length === 1) {
-    return (await readRows(client, model.name, 'findMany', { where, select, take: 1 })).length > 0 ? keys : [];
+    return (await readRows(client, table, 'findMany', { where, select, take: 1 })).length > 0 ? keys : [];
   }
 
   const { rows, areAll } = await (repeats
-    ? readWatched(client, model.name, 'groupBy', { by: fields, where })
-    : readWatched(client, model.name, 'findMany', { where, select }));
+    ? readAndVerify(client, table, 'groupBy', { by: fields, where })
+    : readAndVerify(client, table, 'findMany', { where, select }));
   const returned = rows.map((row) => fields.map((field) => row[field]));
   const exact = new Set(returned.map(identity));
   const found = keys.filter((key) => exact.has(identity(key)));
@@ -58,7 +58,7 @@ async function withRows(
   const asked = new Set(keys.map(likeness));
   const strays = [...alike].some((spelling) => !asked.has(spelling));
   for (const key of keys.filter((key) => !exact.has(identity(key)) && (strays || alike.has(likeness(key))))) {
-    found.push(...(await withRows(search, conditions, [key])));
+    found.push(...(await withRows(query, conditions, [key])));
   }
   if (areAll || found.length === 0 || found.length === keys.length) return found;
   // However a query is capped, only an empty result shows that no key is left.
@@ -66,22 +66,22 @@ async function withRows(
   return [
     ...found,
     ...(await withRows(
-      search,
+      query,
       conditions,
       keys.filter((key) => !known.has(key)),
     )),
   ];
 }
 
-function among(keys: readonly Key[], fields: readonly string[], model: PrismaModel): Condition {
+function among(keys: readonly Key[], fields: readonly string[], table: PrismaTable): Condition {
   const [first = ''] = fields;
   const sent = (value: unknown, field: string): unknown => {
-    const { type } = model.column(field)!.declared!;
+    const type = table.column(field)!.typeName;
     // Prisma takes a bigint only for a BigInt.
     return typeof value !== 'bigint' || type === 'BigInt' ? value : type === 'Decimal' ? String(value) : Number(value);
   };
   // A Boolean takes no `in`, and MariaDB compares the decimals of one as floats.
-  if (fields.length === 1 && !['Boolean', 'Decimal'].includes(model.column(first)!.declared!.type)) {
+  if (fields.length === 1 && !['Boolean', 'Decimal'].includes(table.column(first)!.typeName!)) {
     return { [first]: { in: keys.map(([value]) => sent(value, first)) } };
   }
   return anyOfMany(

@@ -1,4 +1,5 @@
 import type { ExtendedFilterNode } from '../../core/filters/filter.js';
+import { inFamily } from '../../core/filters/kinds.js';
 import { allOf, anyOf, oneOf } from '../../core/filters/logic.js';
 
 /**
@@ -12,7 +13,7 @@ export function guardFractions(node: ExtendedFilterNode): ExtendedFilterNode {
     const guarded = values.filter(isFraction).map((value) => guardFractions({ kind: 'eq', field, value }));
     return anyOf([oneOf(field, whole), ...guarded]);
   }
-  if (!('value' in node) || !isFraction(node.value)) return node;
+  if (!inFamily('comparison', node) || !isFraction(node.value)) return node;
   const { field } = node;
   const [floor, ceiling] = [Math.floor(node.value), Math.ceil(node.value)];
   const between = allOf([node, { kind: 'gt', field, value: floor }, { kind: 'lt', field, value: ceiling }]);

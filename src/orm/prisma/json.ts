@@ -1,11 +1,11 @@
 import { AuthzError } from '../../core/errors.js';
 import type { FieldTest, FilterValue } from '../../core/filters/filter.js';
-import { valuesOf } from '../../core/filters/kinds.js';
+import { inFamily, valuesOf } from '../../core/filters/kinds.js';
 import { inexact, isOrdering } from '../comparison.js';
 import { assertSendable } from '../narrow.js';
-import type { PrismaColumn } from './prisma-model.js';
+import type { PrismaColumn } from './table.js';
 import { literally } from './text.js';
-import { anyOfMany, type Condition, join, not, type Where } from './where.js';
+import { anyOfMany, type Condition, join, not, OPERATORS, type Where } from './where.js';
 
 type JsonTest = Extract<FieldTest, { kind: 'at' }>;
 
@@ -52,8 +52,8 @@ export function atPath(node: JsonTest, column: PrismaColumn, provider: string | 
   }
   const filterFor = (value: FilterValue): Condition => {
     if (test.kind === 'has') return { array_contains: [value] };
-    if ('text' in tested) return { [TEXT_FILTERS[tested.kind]]: literally(tested.text) };
-    return { [tested.kind === 'eq' || tested.kind === 'oneOf' ? 'equals' : tested.kind]: value };
+    if (inFamily('text', tested)) return { [TEXT_FILTERS[tested.kind]]: literally(tested.text) };
+    return { [OPERATORS[inFamily('digits', tested) ? tested.comparator : tested.kind]]: value };
   };
   const holds = anyOfMany(values.map((value) => at(filterFor(value))));
   return negated ? join('OR', [not(holds), missing]) : holds;

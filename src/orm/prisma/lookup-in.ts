@@ -1,8 +1,8 @@
 import { AuthzError, didYouMean, kindOf } from '../../core/errors.js';
 import { Lookup } from '../../core/tables/lookup.js';
 import { isObject } from '../../core/values.js';
-import { PrismaRelations } from './prisma-relations.js';
-import { schemaOf } from './schema.js';
+import { tableBehind } from './describe.js';
+import { PrismaRelations } from './relations.js';
 
 /** The names of a client's models, such as `'topic'`. */
 export type PrismaModelName<Client> = {
@@ -29,8 +29,8 @@ export function lookupIn<Client extends object>(
 }
 
 function relationsIn(client: unknown, model: string): PrismaRelations {
-  const [schema, name] = (isObject(client) && schemaOf(client[model])) || [];
-  if (schema) return new PrismaRelations(client as object, schema, name!);
+  const table = isObject(client) && tableBehind(client[model]);
+  if (table) return new PrismaRelations(client, table);
   const known = isObject(client) ? Object.keys(client).filter((key) => /^[a-z]/.test(key)) : [];
   throw new AuthzError(
     'INVALID_OPTIONS',

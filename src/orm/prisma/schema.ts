@@ -1,13 +1,15 @@
-// A generated client describes its fields at run time without saying which are optional, but it does carry its schema.
-import { memoize } from '../../core/memoize.js';
-import { isObject } from '../../core/values.js';
+// Reads the text of a Prisma schema.
 import { inside, split, type Token, tokensOf } from './tokens.js';
 
 export interface SchemaField {
-  readonly type: string;
+  readonly name: string;
+  /** A scalar such as `Int`, an enum or a model. */
+  readonly typeName: string;
   readonly list: boolean;
   readonly optional: boolean;
-  readonly id: boolean;
+  readonly isUpdatedAt: boolean;
+  /** The literals of its `@default` as they are written, which are several only for a list. */
+  readonly default: readonly string[] | 'generated' | undefined;
   /** `Timestamptz` for `@db.Timestamptz(6)`. */
   readonly native: string | undefined;
   /** 6 for `@db.Timestamptz(6)`. */
@@ -18,70 +20,74 @@ export interface SchemaField {
   readonly links: readonly (readonly [own: string, related: string])[];
 }
 
+interface SchemaModel {
+  readonly fields: readonly SchemaField[];
+  readonly key: readonly string[];
+}
+
 export interface Schema {
   readonly provider: string | undefined;
-  readonly models: ReadonlyMap<string, ReadonlyMap<string, SchemaField>>;
+  readonly models: ReadonlyMap<string, SchemaModel>;
   readonly enums: ReadonlyMap<string, readonly string[]>;
 }
 
-const schemaIn = memoize((config: Record<string, unknown>) => parse(config.inlineSchema as string));
-
-/** The schema behind a delegate such as `prisma.topic`, the name of its model, and a client that has the other models. */
-export function schemaOf(delegate: unknown): [schema: Schema, model: string, client: object] | undefined {
-  const { $parent: client, $name: name } = isObject(delegate) ? delegate : ({} as Record<string, unknown>);
-  const config = isObject(client) ? client._engineConfig : undefined;
-  if (!isObject(config) || typeof config.inlineSchema !== 'string' || typeof name !== 'string') return undefined;
-  const schema = schemaIn(config);
-  return schema.models.has(name) ? [schema, name, client as object] : undefined;
-}
-
-function parse(source: string): Schema {
-  const models = new Map<string, Map<string, SchemaField>>();
+export function parseSchema(source: string): Schema {
+  const models = new Map<string, SchemaModel>();
   const enums = new Map<string, string[]>();
   let provider: string | undefined;
   const tokens = tokensOf(source).filter((token) => token !== '\n');
   tokens.forEach((token, index) => {
-    const body = inside(token, '{');
-    if (!body) return;
-    const [keyword, name] = tokens.slice(index - 2, index) as [string, string];
-    const lines = split(body, '\n').filter(([first]) => typeof first === 'string' && !first.startsWith('@'));
+    const [keyword, name, body] = [tokens[index - 2], tokens[index - 1], inside(token, '{')];
+    if (!body || !isName(name)) return;
+    const lines = split(body, '\n');
     if (keyword === 'datasource') provider = textOf(lines.find(([key]) => key === 'provider')?.[2]);
-    if (keyword === 'enum')
-      enums.set(
-        name,
-        lines.map(([value]) => value as string),
-      );
-    if (keyword === 'model' || keyword === 'view') {
-      const fields = lines.filter((line) => !line.includes('@ignore'));
-      models.set(name, new Map(fields.map(([field, ...rest]) => [field as string, fieldFrom(rest)])));
-    }
+    if (keyword === 'enum') enums.set(name, lines.map(([value]) => value).filter(isName));
+    if (keyword === 'model' || keyword === 'view') models.set(name, modelFrom(lines));
   });
   return { provider: provider === 'postgres' ? 'postgresql' : provider, models, enums };
 }
 
-function fieldFrom([type, ...rest]: readonly Token[]): SchemaField {
-  const argumentsOf = (attribute: string | undefined): Token[][] =>
-    attribute && rest.includes(attribute) ? split(inside(rest[rest.indexOf(attribute) + 1], '(') ?? [], ',') : [];
+function modelFrom(lines: readonly Token[][]): SchemaModel {
+  const fields = lines.filter((line) => isName(line[0]) && isName(line[1]) && !line.includes('@ignore'));
+  const key = fields.find((line) => line.includes('@id'))?.[0] ?? argumentOf(lines.flat(), '@@id', 'fields')?.[0];
+  return { fields: fields.map(fieldFrom), key: namesIn(key) };
+}
+
+function fieldFrom([name, typeName, ...rest]: readonly Token[]): SchemaField {
   const native = rest.find((token): token is string => typeof token === 'string' && /^@.+\./.test(token));
-  const precision = argumentsOf(native)[0]?.[0];
-  const relation = argumentsOf('@relation');
-  const named = (name: string): Token | undefined => relation.find(([key]) => key === name)?.[2];
-  const references = namesIn(named('references'));
+  const precision = native && argumentOf(rest, native, '')?.[0];
+  const [own, related] = ['fields', 'references'].map((key) => namesIn(argumentOf(rest, '@relation', key, true)?.[0]));
+  const given = argumentOf(rest, '@default', 'value');
   return {
-    type: type as string,
+    name: name as string,
+    typeName: typeName as string,
     list: rest.some((token) => inside(token, '[')),
     optional: rest.includes('?'),
-    id: rest.includes('@id'),
+    isUpdatedAt: rest.includes('@updatedAt'),
+    // A function, as in `now()`, is two tokens: its name and its brackets.
+    default: given && (given.length === 1 ? namesIn(given[0]) : 'generated'),
     native: native?.split('.')[1],
     precision: typeof precision === 'string' && /^\d+$/.test(precision) ? Number(precision) : undefined,
-    relationName: textOf(named('name') ?? relation.find((argument) => argument.length === 1)?.[0]),
-    links: namesIn(named('fields')).map((own, index) => [own, references[index]!]),
+    relationName: textOf(argumentOf(rest, '@relation', 'name')?.[0]),
+    links: own!.map((field, index) => [field, related![index] ?? '']),
   };
 }
 
-/** A list of names, or one alone. */
+/** The tokens of an attribute's argument. Unless it `needsName`, it may also be the first that is given with no name. */
+function argumentOf(tokens: readonly Token[], attribute: string, name: string, needsName = false): Token[] | undefined {
+  const at = tokens.indexOf(attribute);
+  const all = split((at >= 0 && inside(tokens[at + 1], '(')) || [], ',');
+  const named = all.find(([key, colon]) => key === name && colon === ':')?.slice(2);
+  return named ?? (needsName ? undefined : all.find(([, colon]) => colon !== ':'));
+}
+
+function isName(token: Token | undefined): token is string {
+  return typeof token === 'string' && !token.startsWith('@');
+}
+
+/** A list of words, or one alone. */
 function namesIn(value: Token | undefined): string[] {
-  return typeof value === 'string' ? [value] : split(inside(value, '[') ?? [], ',').map(([name]) => name as string);
+  return isName(value) ? [value] : split(inside(value, '[') ?? [], ',').map(([name]) => (isName(name) ? name : ''));
 }
 
 function textOf(string: Token | undefined): string | undefined {

@@ -1,27 +1,35 @@
 // Prisma searches text with LIKE, and puts the text into the pattern as it is.
 import { inexact, type Search } from '../comparison.js';
-import { needsModel, type PrismaModel } from './prisma-model.js';
+import { needsModel, type PrismaTable } from './table.js';
 import type { Condition } from './where.js';
+
+/** Prisma's name for each search. */
+const SEARCHES: Record<Search['kind'], string> = {
+  contains: 'contains',
+  startsWith: 'startsWith',
+  endsWith: 'endsWith',
+};
 
 export function literally(text: string): string {
   return text.replace(/[%_\\]/g, '\\$&');
 }
 
-export function searchText({ kind, field, text }: Search, model: PrismaModel): Condition {
-  const label = `${model.name}.${field}`;
+export function searchText({ kind, field, text }: Search, table: PrismaTable): Condition {
+  const label = `${table.name}.${field}`;
   // An action between its commas. How far Acl lists are exact on each database is a documented limit.
   const inAclList = kind === 'contains' && /^,[^,]+,$/.test(text);
-  if (model.guessed && !inAclList) throw needsModel(`searches the text of '${field}', which depends on the database`);
-  if (model.provider === 'sqlite' && kind === 'startsWith')
+  if (table.hasUnknownColumns && !inAclList)
+    throw needsModel(`searches the text of '${field}', which depends on the database`);
+  if (table.provider === 'sqlite' && kind === 'startsWith')
     return { AND: rangeOf(text).map((end) => ({ [field]: end })) };
-  if (model.provider === 'sqlite' && !inAclList && /[a-z]/i.test(text)) {
+  if (table.provider === 'sqlite' && !inAclList && /[a-z]/i.test(text)) {
     throw inexact(label, 'on SQLite, Prisma searches without regard to case. Use is.startsWith(), or a whole value.');
   }
-  const escapes = model.guessed || ['postgresql', 'cockroachdb', 'mysql'].includes(model.provider!);
-  if (!escapes && (model.provider === 'sqlite' ? /[%_\\]/ : /[^\p{L}\d ,-]/u).test(text)) {
-    throw inexact(label, `on ${model.provider}, Prisma can't search for %, _ or \\ literally. Leave out such signs.`);
+  const escapes = table.hasUnknownColumns || ['postgresql', 'cockroachdb', 'mysql'].includes(table.provider!);
+  if (!escapes && (table.provider === 'sqlite' ? /[%_\\]/ : /[^\p{L}\d ,-]/u).test(text)) {
+    throw inexact(label, `on ${table.provider}, Prisma can't search for %, _ or \\ literally. Leave out such signs.`);
   }
-  return { [field]: { [kind]: literally(text) } };
+  return { [field]: { [SEARCHES[kind]]: literally(text) } };
 }
 
 /** SQLite orders by code point, so the strings with one start lie together. */

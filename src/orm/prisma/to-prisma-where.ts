@@ -1,8 +1,8 @@
 import { AuthzError } from '../../core/errors.js';
 import type { Filter } from '../../core/filters/filter.js';
 import { assertFilter } from '../assert-filter.js';
-import { constant, modelIn, type PrismaModel, UNKNOWN_MODEL } from './prisma-model.js';
-import { schemaOf } from './schema.js';
+import { tableBehind } from './describe.js';
+import { constant, UNKNOWN_TABLE } from './table.js';
 import { translate } from './translate.js';
 import { writeLists } from './value-lists.js';
 
@@ -19,18 +19,14 @@ import { writeLists } from './value-lists.js';
  */
 export function toPrismaWhere(filter: Filter, model?: { readonly fields: object }): { AND: Record<never, never>[] } {
   assertFilter(filter, 'toPrismaWhere()');
-  const described = model === undefined ? UNKNOWN_MODEL : describe(model);
-  const where = translate(filter, described, false);
-  if (typeof where !== 'boolean') return { AND: writeLists(where, described) };
-  if (where && described.guessed) return { AND: [] };
-  return { AND: [constant(described, where)] };
-}
-
-function describe(delegate: unknown): PrismaModel {
-  const found = schemaOf(delegate);
-  if (found) return modelIn(...found);
-  throw new AuthzError(
-    'UNSUPPORTED_FILTER',
-    'toPrismaWhere() finds no schema behind its second argument. Pass a model of a Prisma 6 or 7 client, such as prisma.topic.',
-  );
+  const table = model === undefined ? UNKNOWN_TABLE : tableBehind(model);
+  if (!table) {
+    throw new AuthzError(
+      'UNSUPPORTED_FILTER',
+      'toPrismaWhere() finds no schema behind its second argument. Pass a model of a Prisma 6 or 7 client, such as prisma.topic.',
+    );
+  }
+  const where = translate(filter, table, false);
+  if (typeof where !== 'boolean') return { AND: writeLists(where, table) };
+  return { AND: where && table.hasUnknownColumns ? [] : [constant(table, where)] };
 }

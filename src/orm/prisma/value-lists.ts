@@ -3,7 +3,7 @@
 // under NOT it gives forbidden ones. The application's own conditions count too, so even a short list is not safe.
 import { AuthzError } from '../../core/errors.js';
 import { isList, isPlainObject } from '../../core/values.js';
-import { constant, type PrismaModel } from './prisma-model.js';
+import { constant, type PrismaTable } from './table.js';
 import { anyOfMany, type Condition } from './where.js';
 
 /** Stands for an `in` until its place in the query is known. */
@@ -26,8 +26,8 @@ const PARAMETER_LIMITS: Readonly<Record<string, number>> = {
 /** Up to this length, a test for each value costs the database about what `in` does. */
 const SHORT_LIST = 100;
 
-export function parameterLimit(model: PrismaModel): number {
-  return PARAMETER_LIMITS[model.provider ?? ''] ?? Infinity;
+export function parameterLimit(table: PrismaTable): number {
+  return PARAMETER_LIMITS[table.provider ?? ''] ?? Infinity;
 }
 
 /** Errs on the high side: Prisma binds a JSON path, and the value there, up to four times. */
@@ -41,21 +41,21 @@ export function countParameters(written: unknown): number {
  * Writes the lists of a condition so that no split can change its rows. A list that must stay whole becomes a test for
  * each value. A long one stays an `in`, beside a `notIn`, with which Prisma fails rather than splits.
  */
-export function writeLists(where: Condition, model: PrismaModel): Condition[] {
-  const limit = parameterLimit(model);
+export function writeLists(where: Condition, table: PrismaTable): Condition[] {
+  const limit = parameterLimit(table);
   // Prisma overlooks the `notIn` inside an application's relation filter, so it is kept for limits that are hard to reach.
-  if (limit >= PARAMETER_LIMITS.postgresql! && !model.guessed) {
+  if (limit >= PARAMETER_LIMITS.postgresql! && !table.hasUnknownColumns) {
     const writer = new ListWriter(SHORT_LIST);
     const written = writer.condition(where, true);
     if (!writer.needsGuard && writer.fits(limit)) return [written];
-    if (writer.parameters <= limit) return [written, constant(model, true)];
+    if (writer.parameters <= limit) return [written, constant(table, true)];
   }
   const writer = new ListWriter(Infinity);
   const written = writer.condition(where, true);
   if (writer.fits(limit)) return [written];
   throw new AuthzError(
     'UNSUPPORTED_FILTER',
-    `The filter of ${model.name} needs ${writer.parameters} parameters, and Prisma takes ${limit} on ${model.provider}. ` +
+    `The filter of ${table.name} needs ${writer.parameters} parameters, and Prisma takes ${limit} on ${table.provider}. ` +
       'It would split a list that is under NOT, OR or is.some(), and give the wrong rows. ' +
       'Keep those values in a table, and read it with is.some() or is.related().',
   );

@@ -4,6 +4,9 @@ export type Condition = Record<string, unknown>;
 /** Constants are folded away as booleans, because Prisma drops an empty AND, OR or NOT that is not at the top. */
 export type Where = Condition | boolean;
 
+/** Prisma's name for each comparison. A list of values is compared with each in turn. */
+export const OPERATORS = { eq: 'equals', oneOf: 'equals', lt: 'lt', lte: 'lte', gt: 'gt', gte: 'gte' };
+
 export function not(where: Where): Where {
   return typeof where === 'boolean' ? !where : { NOT: where };
 }
