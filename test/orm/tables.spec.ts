@@ -1,8 +1,10 @@
 // What the adapters for Prisma and Mongoose say of a table.
 import fc from 'fast-check';
+import { Mongoose, Schema } from 'mongoose';
 import { readFileSync } from 'node:fs';
 import { toPrismaWhere } from 'nestjs-authz/prisma';
 import type { Links, Table } from '../../src/core/tables/table.js';
+import { tableOfModel } from '../../src/orm/mongoose/table.js';
 import { tableBehind } from '../../src/orm/prisma/describe.js';
 import { expectShare, seeded } from '../support/runs.js';
 
@@ -101,5 +103,61 @@ describe('a table of Prisma', () => {
     fc.assert(property, runs);
     expectShare(answers, { numRuns: answers + refusals }, 0.5);
     expectShare(refusals, runs, 0.5);
+  });
+});
+
+describe('a table of Mongoose', () => {
+  const mongoose = new Mongoose();
+  const { ObjectId } = Schema.Types;
+  const schema = new Schema(
+    {
+      title: { type: String, required: true },
+      rank: { type: Number, default: '5' as never, required: () => false },
+      code: { type: String, immutable: true, default: () => 'new' },
+      tags: [String],
+      parent: { type: ObjectId, ref: 'Task' },
+      address: { city: String, zip: String },
+      notes: [{ text: String }],
+    },
+    { timestamps: { updatedAt: 'changedAt' }, versionKey: false },
+  );
+  schema.virtual('children', { ref: 'Task', localField: '_id', foreignField: 'parent' });
+  schema.virtual('loud').get(() => 'LOUD');
+  const Task = mongoose.model('Task', schema);
+  const table = tableOfModel(Task as any);
+
+  it('is described once, with its key and each field', () => {
+    expect(tableOfModel(Task as any).column('title')).toBe(table.column('title'));
+    expect([table.id, keyOf(table)]).toEqual(['Task', ['_id']]);
+    expect(table.fields().sort().join(' ')).toBe(
+      '_id address changedAt children code createdAt notes parent rank tags title',
+    );
+    expect(['address', 'notes'].map((field) => table.embedded(field)!.fields())).toEqual([
+      ['city', 'zip'],
+      ['text', '_id'],
+    ]);
+    expect(['loud', 'children', 'title'].filter((field) => table.computed(field))).toEqual(['loud']);
+  });
+
+  it.each([
+    ['_id', 'objectId', false, 'generated', undefined],
+    ['title', 'string', false, undefined, undefined],
+    ['rank', 'float', undefined, { value: 5 }, undefined],
+    ['code', 'string', true, 'generated', 'ignored'],
+    ['tags', 'list', true, { value: [] }, undefined],
+    ['createdAt', 'date', true, 'generated', 'ignored'],
+    ['changedAt', 'date', true, 'generated', 'generated'],
+  ])('has the type, nullability, default and update of %s', (field, ...expected) => {
+    const column = table.column(field)!;
+    expect([column.type.kind, column.nullable, column.default, column.onUpdate]).toEqual(expected);
+  });
+
+  it('has the links of a ref and of a virtual, and reads the key of a populated one', () => {
+    const [parent, children] = ['parent', 'children'].map((field) => table.relation(field)!);
+    expect([parent.many, parent.ownsKey, namesIn(parent.links)]).toEqual([false, true, [['parent', '_id']]]);
+    expect([children.many, children.ownsKey, namesIn(children.links)]).toEqual([true, false, [['_id', 'parent']]]);
+    expect(parent.target).toBe(table);
+    const above = new Task();
+    expect(table.column('parent')!.read(new Task({ parent: above as never }) as any)).toEqual(above._id);
   });
 });

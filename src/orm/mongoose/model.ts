@@ -1,5 +1,7 @@
 // The parts of Mongoose that the adapter uses. It reaches them through a model, and so shares the application's copy.
 import { AuthzError, kindOf } from '../../core/errors.js';
+import { isModel as isMongooseModel } from '../../core/guesses/index.js';
+import type { SchemaType as DocumentSchemaType } from '../../core/guesses/mongoose-types.js';
 import type { Row } from '../../core/values.js';
 
 /** A model of Mongoose, as `@InjectModel()` gives it. */
@@ -42,30 +44,31 @@ export interface FindQuery extends PromiseLike<Row[]> {
 export interface Schema {
   readonly paths: Record<string, SchemaType>;
   readonly nested: Row;
-  readonly virtuals: Record<string, { readonly options: Row; readonly getters: readonly unknown[] }>;
+  readonly virtuals: Record<string, Virtual>;
+  readonly $timestamps?: Record<'createdAt' | 'updatedAt', string | null>;
   readonly aliases: Row;
   readonly discriminators?: Record<string, Schema>;
   readonly options: { readonly collation?: { readonly locale: string }; readonly discriminatorKey: string };
   path(path: string): SchemaType | undefined;
 }
 
-export interface SchemaType {
-  readonly instance: string;
+export interface Virtual {
   readonly options: Row;
   readonly getters: readonly unknown[];
-  readonly setters: readonly unknown[];
-  readonly defaultValue?: unknown;
-  /** A subdocument, or an array of them, has one. */
+}
+
+export interface SchemaType extends DocumentSchemaType {
   readonly schema?: Schema;
-  readonly embeddedSchemaType?: SchemaType;
-  /** What Mongoose 8 calls `embeddedSchemaType`. */
-  readonly caster?: SchemaType;
-  getDefault(): unknown;
+  readonly getters: readonly unknown[];
+  readonly setters: readonly unknown[];
+  readonly isRequired?: boolean;
+  readonly originalRequiredValue?: unknown;
+  readonly $immutable?: unknown;
   castForQuery(operator: null, value: unknown, query: unknown): unknown;
 }
 
 export function isModel(given: unknown): given is Model {
-  return typeof given === 'function' && 'modelName' in given && 'schema' in given && 'base' in given;
+  return isMongooseModel(given) && 'base' in given;
 }
 
 export function modelOf(given: unknown, caller: string): Model {

@@ -11,8 +11,14 @@ function literally(text: string): string {
   return text.replace(/[\\^$.*+?()[\]{}|]/g, '\\$&');
 }
 
+const SEARCHES: Record<Search['kind'], (literal: string) => string> = {
+  contains: (literal) => literal,
+  startsWith: (literal) => `^${literal}`,
+  endsWith: (literal) => literal + END,
+};
+
 export function searchPattern({ kind, text }: Search): string {
-  return (kind === 'startsWith' ? '^' : '') + literally(text) + (kind === 'endsWith' ? END : '');
+  return SEARCHES[kind](literally(text));
 }
 
 /** Between them, the patterns match exactly these strings. */

@@ -4,6 +4,8 @@ import type { Model } from './model.js';
 export type QueryDocument = Record<string, unknown>;
 export type Query = QueryDocument | boolean;
 
+export const OPERATORS = { eq: '$eq', lt: '$lt', lte: '$lte', gt: '$gt', gte: '$gte' };
+
 export function and(...parts: readonly Query[]): Query {
   return joined('$and', parts);
 }

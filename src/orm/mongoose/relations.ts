@@ -1,43 +1,43 @@
 // Answers the questions of `withLookup()`: what is embedded on the records as they are, and references by the database.
-import { ALL, type ExtendedFilterNode } from '../../core/filters/filter.js';
-import { partsOf } from '../../core/filters/kinds.js';
+import { ALL, type ExtendedFilterNode, type RelationTest } from '../../core/filters/filter.js';
+import { inFamily, isFieldTest, partsOf } from '../../core/filters/kinds.js';
+import { negate } from '../../core/filters/logic.js';
 import { relatedRows } from '../../core/filters/matcher.js';
-import { withoutGetters } from '../../core/guesses/mongoose.js';
 import { fieldOf, hasFields } from '../../core/guesses/index.js';
+import { withoutGetters } from '../../core/guesses/mongoose.js';
 import { matcher, RecordReader } from '../../core/records/record-reader.js';
 import type { LookupQuestion, Relations, WriteSchema } from '../../core/tables/lookup.js';
 import { isList, type Row } from '../../core/values.js';
-import { relationOf } from '../model.js';
 import { disagreement } from '../record-keys.js';
-import { Fields, type Reference } from './fields.js';
 import { Finder } from './finder.js';
-import { Link, textOf } from './link.js';
-import { hasGetter, isModel, type Model, shareCollection } from './model.js';
-import { type Following, needsDepth } from './translate.js';
+import { Join, textOf } from './join.js';
+import { isModel, type Model, shareCollection } from './model.js';
+import { MongooseTable, type Reference, tableOfModel } from './table.js';
+import { needsDepth, relatedIn } from './translate.js';
 
 const SOURCE = 'withLookup()';
 const reader = new RecordReader(SOURCE);
 
 export class MongooseRelations implements Relations {
-  private readonly fields: Fields;
+  readonly table: MongooseTable;
 
   constructor(
     model: Model,
     private readonly session: unknown,
     private readonly readPreference: string | undefined,
   ) {
-    this.fields = new Fields(model);
+    this.table = tableOfModel(model);
   }
 
   get writes(): WriteSchema {
-    const { fields } = this;
+    const { table } = this;
     return {
-      isColumn: (field) => fields.model.schema.path(field) !== undefined || fields.relation(field) !== undefined,
+      isColumn: (field) => table.model.schema.path(field) !== undefined || table.related(field) !== undefined,
       keyOf(field) {
-        const relation = fields.relation(field);
-        if (!relation || 'inside' in relation || relation.many) return undefined;
-        const { target, foreignField } = new Link(relation, fields.model);
-        const isTree = shareCollection(target, fields.model);
+        const relation = table.relation(field);
+        if (!relation || relation.many) return undefined;
+        const { target, foreignField } = new Join(relation, table.model);
+        const isTree = shareCollection(target, table.model);
         return { fields: [relation.localField], ofParent: isTree ? [foreignField] : undefined };
       },
     };
@@ -47,23 +47,22 @@ export class MongooseRelations implements Relations {
     field: string,
     test: ExtendedFilterNode = { kind: 'related', field, filter: ALL },
   ): 'one' | 'many' | undefined {
-    if (!followsReference(test, this.fields)) return undefined;
-    return this.fields.relation(field)!.many ? 'many' : 'one';
+    if (!followsReference(test, this.table)) return undefined;
+    return this.table.related(field)!.many ? 'many' : 'one';
   }
 
   /** Another tenant's model has the same name but not the same collection, and a discriminator the reverse. */
   otherModelOf({ constructor: other }: Row): string | undefined {
-    const own = this.fields.model;
+    const own = this.table.model;
     if (!isModel(other) || shareCollection(own, other)) return undefined;
     if (other.modelName !== own.modelName) return other.modelName;
     return `${other.modelName} in another ${other.db === own.db ? 'collection' : 'database'}`;
   }
 
   hasNullKey(record: Row, field: string): boolean {
-    const relation = this.fields.relation(field);
-    if (!relation || 'inside' in relation || relation.hasGetter || (relation.key && hasGetter(relation.key.type)))
-      return false;
-    if (this.fieldsOf([record]).redeclaring(field, true)) return false;
+    const relation = this.table.relation(field);
+    if (!relation || relation.hasGetter() || relation.key?.hasGetter) return false;
+    if (this.tableFor([record]).redeclaring(field, true)) return false;
     return fieldOf(record, relation.localField, 'compare') === null && !fieldOf(record, field, 'follow');
   }
 
@@ -77,78 +76,98 @@ export class MongooseRelations implements Relations {
     const finder = new Finder({ ...(session ? { session } : {}), ...(readPreference && { readPreference }) });
     const answers: boolean[][] = [];
     // A transaction runs one query at a time.
-    for (const { test, records } of questions) answers.push(await judge(test, records, this.fieldsOf(records), finder));
+    for (const { test, records } of questions) answers.push(await judge(test, records, this.tableFor(records), finder));
     return answers;
   }
 
   /** A document says which schema it has, while a plain row may have that of any discriminator. */
-  private fieldsOf(records: readonly Row[]): Fields {
+  private tableFor(records: readonly Row[]): MongooseTable {
     const classes = [...new Set<unknown>(records.map((record) => record.constructor))];
-    return classes.every(isModel) ? Fields.of(this.fields.model, classes) : this.fields;
+    if (!classes.every(isModel)) return this.table;
+    const { model } = this.table;
+    const others = classes.filter(({ schema }) => schema !== model.schema);
+    if (others.length === 0 && !model.schema.discriminators) return this.table;
+    return MongooseTable.of(model, () =>
+      others.map(({ modelName, schema }) => ({ name: `model ${modelName}`, schema })),
+    );
   }
 }
 
 /** `is.null()` on a stored reference reads its key, as it does in a list. */
-function followsReference(node: ExtendedFilterNode, fields: Fields): boolean {
-  if (!('field' in node)) return partsOf(node).some((part) => followsReference(part as ExtendedFilterNode, fields));
-  const relation = fields.relation(node.field);
-  if (!relation) return false;
-  if ('inside' in relation) return 'filter' in node && followsReference(node.filter, relation.inside);
-  return 'filter' in node || (node.kind === 'null' && relation.isVirtual);
+function followsReference(node: ExtendedFilterNode, table: MongooseTable): boolean {
+  if (isFieldTest(node)) return node.kind === 'null' && table.relation(node.field)?.isVirtual === true;
+  if (!inFamily('relation', node)) return partsOf(node).some((part) => followsReference(part as typeof node, table));
+  const embedded = table.embedded(node.field);
+  return embedded ? followsReference(node.filter, embedded) : table.relation(node.field) !== undefined;
 }
 
 async function judge(
   node: ExtendedFilterNode,
   rows: readonly Row[],
-  fields: Fields,
+  table: MongooseTable,
   finder: Finder,
 ): Promise<boolean[]> {
-  if (!followsReference(node, fields)) return rows.map(matcher(node, SOURCE));
-  if ('operand' in node) return (await judge(node.operand, rows, fields, finder)).map((passed) => !passed);
-  if ('operands' in node) {
-    const answers: boolean[][] = [];
-    for (const operand of node.operands) answers.push(await judge(operand, rows, fields, finder));
-    return rows.map((_, index) => answers[node.kind === 'and' ? 'every' : 'some']((each) => each[index]));
+  if (!followsReference(node, table)) return rows.map(matcher(node, SOURCE));
+  // The one test of a field that follows a reference is `is.null()`.
+  if (isFieldTest(node)) return judge(negate({ kind: 'related', field: node.field, filter: ALL }), rows, table, finder);
+  switch (node.kind) {
+    case 'all':
+    case 'none':
+      return rows.map(() => node.kind === 'all');
+    case 'not':
+      return (await judge(node.operand, rows, table, finder)).map((passed) => !passed);
+    case 'and':
+    case 'or': {
+      const answers: boolean[][] = [];
+      for (const operand of node.operands) answers.push(await judge(operand, rows, table, finder));
+      return rows.map((_, index) => answers[node.kind === 'and' ? 'every' : 'some']((each) => each[index]));
+    }
+    case 'inherit':
+      relatedIn(table, node.field, false);
+      throw needsDepth(`${table.name}.${node.field}`);
+    case 'related':
+    case 'some':
+      return judgeRelated(node, rows, table, finder);
   }
-  if (node.kind === 'null') {
-    return judge({ kind: 'not', operand: { kind: 'related', field: node.field, filter: ALL } }, rows, fields, finder);
-  }
-  const following = node as Following;
-  const relation = relationOf(fields, following.field, node.kind === 'some');
-  if (node.kind === 'inherit') throw needsDepth(`${fields.name}.${node.field}`);
-  fields.assertDeclaredOnce(following.field, true);
-  if (!('inside' in relation)) return follow(following, relation, rows, fields.model, finder);
-  const embedded = rows.map((row) => relatedRows(row, following, reader));
-  const answers = await judge(following.filter, embedded.flat(), relation.inside, finder);
+}
+
+async function judgeRelated(
+  node: RelationTest,
+  rows: readonly Row[],
+  table: MongooseTable,
+  finder: Finder,
+): Promise<boolean[]> {
+  const related = relatedIn(table, node.field, node.kind === 'some');
+  if (!(related instanceof MongooseTable)) return follow(node, related, rows, table.model, finder);
+  const embedded = rows.map((row) => relatedRows(row, node, reader));
+  const answers = await judge(node.filter, embedded.flat(), related, finder);
   let end = 0;
   return embedded.map(({ length }) => answers.slice(end, (end += length)).includes(true));
 }
 
 async function follow(
-  node: Following,
+  node: RelationTest,
   reference: Reference,
   rows: readonly Row[],
   model: Model,
   finder: Finder,
 ): Promise<boolean[]> {
-  const link = new Link(reference, model);
-  const keys = rows.map((row) =>
-    keysOf(row, reference.localField, hasGetter(link.key.type)).map((key) => link.cast(key)),
-  );
+  const join = new Join(reference, model);
+  const keys = rows.map((row) => keysOf(row, reference.localField, join.key.hasGetter).map((key) => join.cast(key)));
   const reaches = (passed: Set<string>) => (own: readonly unknown[]) => own.some((key) => passed.has(textOf(key)));
 
   if (reference.isVirtual && !reference.many) {
     const loaded = rows.map((row) => fieldOf(row, node.field, 'follow'));
     const differs = loaded.some((related, index) => {
-      const stored = hasFields(related) ? fieldOf(related, link.foreignField, 'compare') : undefined;
+      const stored = hasFields(related) ? fieldOf(related, join.foreignField, 'compare') : undefined;
       if (stored === undefined) return hasFields(related) && keys[index]!.length === 0;
-      const theirs = [stored ?? []].flat().map((key) => textOf(link.cast(key)));
+      const theirs = [stored ?? []].flat().map((key) => textOf(join.cast(key)));
       return !reaches(new Set(theirs))(keys[index]!);
     });
     const saidToBeGone = keys.filter((_, index) => loaded[index] === null).flat();
-    if (differs || (await finder.passing(link, saidToBeGone, ALL)).size > 0) throw disagreement(link.label);
+    if (differs || (await finder.passing(join, saidToBeGone, ALL)).size > 0) throw disagreement(join.label);
   }
-  return keys.map(reaches(await finder.passing(link, keys.flat(), node.filter)));
+  return keys.map(reaches(await finder.passing(join, keys.flat(), node.filter)));
 }
 
 /** `populate()` follows the key that is stored, whatever a getter makes of it. */

@@ -1,10 +1,10 @@
 import { AuthzError } from '../../core/errors.js';
 import type { Filter } from '../../core/filters/filter.js';
 import { assertFilter } from '../assert-filter.js';
-import { Fields } from './fields.js';
 import { modelOf, type MongooseModel } from './model.js';
 import { finished } from './query.js';
-import { type Join, translate } from './translate.js';
+import { tableOfModel } from './table.js';
+import { type Follow, translate } from './translate.js';
 
 /**
  * Turns a filter into one for a model's queries, updates and deletes, or for `$match` in an aggregation.
@@ -18,10 +18,10 @@ import { type Join, translate } from './translate.js';
 export function toMongooseFilter(filter: Filter, model: MongooseModel): { $and: Record<never, never>[] } {
   assertFilter(filter, 'toMongooseFilter()');
   const known = modelOf(model, 'toMongooseFilter()');
-  return finished(translate(filter, new Fields(known), refuse, false), known);
+  return finished(translate(filter, tableOfModel(known), refuse, false), known);
 }
 
-const refuse: Join = (_, { label }) => {
+const refuse: Follow = (_, { label }) => {
   throw new AuthzError(
     'UNSUPPORTED_FILTER',
     `The filter follows the ref ${label}, and a MongoDB filter can't join. Compare its id, as in is.oneOf(ids) with ids ` +

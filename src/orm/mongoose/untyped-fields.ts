@@ -2,7 +2,7 @@
 import type { FieldTest, ListTest, ValueTest } from '../../core/filters/filter.js';
 import { inexact } from '../comparison.js';
 import { assertSendable } from '../narrow.js';
-import type { Path } from './fields.js';
+import type { MongooseColumn } from './column.js';
 import type { Model } from './model.js';
 import { and, not, or, type Query, test } from './query.js';
 import { instanceFor, valueQuery } from './values.js';
@@ -23,7 +23,11 @@ export function untypedQuery(node: ValueTest | ListTest, model: Model, path: str
   return and(query, node.kind === 'has' ? isArrayAt(model, path) : not(isArrayAt(model, path)));
 }
 
-export function queryAt(node: Extract<FieldTest, { kind: 'at' }>, model: Model, { path, label }: Path): Query {
+export function queryAt(
+  node: Extract<FieldTest, { kind: 'at' }>,
+  model: Model,
+  { path, label }: MongooseColumn,
+): Query {
   assertSendable(node.path, label);
   if (node.path.some((key) => /^$|^\$|\./.test(key))) {
     throw inexact(label, "a query can't name a key that is empty, has a dot or starts with $. Rename the key.");

@@ -3,16 +3,17 @@ import { AuthzError, kindOf } from '../../core/errors.js';
 import { typeOfValue } from '../../core/filters/comparison.js';
 import { digitsOf } from '../../core/filters/digits.js';
 import type { ExtendedFilterNode, FilterValue, ValueTest } from '../../core/filters/filter.js';
-import { valuesOf } from '../../core/filters/kinds.js';
+import { inFamily, valuesOf } from '../../core/filters/kinds.js';
 import { oneOf } from '../../core/filters/logic.js';
 import { matcher } from '../../core/records/record-reader.js';
-import { integer, TEXT, UUID } from '../column-type.js';
+import type { ColumnType } from '../../core/tables/column-type.js';
+import { BOOLEAN, DECIMAL, FLOAT, integer, JSON_TYPE, TEXT, TIMESTAMP, UUID } from '../column-type.js';
 import { type Comparison, inexact, isEquality } from '../comparison.js';
 import { amongFloats } from '../decimals.js';
-import { narrow } from '../narrow.js';
+import { narrow, valueTypesOf } from '../narrow.js';
 import type { Model, SchemaType } from './model.js';
 import { exactPatterns, searchPattern } from './patterns.js';
-import { and, joined, not, type Query, test } from './query.js';
+import { and, joined, not, OPERATORS, type Query, test } from './query.js';
 
 /** A path that holds one value, or an array whose items are compared. */
 export interface Operand {
@@ -28,33 +29,40 @@ export interface Operand {
 
 const NUMBERS = ['double', 'int', 'long'];
 
-/** For each type that can be compared, the values that a rule may give, and the BSON types that store it. */
-const TYPES: Readonly<Record<string, readonly [value: string, stored: readonly string[]] | undefined>> = {
-  String: ['string', ['string']],
-  Number: ['number', NUMBERS],
-  Double: ['number', NUMBERS],
-  Int32: ['number', NUMBERS],
-  BigInt: ['number', NUMBERS],
-  Decimal128: ['number', ['decimal']],
-  Boolean: ['boolean', ['bool']],
-  Date: ['date', ['date']],
-  ObjectId: ['ObjectId', ['objectId']],
-  UUID: ['string', ['binData']],
+/** For each of Mongoose's types that can be compared, what it is read as, and the BSON types that store it. */
+const TYPES: Readonly<Record<string, readonly [type: ColumnType, stored: readonly string[]] | undefined>> = {
+  String: [TEXT, ['string']],
+  Number: [FLOAT, NUMBERS],
+  Double: [FLOAT, NUMBERS],
+  Int32: [integer(32), NUMBERS],
+  BigInt: [integer(64), NUMBERS],
+  Decimal128: [DECIMAL, ['decimal']],
+  Boolean: [BOOLEAN, ['bool']],
+  Date: [TIMESTAMP, ['date']],
+  ObjectId: [{ kind: 'objectId' }, ['objectId']],
+  UUID: [UUID, ['binData']],
 };
 
 const STORED = [...new Set(Object.values(TYPES).flatMap((type) => type![1])), 'object'];
 
-function valueTypeOf(node: ValueTest): string {
-  if ('comparator' in node) return node.kind === 'decimal' ? 'number' : 'ObjectId';
-  return typeOfValue(valuesOf(node)[0])!;
+/** For each kind of test by digits, the type of its values and what a message calls one. */
+const DIGITS = { decimal: ['number', 'a decimal'], objectId: ['objectId', 'an ObjectId'] };
+
+export function columnTypeOf(instance: string): ColumnType {
+  return TYPES[instance]?.[0] ?? (instance === 'Mixed' ? JSON_TYPE : { kind: 'unsupported', name: instance });
+}
+
+/** Whether a path of this type is read as the type of the test's values. */
+function suits(node: ValueTest, instance: string): boolean {
+  const given = inFamily('digits', node) ? DIGITS[node.kind][0] : typeOfValue(valuesOf(node)[0]);
+  return valueTypesOf(columnTypeOf(instance))[0] === given;
 }
 
 /** The type to compare by where the schema names none. */
 export function instanceFor(node: ValueTest, label: string): string {
   if (node.kind === 'decimal')
     throw inexact(label, 'its type is Mixed. For decimal(), give it a type that holds numbers.');
-  const wanted = valueTypeOf(node);
-  return Object.keys(TYPES).find((instance) => TYPES[instance]![0] === wanted)!;
+  return Object.keys(TYPES).find((instance) => suits(node, instance))!;
 }
 
 export function storedTypesOf({ instance, label }: Pick<Operand, 'instance' | 'label'>): readonly string[] {
@@ -77,42 +85,27 @@ export function isCollated({ schema }: Model): boolean {
 
 export function valueQuery(node: ValueTest, operand: Operand): Query {
   storedTypesOf(operand);
-  const [held] = TYPES[operand.instance]!;
-  if (valueTypeOf(node) === held) return write(narrowed(node, operand), operand);
-  const given =
-    'comparator' in node ? `a${node.kind === 'decimal' ? ' decimal' : 'n ObjectId'}` : kindOf(valuesOf(node)[0]);
+  if (suits(node, operand.instance)) return write(narrowed(node, operand), operand);
+  const given = inFamily('digits', node) ? DIGITS[node.kind][1] : kindOf(valuesOf(node)[0]);
   throw new AuthzError(
     'TYPE_MISMATCH',
     `The filter compares ${operand.label} with ${given}, but its type is ${operand.instance}. Convert the value in the rule` +
-      (held === 'ObjectId' ? ', with new Types.ObjectId(id).' : '.'),
+      (operand.instance === 'ObjectId' ? ', with new Types.ObjectId(id).' : '.'),
   );
 }
 
 /** Restates the test with only values that Mongoose will not round or reject. */
 function narrowed(node: ValueTest, { instance, label }: Operand): ExtendedFilterNode {
-  const { field } = node;
-  switch (instance) {
-    case 'String':
-      return narrow(node, TEXT, label);
-    case 'UUID':
-      if (isEquality(node)) return narrow(node, UUID, label);
-      throw inexact(label, 'a UUID is stored as bytes, not as text. Compare it for equality.');
-    case 'Int32':
-    case 'BigInt':
-      return narrow(node, integer(instance === 'Int32' ? 32 : 64), label);
-    case 'Number':
-    case 'Double':
-      return node.kind === 'decimal' ? amongFloats(node) : withoutBigints(node as Comparison);
-    case 'Boolean': {
-      const matches = matcher(node, label);
-      return oneOf(
-        field,
-        [true, false].filter((value) => matches({ [field]: value })),
-      );
-    }
-    default:
-      return node;
+  const type = columnTypeOf(instance);
+  if (type === UUID && !isEquality(node)) {
+    throw inexact(label, 'a UUID is stored as bytes, not as text. Compare it for equality.');
   }
+  if (type.kind === 'string' || type.kind === 'integer') return narrow(node, type, label);
+  if (type.kind === 'float') return node.kind === 'decimal' ? amongFloats(node) : withoutBigints(node as Comparison);
+  if (type.kind !== 'boolean') return node;
+  const matches = matcher(node, label);
+  const passing = [true, false].filter((value) => matches({ [node.field]: value }));
+  return oneOf(node.field, passing);
 }
 
 function withoutBigints(node: Comparison): ExtendedFilterNode {
@@ -127,23 +120,22 @@ function withoutBigints(node: Comparison): ExtendedFilterNode {
 
 function write(node: ExtendedFilterNode, operand: Operand): Query {
   const { model, path, label, instance } = operand;
-  if ('operands' in node)
-    return joined(
-      `$${node.kind}`,
-      node.operands.map((each) => write(each, operand)),
-    );
+  if (node.kind === 'and' || node.kind === 'or') {
+    const operands = node.operands.map((each) => write(each, operand));
+    return joined(`$${node.kind}`, operands);
+  }
   if (node.kind === 'none') return false;
   // All that narrowing negates is "is NULL".
   if (node.kind === 'not') return not({ [path]: null });
   const leaf = node as ValueTest;
-  if ('text' in leaf) return matches(searchPattern(leaf), operand);
+  if (inFamily('text', leaf)) return matches(searchPattern(leaf), operand);
 
   const values = valuesOf(leaf).map((value) => toBson(value, operand));
-  const comparator = 'comparator' in leaf ? leaf.comparator : leaf.kind === 'oneOf' ? 'eq' : leaf.kind;
+  const comparator = inFamily('digits', leaf) ? leaf.comparator : leaf.kind === 'oneOf' ? 'eq' : leaf.kind;
   const plain =
     values.length > 1 || operand.isList
       ? test(model, path, '$in', values)
-      : test(model, path, `$${comparator}`, values[0]);
+      : test(model, path, OPERATORS[comparator], values[0]);
   const survives = values.every((value) => survivesSetters(value, operand));
   if (instance === 'String' && comparator === 'eq') {
     // A query may bring a collation of its own. The plain test is there for the index.

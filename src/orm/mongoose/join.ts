@@ -1,12 +1,12 @@
 // Where a reference leads, as `populate()` would follow it.
 import { AuthzError, kindOf } from '../../core/errors.js';
 import { typeOfValue } from '../../core/filters/comparison.js';
-import { pagingOf } from '../../core/guesses/mongoose-populated.js';
 import { hasFields, isScalarObject } from '../../core/guesses/index.js';
+import { pagingOf } from '../../core/guesses/mongoose-populated.js';
 import { isObject, isPlainObject } from '../../core/values.js';
 import { assertSendable } from '../narrow.js';
-import type { Path, Reference } from './fields.js';
-import { hasGetter as keyHasGetter, isModel, itemOf, type Model, type SchemaType } from './model.js';
+import { MongooseColumn } from './column.js';
+import { isModel, itemOf, type Model, type SchemaType } from './model.js';
 import { and, type Query, test } from './query.js';
 
 /** Stands for a document in a `ref` function, which must not depend on one. */
@@ -24,9 +24,22 @@ const LOADING = 'match select projection slice populate lean getters sort collat
   ' ',
 );
 
-export class Link {
+/** What a schema declares for populating a field. */
+export interface Populating {
+  /** As in `Task.project`. */
   readonly label: string;
-  readonly key: Path;
+  readonly isVirtual: boolean;
+  /** The path of the key, from the object that has the reference. */
+  readonly localField: string;
+  /** `undefined` if the schema does not have `localField`. */
+  readonly key: MongooseColumn | undefined;
+  readonly options: Record<string, unknown>;
+  readonly hasGetter: () => boolean;
+}
+
+export class Join {
+  readonly label: string;
+  readonly key: MongooseColumn;
   readonly target: Model;
   readonly foreignField: string;
   /** The query options that the schema declares for populating it, which middleware may read. */
@@ -34,7 +47,7 @@ export class Link {
   private readonly foreignType: SchemaType;
   private readonly match: unknown;
 
-  constructor({ label, key, options, isVirtual, hasGetter }: Reference, from: Model) {
+  constructor({ label, key, options, isVirtual, hasGetter }: Populating, from: Model) {
     const refusal = (problem: string): AuthzError =>
       new AuthzError(
         'UNSUPPORTED_FILTER',
@@ -42,7 +55,7 @@ export class Link {
       );
     const target = targetOf(options, from);
     if (!target) throw refusal('its model depends on the document');
-    if (hasGetter) throw refusal('it has a getter, which may change what it holds');
+    if (hasGetter()) throw refusal('it has a getter, which may change what it holds');
     const query = (isVirtual ? options.options : options.populate) as Record<string, unknown> | undefined;
     const { foreignField = '_id', getters = query?.getters } = isVirtual ? options : {};
     // Mongoose reads a match on a virtual only, and there in either place.
@@ -50,7 +63,7 @@ export class Link {
     const foreignType = typeof foreignField === 'string' ? target.schema.path(foreignField) : undefined;
     if (!key || !foreignType) throw refusal('its localField and foreignField must each name one field of the schema');
     if (match && !isPlainObject(match)) throw refusal('its match is a function');
-    if (getters && keyHasGetter(key.type)) throw refusal('it reads its key through a getter');
+    if (getters && key.hasGetter) throw refusal('it reads its key through a getter');
     const { limit, skip, transform } = pagingOf({ ...(isVirtual && options), options: query });
     if (transform) throw refusal('it has a transform');
     // The stored keys of a path say which documents are related, however many of them are loaded.
@@ -82,9 +95,9 @@ export class Link {
     return cast;
   }
 
-  /** The same link, to documents that need not meet its match. `undefined` if it has none. */
-  withoutMatch(): Link | undefined {
-    return this.match ? (Object.create(this, { match: { value: undefined } }) as Link) : undefined;
+  /** The same join, to documents that need not meet its match. `undefined` if it has none. */
+  withoutMatch(): Join | undefined {
+    return this.match ? (Object.create(this, { match: { value: undefined } }) as Join) : undefined;
   }
 
   /** The related documents of these keys, which are cast already. */

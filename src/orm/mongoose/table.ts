@@ -1,0 +1,192 @@
+// Describes a schema: what each name in a condition stands for.
+import { AuthzError } from '../../core/errors.js';
+import { entryOf, memoize } from '../../core/memoize.js';
+import type { Computed, Relation, Table } from '../../core/tables/table.js';
+import { inexact } from '../comparison.js';
+import { type Location, MongooseColumn } from './column.js';
+import { Join, type Populating } from './join.js';
+import { isArray, itemOf, type Model, type Virtual } from './model.js';
+import { declareAlike, discriminatorsOf, type Variant, variantsBelow } from './variants.js';
+
+/** A path with a `ref`, or a virtual that populates. Its `target` and `links` throw if no query can follow it. */
+export type Reference = Relation & Populating;
+
+export const tableOfModel = memoize((model: Model) => MongooseTable.of(model, () => discriminatorsOf(model.schema)));
+
+/** The fields of a document, or of an object inside one. */
+export class MongooseTable implements Table {
+  readonly name: string;
+  readonly id: string;
+  readonly model: Model;
+  private readonly columns = new WeakMap<object, MongooseColumn>();
+  private readonly references = new WeakMap<object, Reference>();
+  private readonly objects = new Map<unknown, MongooseTable>();
+
+  private constructor(
+    readonly at: Location,
+    /** The other schemas that its documents may have. A discriminator can be added at any time. */
+    readonly variants: () => readonly Variant[],
+    /** For a subdocument or an array of them, the path that stores it. A nested path has none. */
+    readonly holder?: MongooseColumn,
+  ) {
+    [this.name, this.id, this.model] = [at.name, at.name, at.model];
+  }
+
+  static of(model: Model, variants: () => readonly Variant[]): MongooseTable {
+    const { modelName: name, schema } = model;
+    return new MongooseTable({ name, model, schema, inSchema: '', inQuery: '', inDocument: '' }, variants);
+  }
+
+  get key(): MongooseColumn[] {
+    const id = this.at.inDocument === '' && this.column('_id');
+    return id ? [id] : [];
+  }
+
+  /** Whether it is embedded as an array of subdocuments. */
+  get many(): boolean {
+    return this.holder?.type.kind === 'list';
+  }
+
+  get isInArray(): boolean {
+    return this.at.inQuery !== this.at.inDocument;
+  }
+
+  fields(): string[] {
+    const { schema, inSchema } = this.at;
+    const paths = [
+      ...Object.keys(schema.paths),
+      ...Object.keys(schema.virtuals).filter((path) => populates(schema.virtuals[path])),
+    ];
+    const below = paths.filter((path) => path.startsWith(inSchema));
+    const names = new Set(below.map((path) => path.slice(inSchema.length).split('.')[0]!));
+    return [...names].filter((name) => this.column(name) ?? this.related(name));
+  }
+
+  column(field: string): MongooseColumn | undefined {
+    const stored = field.includes('.') ? undefined : this.stored(field);
+    return stored?.schemaType.schema ? undefined : stored;
+  }
+
+  relation(field: string): Reference | undefined {
+    const column = this.column(field);
+    if (column) {
+      const { schemaType } = column;
+      const options = { ...itemOf(schemaType).options, ...schemaType.options };
+      if (!options.ref && !options.refPath) return undefined;
+      const { label } = column;
+      const populating = { label, options, isVirtual: false, localField: field, hasGetter: () => column.hasGetter };
+      return entryOf(this.references, column, () => this.reference(populating, isArray(schemaType)));
+    }
+    const virtual = field.includes('.') ? undefined : this.virtual(field);
+    if (!virtual || !populates(virtual)) return undefined;
+    return entryOf(this.references, virtual, () => {
+      const [{ options, getters }, { inSchema }] = [virtual, this.at];
+      const local = options.localField;
+      const localField = typeof local === 'string' && local.startsWith(inSchema) ? local.slice(inSchema.length) : '';
+      const hasGetter = (): boolean => getters.length > 0;
+      return this.reference(
+        { label: `${this.name}.${field}`, options, isVirtual: true, localField, hasGetter },
+        !options.justOne,
+      );
+    });
+  }
+
+  embedded(field: string): MongooseTable | undefined {
+    if (field.includes('.')) return undefined;
+    const { at, variants } = this;
+    const [path, holder] = [at.inSchema + field, this.stored(field)];
+    const schema = holder?.schemaType.schema;
+    if (!schema && at.schema.nested[path] !== true) return undefined;
+    return entryOf(this.objects, holder ?? field, () => {
+      const [inQuery, inDocument] = [`${at.inQuery}${field}.`, `${at.inDocument}${field}.`];
+      const below = { ...at, name: `${at.name}.${field}`, inSchema: `${path}.`, inQuery, inDocument };
+      if (!schema) return new MongooseTable(below, variants);
+      const inside = { ...below, schema, inSchema: '', inQuery: holder.type.kind === 'list' ? '' : inQuery };
+      return new MongooseTable(inside, () => variantsBelow(schema, path, variants()), holder);
+    });
+  }
+
+  /** What `is.related()` and `is.some()` can read. */
+  related(field: string): MongooseTable | Reference | undefined {
+    return this.embedded(field) ?? this.relation(field);
+  }
+
+  computed(field: string): Computed | undefined {
+    const { schema, inSchema } = this.at;
+    const path = inSchema + field;
+    if (this.virtual(field) && !this.relation(field)) {
+      const storedAs = path === 'id' ? '_id' : own(schema.aliases, path);
+      const instead = typeof storedAs === 'string' ? `'${storedAs}'` : 'a stored field';
+      return { explanation: `is a virtual, and is not stored. Base the rule on ${instead}.` };
+    }
+    const [kind] = Object.entries(schema.discriminators ?? {}).find(([, each]) => own(each.paths, path)) ?? [];
+    if (!kind || this.stored(field)) return undefined;
+    return {
+      explanation: `only its discriminator ${kind} has. List with that model, or move the field to the base schema.`,
+    };
+  }
+
+  /** A column, or the path that holds a subdocument. The name may have dots. */
+  stored(name: string): MongooseColumn | undefined {
+    const type = own(this.at.schema.paths, this.at.inSchema + name);
+    return type && entryOf(this.columns, type, () => new MongooseColumn(name, type, this.at));
+  }
+
+  /** Refuses a field that a check reads otherwise than the database holds it. */
+  assertReadAsStored({ hasGetter, label, name }: MongooseColumn): void {
+    if (hasGetter) throw inexact(label, 'it has a getter. Base the rule on a field that is read as it is stored.');
+    this.assertDeclaredOnce(name);
+  }
+
+  /** Refuses a field that some of the documents have another schema for. */
+  assertDeclaredOnce(field: string, isFollowed = false): void {
+    const variant = this.redeclaring(field, isFollowed);
+    if (!variant) return;
+    throw new AuthzError(
+      'UNSUPPORTED_FILTER',
+      `The ${variant.name} gives ${this.name}.${field} another type, default, getter or ref. Use that model for its ` +
+        'documents, or declare the field once.',
+    );
+  }
+
+  redeclaring(field: string, isFollowed: boolean): Variant | undefined {
+    const { schema, inSchema } = this.at;
+    const path = inSchema + field;
+    if (path === schema.options.discriminatorKey) return undefined;
+    return this.variants().find((each) => !declareAlike(schema, each.schema, path, this.model, isFollowed));
+  }
+
+  private virtual(field: string): Virtual | undefined {
+    return own(this.at.schema.virtuals, this.at.inSchema + field);
+  }
+
+  /** Its target is found at each use, since a `ref` function may give another model each time, such as a tenant's. */
+  private reference(given: Omit<Populating, 'key'>, many: boolean): Reference {
+    const populating = { ...given, key: this.stored(given.localField) };
+    const join = (): Join => new Join(populating, this.model);
+    return {
+      ...populating,
+      many,
+      ownsKey: !given.isVirtual || populating.key?.fullPath !== '_id',
+      get target() {
+        return tableOfModel(join().target);
+      },
+      get links() {
+        const { key, target, foreignField } = join();
+        const table = tableOfModel(target);
+        const far =
+          table.stored(foreignField) ?? new MongooseColumn(foreignField, target.schema.path(foreignField)!, table.at);
+        return [[key, far] as const];
+      },
+    };
+  }
+}
+
+/** Whether a virtual is filled with documents, and not with their count. */
+function populates(virtual: Virtual | undefined): boolean {
+  return Boolean(virtual?.options?.localField) && !virtual!.options.count;
+}
+
+function own<T>(object: Record<string, T>, key: string): T | undefined {
+  return Object.hasOwn(object, key) ? object[key] : undefined;
+}
