@@ -1,6 +1,7 @@
 // Names that differ, but may have been meant as one: 7 and '7', or 'book/*' and 'book/delete'. In every policy a rule
 // that refuses counts for its lookalikes too, and a rule that allows only for its own name.
 import { Node } from '../core/evaluation/node.js';
+import type { Source } from '../core/filters/filter.js';
 import { PERMISSION } from '../core/requirements/permission.js';
 
 /** The same number as text, or the same text as a number. `undefined` for any other name. */
@@ -29,7 +30,7 @@ export function fitsPattern(pattern: unknown, name: unknown): boolean {
 }
 
 /** Rules that would perhaps have passed with a name spelled as they spell it, so that their failure lets nobody in. */
-export function spelledOtherwise(rules: Node, question: { toString(): string }, mismatch: string): Node {
+export function spelledOtherwise(rules: Node, question: Source, mismatch: string): Node {
   const node = new Node(PERMISSION, mismatch, [rules]);
   node.notNegatable = `${question.toString()} here, since ${mismatch}. Write the name the same way in both places.`;
   return node;

@@ -1,3 +1,4 @@
+import { entryOf } from '../core/memoize.js';
 import type { Class } from '../core/values.js';
 
 /** Names may come from requests, so a cache that reaches this size starts again. */
@@ -33,8 +34,8 @@ export class QuestionCache<Q> {
 
   add(action: unknown, type: unknown, question: Q): void {
     if (this.size++ % MAX_QUESTIONS === 0) this.byAction.clear();
-    if (!this.byAction.get(action)?.set(type, question)) this.byAction.set(action, new Map([[type, question]]));
-    this.lastByType = this.byAction.get((this.lastAction = action));
+    this.lastAction = action;
+    this.lastByType = entryOf(this.byAction, action, () => new Map()).set(type, question);
   }
 }
 
@@ -47,9 +48,8 @@ export function questionFor<P, A, T, Q>(
 ): Q {
   const cache = QuestionCache.of<Q>(policy);
   let question = cache?.get(action, type);
-  if (question === undefined) {
-    question = new Question(policy, action, type);
-    cache?.add(action, type, question);
-  }
+  if (question !== undefined) return question;
+  question = new Question(policy, action, type);
+  cache?.add(action, type, question);
   return question;
 }

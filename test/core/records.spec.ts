@@ -1,10 +1,10 @@
 import mongoose from 'mongoose';
-import { is, not, via, viaSome } from 'nestjs-authz';
+import { anyone, fieldRules, is, not, via, viaSome } from 'nestjs-authz';
 import { DataTypes, Sequelize } from 'sequelize';
 import { dataKeysOf, fieldOf } from '../../src/core/guesses/read.js';
 import { start } from '../support/apps.js';
 import { author } from '../support/forum.js';
-import { failure, misuse, where } from '../support/roles.js';
+import { failure, misuse, resourceRole, where } from '../support/roles.js';
 
 let authz: any;
 beforeEach(async () => (authz = (await start()).authz.for(author)));
@@ -185,6 +185,8 @@ describe('a Sequelize record', () => {
 
   it.each([
     { boardId: null, board: { open: null } },
+    { boardUuid: null, board: { open: null } },
+    { board_fk: 7, board: { id: null, open: null } },
     { board_id: 7, board: { id: null, open: null, org: { id: null } } },
   ])('has no related row in %j, as raw with nest gives it', async (row) => {
     expect(await holds({ board: is.null() }, row)).toBe(true);
@@ -208,5 +210,38 @@ describe('a Sequelize record', () => {
     for (const board of [is.null(), is.related({ open: is.not(true) })]) {
       expect(await refusal({ board }, row)).toEqual(misuse('MISSING_FIELD', 'raw with nest'));
     }
+  });
+});
+
+describe('a foreign key that is known by its name', () => {
+  it('shows that an object of NULLs is no project, also as projectUuid', async () => {
+    const task = { projectUuid: null, project: { uuid: null, lockedAt: null } };
+    expect(await holds({ project: is.related({ lockedAt: is.null() }) }, task)).toBe(false);
+  });
+
+  it('settles nothing when another one disagrees', async () => {
+    const task = { projectUuid: 'a', projectId: null, project: { lockedAt: null } };
+    expect(await refusal({ project: is.null() }, task)).toEqual(misuse('MISSING_FIELD', 'disagree'));
+  });
+});
+
+describe.each([
+  ['an ArrayBuffer', new ArrayBuffer(1)],
+  ['a Buffer', Buffer.alloc(1)],
+  ['a Date', new Date(0)],
+])('%s', (_, scalar) => {
+  it('is no related row', async () => {
+    const condition = { file: is.related({ byteLength: 2 }) };
+    expect(await refusal(condition, { file: scalar })).toEqual(misuse('TYPE_MISMATCH'));
+  });
+
+  it('is no record that a function could find unlocked', async () => {
+    const Locked = resourceRole('Locked', { check: async (_, doc) => doc.locked });
+    expect(await failure(authz.check(not(Locked), scalar))).toEqual(misuse('INVALID_RESOURCE'));
+  });
+
+  it('is a value that field rules show as it is', async () => {
+    const rules = fieldRules({ read: { file: anyone } });
+    expect(await authz.redact(rules, { file: scalar })).toEqual({ file: scalar });
   });
 });

@@ -121,11 +121,11 @@ export function fieldRules<T = Record<string, unknown>>(rules: NoInfer<FieldRule
   return new FieldRules(when, new RuleList('read', read), new RuleList('write', write));
 }
 
-/** `place` starts the sentence of the error. */
-export function rulesFrom(given: unknown, place: string): AnyFieldRules {
+/** `where` starts the sentence of the error. */
+export function rulesFrom(given: unknown, where: string): AnyFieldRules {
   if (given instanceof FieldRules) return given as AnyFieldRules;
   const circle = given === undefined ? ' They are also undefined when two files import each other.' : '';
-  throw new AuthzError('INVALID_OPTIONS', `${place} must be what fieldRules() returns, not ${kindOf(given)}.${circle}`);
+  throw new AuthzError('INVALID_OPTIONS', `${where} must be what fieldRules() returns, not ${kindOf(given)}.${circle}`);
 }
 
 type Compiler = Host['compiler'];

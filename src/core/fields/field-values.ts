@@ -2,15 +2,13 @@ import { AuthzError, kindOf } from '../errors.js';
 import { hasOwnFields, isScalarObject } from '../guesses/index.js';
 import { definedKeys, isList, isObject, type Row } from '../values.js';
 
-/** `place` is the method that was given it. */
-export function recordFrom(given: unknown, place: string): Row {
+/** `origin` is the method that was given it. */
+export function recordFrom(given: unknown, origin: string): Row {
   if (hasOwnFields(given)) return given;
-  throw given === undefined || given === null
-    ? new AuthzError('MISSING_RESOURCE', `${place} was given no record. If it was looked up, answer 404 first.`)
-    : new AuthzError(
-        'INVALID_RESOURCE',
-        `${place} was given ${kindOf(given)} as a record. Give a loaded one, awaited.`,
-      );
+  if (given === undefined || given === null)
+    throw new AuthzError('MISSING_RESOURCE', `${origin} was given no record. If it was looked up, answer 404 first.`);
+  const message = `${origin} was given ${kindOf(given)} as a record. Give a loaded one, awaited.`;
+  throw new AuthzError('INVALID_RESOURCE', message);
 }
 
 /** Whether a client has sent back what it was shown, perhaps through JSON, which makes text of dates, decimals and ids. */

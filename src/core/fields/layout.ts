@@ -13,8 +13,8 @@ export type Show = (rule: FieldRule, record: Row, copy: Row) => unknown;
 export class Layout {
   private passed: Layout | undefined = undefined;
   private failed: Layout | undefined = undefined;
-  private last: Copier | undefined = undefined;
-  private copiers: Map<unknown, Copier> | undefined = undefined;
+  private last: RecordCopier | undefined = undefined;
+  private copiers: Map<unknown, RecordCopier> | undefined = undefined;
 
   constructor(private readonly rules: readonly FieldRule[]) {}
 
@@ -30,7 +30,7 @@ export class Layout {
   copy(record: Row, show: Show): Row {
     const prototype: unknown = Object.getPrototypeOf(record);
     if (this.last === undefined || this.last.prototype !== prototype) {
-      this.last = this.copiers?.get(prototype) ?? new Copier(prototype, this.rules, record, show);
+      this.last = this.copiers?.get(prototype) ?? new RecordCopier(prototype, this.rules, record, show);
       (this.copiers ??= new Map()).set(prototype, this.last);
     }
     return this.last.copy(record);
@@ -42,7 +42,7 @@ export class Layout {
 }
 
 /** For the records of one class. It is fastest on those that have the same keys as the first, and right on any. */
-class Copier {
+class RecordCopier {
   private readonly standIn: object;
   /** Has the fields from the start, since an object that gets many one by one becomes a hash table. */
   private readonly blank: Row;
@@ -56,12 +56,12 @@ class Copier {
     first: Row,
     private readonly show: Show,
   ) {
-    const places = new Map(Object.keys(first).map((name, place) => [name, place]));
-    const placeOf = ({ name }: FieldRule): number => places.get(name) ?? places.size;
-    const isHeld = ({ name }: FieldRule): boolean => (places.has(name) ? first[name] !== undefined : name in first);
+    const positions = new Map(Object.keys(first).map((name, position) => [name, position]));
+    const positionOf = ({ name }: FieldRule): number => positions.get(name) ?? positions.size;
+    const isHeld = ({ name }: FieldRule): boolean => (positions.has(name) ? first[name] !== undefined : name in first);
     this.standIn = standInFor(first);
     this.blank = Object.fromEntries(rules.filter(isHeld).map(({ name }) => [name, null]));
-    this.ordered = [...rules].sort((a, b) => placeOf(a) - placeOf(b));
+    this.ordered = [...rules].sort((a, b) => positionOf(a) - positionOf(b));
     this.enumerates = !isOrmRecord(first);
   }
 

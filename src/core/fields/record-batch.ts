@@ -33,7 +33,7 @@ export class RecordBatch {
       rest.push(at);
     for (const index of passed) passes[index] = 1;
     const outcomes = await judgeEach(decision, rest, (index) => this.on(node, index));
-    rest.forEach((index, place) => (passes[index] = Number(outcomes[place] === true)));
+    rest.forEach((index, position) => (passes[index] = Number(outcomes[position] === true)));
     return passes;
   }
 

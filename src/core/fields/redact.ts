@@ -103,8 +103,13 @@ class Redaction {
   }
 
   private async copyLevels(): Promise<void> {
+    const { origin } = this;
     for (let depth = 1; this.waiting.size > 0; depth++) {
-      if (depth > MAX_DEPTH) throw tooDeep(this.origin);
+      if (depth > MAX_DEPTH)
+        throw new AuthzError(
+          'TOO_DEEP',
+          `${origin} met records that nest more than ${MAX_DEPTH} levels deep. Load fewer.`,
+        );
       const level = this.waiting;
       this.waiting = new Map();
       for (const [each, nested] of level) await this.copyNested(each, nested);
@@ -130,6 +135,7 @@ class Redaction {
     return batch.records.map((record, index) => Layout.of(all, passes, index).copy(record, show));
   }
 
+  /** Nested records are only noted here, and `join` puts their copies in. */
   private shown(rules: AnyFieldRules, rule: FieldRule, record: Row, holder: Row): unknown {
     const value = fieldOf(record, rule.name, 'show');
     if (rule.holds !== 'records') return this.copier.copyOf(value, rule, record);
@@ -142,13 +148,9 @@ class Redaction {
   }
 
   private nested(rules: AnyFieldRules, rule: FieldRule, record: unknown): Nested {
-    if (!hasOwnFields(record)) {
-      throw unfitField(
-        rule,
-        record,
-        isPending(record) ? LAZY : 'With fields, it must hold a record or an array of them.',
-      );
-    }
+    if (isPending(record)) throw unfitField(rule, record, LAZY);
+    if (!hasOwnFields(record))
+      throw unfitField(rule, record, 'With fields, it must hold a record or an array of them.');
     const known = entryOf(this.known, rules, () => new Map());
     return entryOf(known, record, () => {
       const nested = { record, copy: null };
@@ -194,8 +196,4 @@ function notARecord(item: unknown, origin: string): AuthzError {
     'INVALID_RESOURCE',
     `${origin} was given ${kindOf(item)} to redact. Give a loaded record or an array of them, awaited.`,
   );
-}
-
-function tooDeep(origin: string): AuthzError {
-  return new AuthzError('TOO_DEEP', `${origin} met records that nest more than ${MAX_DEPTH} levels deep. Load fewer.`);
 }

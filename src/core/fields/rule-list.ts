@@ -7,7 +7,7 @@ export type Action = 'read' | 'write';
 export interface FieldRule {
   readonly name: string;
   readonly requirement: unknown;
-  /** The place of its requirement among the list's distinct ones. */
+  /** The index of its requirement among the list's distinct ones. */
   readonly index: number;
   /** What the field may hold: a value or a list of values, any object, or records with rules of their own. */
   readonly holds: 'value' | 'whole' | 'records';
@@ -45,7 +45,7 @@ export class RuleList {
 }
 
 function partsOf(action: Action, name: string, given: unknown): Omit<FieldRule, 'name' | 'index'> {
-  const place = `${action}.${name}`;
+  const path = `${action}.${name}`;
   if (/^$|^\$|[.*]/.test(name) || name in Object.prototype) {
     throw faultyRules(
       `can't list '${name}' in ${action}. Name each field by itself: there are no wildcards, paths or operators.`,
@@ -54,12 +54,12 @@ function partsOf(action: Action, name: string, given: unknown): Omit<FieldRule, 
   if (!isPlainObject(given)) return { requirement: given, holds: 'value', fields: undefined };
   if (action === 'write' && 'fields' in given) {
     throw faultyRules(
-      `has fields in ${place}, but a write sets one record. List the relation's key, and authorize the related record by itself.`,
+      `has fields in ${path}, but a write sets one record. List the relation's key, and authorize the related record by itself.`,
     );
   }
-  assertKnownKeys(given, ['when', 'fields', 'whole'], 'INVALID_OPTIONS', `${place} of fieldRules()`);
+  assertKnownKeys(given, ['when', 'fields', 'whole'], 'INVALID_OPTIONS', `${path} of fieldRules()`);
   if (!('when' in given) || ('fields' in given ? 'whole' in given : given.whole !== true)) {
-    throw faultyRules(`needs ${place} to be a requirement, { when, fields } or { when, whole: true }.`);
+    throw faultyRules(`needs ${path} to be a requirement, { when, fields } or { when, whole: true }.`);
   }
   return { requirement: given.when, holds: given.whole ? 'whole' : 'records', fields: given.fields };
 }

@@ -7,7 +7,7 @@ import { evaluateWhole } from '../evaluation/evaluate.js';
 import { Node } from '../evaluation/node.js';
 import { BLAMELESS, type Outcome, Refusal } from '../evaluation/outcome.js';
 import { Scope } from '../evaluation/scope.js';
-import { dataKeysOf, fieldOf, isOwnKey, isValue } from '../guesses/index.js';
+import { dataOf, fieldOf, isValue } from '../guesses/index.js';
 import { assertAsLoaded } from '../guesses/save/changed-copy.js';
 import { WrittenRelation } from '../guesses/save/side-effects.js';
 import { MAX_ECHOED_KEYS, MAX_ECHOED_LENGTH } from '../limits.js';
@@ -52,10 +52,7 @@ export async function authorizeCreate(
 ): Promise<Row> {
   const write = new Write(caller, 'authorizeCreate()', rules, defaults);
   const node = compile(caller, requirement);
-  const given = dataKeysOf(write.record).map((name): [string, unknown] => [
-    name,
-    isOwnKey(write.record, name) ? write.record[name] : fieldOf(write.record, name, 'show'),
-  ]);
+  const given = dataOf(write.record);
   const input = await write.decide(node, body, async () => {
     write.screen();
     const state = write.newState();
@@ -71,7 +68,7 @@ export async function authorizeCreate(
       throw new AuthzError(error.code, `${error.message} ${advice}`, { cause: error });
     }
   });
-  return { ...Object.fromEntries(given.filter(([, value]) => value !== undefined)), ...input };
+  return { ...given, ...input };
 }
 
 function statesOf(requirement: unknown): unknown[] {
@@ -180,15 +177,11 @@ class Write {
   async judgeFields(scope: Scope): Promise<Refusal | undefined> {
     const { write } = this.rules;
     const rules = this.sent.map(({ name }) => write.get(name)!);
-    const outcomes = await judgeRules(write, rules, this.decision, scope, this.origin);
-    let first: Refusal | undefined;
-    outcomes.forEach((outcome, index) => {
-      if (outcome === true) return;
-      const { deniedBy } = outcome as Refusal;
-      this.refused.set(rules[index]!.name, `is denied by ${deniedBy ?? 'its rule'}`);
-      first ??= outcome as Refusal;
-    });
-    return this.refused.size === 0 ? undefined : this.refusal(first);
+    const outcomes = (await judgeRules(write, rules, this.decision, scope, this.origin)) as (true | Refusal)[];
+    for (const [index, outcome] of outcomes.entries()) {
+      if (outcome !== true) this.refused.set(rules[index]!.name, `is denied by ${outcome.deniedBy ?? 'its rule'}`);
+    }
+    return this.refused.size === 0 ? undefined : this.refusal(outcomes.find((outcome) => outcome !== true));
   }
 
   refusal(blamed = BLAMELESS): Refusal {

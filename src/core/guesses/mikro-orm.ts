@@ -12,11 +12,19 @@ export interface Property {
   readonly fieldNames?: readonly string[];
 }
 
+/** What MikroORM keeps of an entity's origin. */
+interface Helper {
+  readonly __initialized: boolean;
+  readonly __originalEntityData?: Row;
+  readonly __schema?: string;
+  readonly __em?: { readonly config: unknown };
+}
+
 /** An entity or an embeddable. A `Ref` shows its entity's `__meta` and `__helper` too. */
 export interface Entity extends Row {
   readonly __meta: { readonly properties: Readonly<Record<string, Property | undefined>> };
   readonly __config: { get(option: 'forceUndefined'): boolean };
-  readonly __helper: { readonly __initialized: boolean; readonly __originalEntityData?: Row };
+  readonly __helper: Helper;
   readonly toJSON?: () => unknown;
 }
 
@@ -70,9 +78,9 @@ export const mikroOrm: Orm = {
   keys: (record) => Object.keys(unwrapped(record) as Row),
 };
 
-/** The entity of which this is the new state in a write. Anything else stays as it is. */
-export function originalOf(record: Row): Row {
-  return (Reflect.get(record, ORIGINAL) as Row | undefined) ?? record;
+/** It is empty for a plain row. The new state in a write has that of the entity which it is a copy of. */
+export function helperOf(record: Row): Partial<Helper> {
+  return ((Reflect.get(record, ORIGINAL) as Row | undefined) ?? record).__helper ?? {};
 }
 
 /** What a `Ref` stands for, loaded or not. Anything else stays as it is. */
@@ -88,8 +96,13 @@ export function isUnloaded(value: Row): boolean {
 
 /** Whether this field of an entity is a relation that is itself the stored foreign key. */
 export function isOwnKey(record: Row, field: string): boolean {
-  const { kind, owner, persist } = propertyOf(record, field) ?? {};
-  return persist !== false && (kind === 'm:1' || (kind === '1:1' && owner === true));
+  const property = propertyOf(record, field);
+  return property !== undefined && property.persist !== false && hasForeignKey(property);
+}
+
+/** Whether this is a to-one relation whose foreign key is in its own entity's table. */
+export function hasForeignKey({ kind, owner }: Pick<Property, 'kind' | 'owner'>): boolean {
+  return kind === 'm:1' || (kind === '1:1' && owner === true);
 }
 
 export function propertyOf(record: Row, field: string): Property | undefined {

@@ -2,7 +2,7 @@
 // Only the name that the model was registered under says what it is.
 import { type Class, isObject } from '../values.js';
 
-export type Model = Class & {
+export type NamedModel = Class & {
   readonly modelName: string;
   /** Set on a discriminator, which is Mongoose's subclass. */
   readonly baseModelName?: string;
@@ -10,8 +10,8 @@ export type Model = Class & {
   readonly db?: { readonly models?: Readonly<Record<string, unknown>> };
 };
 
-export function isModel(type: unknown): type is Model {
-  return typeof type === 'function' && typeof (type as Partial<Model>).modelName === 'string' && 'schema' in type;
+export function isModel(type: unknown): type is NamedModel {
+  return typeof type === 'function' && typeof (type as Partial<NamedModel>).modelName === 'string' && 'schema' in type;
 }
 
 /** A class's name, as its author would give it. */
@@ -25,17 +25,17 @@ export function isSubdocument(record: object): boolean {
 }
 
 /** The model of a Mongoose document. */
-export function modelOf(resource: unknown): Model | undefined {
+export function modelOf(resource: unknown): NamedModel | undefined {
   return isObject(resource) && isModel(resource.constructor) ? resource.constructor : undefined;
 }
 
 /** A discriminator answers to the name of its base too. */
-export function isModelNamed(model: Model, name: string): boolean {
+export function isModelNamed(model: NamedModel, name: string): boolean {
   return model.modelName === name || model.baseModelName === name;
 }
 
 /** Whether one of the models on this one's connection has the name. */
-export function hasSibling(model: Model, name: string): boolean {
+export function hasSibling(model: NamedModel, name: string): boolean {
   return Object.hasOwn(model.db?.models ?? {}, name);
 }
 

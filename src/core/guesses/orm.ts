@@ -14,7 +14,7 @@ export class NotLoaded {
 }
 
 /** Stands for a relation of which a query may have left rows out. */
-export class Thinned extends NotLoaded {
+export class PartlyLoaded extends NotLoaded {
   constructor(
     advice: string,
     /** The rows that were loaded, or `null`. */

@@ -1,7 +1,7 @@
 // The one way in which core reads a record, whichever ORM made it.
 import { objectIdOf } from '../filters/digits.js';
 import { isObject, type Row } from '../values.js';
-import { mikroOrm } from './mikro-orm.js';
+import { isOwnKey, mikroOrm } from './mikro-orm.js';
 import { mongoose } from './mongoose.js';
 import { NOT_LOADED, NotLoaded, type Orm, type Use } from './orm.js';
 import { nullIfMissing } from './raw-rows.js';
@@ -50,6 +50,13 @@ export function heldBy(record: Row, field: string): unknown {
 /** The names of the fields that a record holds: neither an ORM's internals, nor getters that compute a value. */
 export function dataKeysOf(record: Row): string[] {
   return ormOf(record)?.keys(record) ?? Object.keys(record);
+}
+
+/** Those fields with their values, in the form in which the record's ORM takes them for a new record. */
+export function dataOf(record: Row): Row {
+  const valueOf = (name: string): unknown => (isOwnKey(record, name) ? record[name] : fieldOf(record, name, 'show'));
+  const entries = dataKeysOf(record).map((name): [string, unknown] => [name, valueOf(name)]);
+  return Object.fromEntries(entries.filter(([, value]) => value !== undefined));
 }
 
 /** Whether an ORM keeps this record's fields behind accessors, or its own state beside them. */

@@ -1,30 +1,43 @@
 // Tells whether an `include` loaded all the rows of its association, from the options that Sequelize keeps on an instance.
+import { memoize } from '../memoize.js';
 import { isList, isObject, isPlainObject, type Row } from '../values.js';
-import { NotLoaded, Thinned } from './orm.js';
+import { NotLoaded, PartlyLoaded } from './orm.js';
 
-interface Attribute {
-  readonly type: { readonly key?: string };
-  readonly primaryKey?: boolean;
-  readonly field: string;
-  readonly defaultValue?: unknown;
+export interface DataType {
+  readonly key: string;
+  readonly values?: readonly string[];
+  /** The type of an array's items. */
+  readonly type?: DataType;
+  readonly options?: { readonly binary?: boolean; readonly length?: number };
 }
 
-export interface ModelClass {
-  readonly _readOnlyAttributes: ReadonlySet<string>;
+export interface Attribute {
+  readonly field: string;
+  /** A string is SQL. */
+  readonly type: DataType | string;
+  readonly defaultValue?: unknown;
+  readonly allowNull?: boolean;
+  readonly primaryKey?: boolean;
+  readonly get?: (this: unknown, name: string) => unknown;
+}
+
+/** What is read of the class of an instance. */
+export interface InstanceClass {
   readonly rawAttributes: Record<string, Attribute>;
   readonly prototype: { readonly _customGetters: Row };
+  readonly _readOnlyAttributes: ReadonlySet<string>;
   readonly _timestampAttributes: { readonly deletedAt?: string };
   bulkBuild(rows: [], options: Row): unknown;
 }
 
 /** The options of a query or of one of its includes, once Sequelize has added the scopes to them. */
 export interface Include {
-  readonly model: ModelClass;
+  readonly model: InstanceClass;
   readonly as: string;
   readonly association: {
     readonly associationType: string;
     readonly isMultiAssociation?: boolean;
-    readonly source: ModelClass;
+    readonly source: InstanceClass;
     readonly foreignKey: string;
   };
   /** The query itself has none. */
@@ -46,8 +59,8 @@ export interface Include {
 /** One thing that a row must meet to be loaded. `path` names the nested includes that lead to it. */
 type Demand = readonly [path: string, key: string | symbol, value: unknown];
 
-/** How an include differs from its association. `keeps` is as in `Thinned`. */
-type Difference = 'none' | 'other rows' | { readonly keeps?: Thinned['keeps'] };
+/** How an include differs from its association. `keeps` is as in `PartlyLoaded`. */
+type Difference = 'none' | 'other rows' | { readonly keeps?: PartlyLoaded['keeps'] };
 
 const [AND, EQ, COL] = [Symbol.for('and'), Symbol.for('eq'), Symbol.for('col')];
 
@@ -58,30 +71,29 @@ const REMEDY = 'Include it whole, or let the database judge it with withLookup()
 const THINNED = `Its include has a where, a limit or a required include, which may have left rows out. ${REMEDY}`;
 const REJOINED = new NotLoaded(`Its include has an 'on' or an 'or', so it may hold other rows. ${REMEDY}`);
 
-/** All the instances of one query share their includes. */
-const differences = new WeakMap<Include, Difference>();
-
 /** What an include has loaded into an instance with these `dataValues`, or a `NotLoaded` if that may not be all. */
 export function included(include: Include, value: unknown, dataValues: Row): unknown {
-  let difference = differences.get(include);
-  if (!difference) differences.set(include, (difference = differenceOf(include)));
+  const difference = differenceOf(include);
   if (difference === 'none') return value;
   if (difference === 'other rows') return REJOINED;
   const { isMultiAssociation, associationType, foreignKey } = include.association;
   const hasNoKey = associationType === 'BelongsTo' && dataValues[foreignKey] === null;
-  return !isMultiAssociation && (value !== null || hasNoKey) ? value : new Thinned(THINNED, value, difference.keeps);
+  return !isMultiAssociation && (value !== null || hasNoKey)
+    ? value
+    : new PartlyLoaded(THINNED, value, difference.keeps);
 }
 
-function differenceOf(include: Include): Difference {
+/** All the instances of one query share their includes. */
+const differenceOf = memoize((include: Include): Difference => {
   if (include.on || include.or) return 'other rows';
   if (include.limit || include.offset || include.having || isCutByQuery(include)) return {};
   const demands = demandsOf(include, '');
   const declared = demands.length > 0 ? demandsOf(plainInclude(include), '') : [];
-  const added = demands.filter((demand) => !declared.some((each) => isSame(each, demand)));
+  const added = demands.filter((demand) => !declared.some((each) => isSameOption(each, demand)));
   if (added.length === 0) return 'none';
   const values = added.flatMap((demand) => equalityIn(demand, include.model));
   return values.length === added.length ? { keeps: values } : {};
-}
+});
 
 /** Sequelize writes the scopes of the association and its model into the options that it is given. */
 function plainInclude({ association }: Include): Include {
@@ -91,7 +103,7 @@ function plainInclude({ association }: Include): Include {
 }
 
 function demandsOf(include: Include, path: string): Demand[] {
-  const own = conjunctsOf(include.where).filter((each) => !isSame(each, notDeleted(include.model)));
+  const own = conjunctsOf(include.where).filter((each) => !isSameOption(each, notDeleted(include.model)));
   if (include.on) own.push(['on', include.on]);
   const joined = (include.include ?? []).filter((each) => each._pseudo ?? (each.required && !each.separate));
   return [
@@ -107,14 +119,14 @@ function conjunctsOf(where: unknown): [key: string | symbol, value: unknown][] {
 }
 
 /** What `paranoid` adds to a `where`. */
-function notDeleted({ rawAttributes, _timestampAttributes: { deletedAt } }: ModelClass): unknown {
+function notDeleted({ rawAttributes, _timestampAttributes: { deletedAt } }: InstanceClass): unknown {
   if (!deletedAt) return undefined;
   const { field, defaultValue } = rawAttributes[deletedAt]!;
   return [field, defaultValue ?? { [EQ]: null }];
 }
 
 /** The attribute and the value, if the demand is only that the two are equal. */
-function equalityIn([path, key, value]: Demand, model: ModelClass): [string, unknown][] {
+function equalityIn([path, key, value]: Demand, model: InstanceClass): [string, unknown][] {
   if (path !== '' || !(typeof value === 'string' || typeof value === 'boolean' || Number.isInteger(value))) return [];
   return Object.entries(model.rawAttributes)
     .filter(([name, { field }]) => field === key && !Object.hasOwn(model.prototype._customGetters, name))
@@ -147,8 +159,10 @@ function entriesOf(object: object): [key: string | symbol, value: unknown][] {
 }
 
 /** Sequelize copies the arrays and plain objects of a scope, and shares its other objects. */
-function isSame(a: unknown, b: unknown): boolean {
+function isSameOption(a: unknown, b: unknown): boolean {
   if (![a, b].every((each) => isList(each) || isPlainObject(each))) return a === b;
   const [left, right] = [entriesOf(a as object), entriesOf(b as object)];
-  return left.length === right.length && left.every(([key, value]) => isSame(value, Reflect.get(b as object, key)));
+  return (
+    left.length === right.length && left.every(([key, value]) => isSameOption(value, Reflect.get(b as object, key)))
+  );
 }

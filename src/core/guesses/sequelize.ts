@@ -1,14 +1,15 @@
 import { isObject, type Row } from '../values.js';
 import { NOT_LOADED, type Orm } from './orm.js';
-import { type Include, included, type ModelClass } from './sequelize-includes.js';
+import { type Attribute, type Include, included, type InstanceClass } from './sequelize-includes.js';
 
 export interface Instance extends Row {
-  readonly constructor: ModelClass;
+  readonly constructor: InstanceClass;
   readonly dataValues: Row;
   readonly _previousDataValues: Row;
   readonly _changed: Set<string>;
   readonly _customSetters: Row;
   readonly _options: { readonly includeMap?: Readonly<Record<string, Include>> };
+  getDataValue(field: string): unknown;
   changed(field: string): boolean;
   toJSON(): unknown;
   set(field: string, value: unknown): void;
@@ -24,7 +25,7 @@ export const sequelize: Orm = {
     if ((record as Instance).dataValues[field] !== undefined) return value;
     // A column's getter runs even if the column was not selected, and may then make a value up.
     const attribute = (record as Instance).constructor.rawAttributes[field];
-    return attribute === undefined || attribute.type.key === 'VIRTUAL' ? value : NOT_LOADED;
+    return attribute === undefined || isVirtual(attribute) ? value : NOT_LOADED;
   },
 
   serialize: (record) => (record as Instance).toJSON(),
@@ -40,6 +41,10 @@ export const sequelize: Orm = {
 
 export function isInstance(value: Row): value is Instance {
   return typeof value.getDataValue === 'function' && isObject(value.dataValues);
+}
+
+export function isVirtual({ type }: Attribute): boolean {
+  return typeof type !== 'string' && type.key === 'VIRTUAL';
 }
 
 /** It runs no getter, such as the one that a copy has for a stale association. */

@@ -4,14 +4,7 @@ import { typeOfValue } from '../filters/comparison.js';
 import { digitsOf, isDecimalObject, objectIdOf } from '../filters/digits.js';
 import type { ExtendedFilterNode, Source } from '../filters/filter.js';
 import { inFamily, isValueTest, valuesOf } from '../filters/kinds.js';
-import {
-  compare,
-  type FieldNode,
-  type FieldReader,
-  type Junction,
-  type Matcher,
-  matcherWith,
-} from '../filters/matcher.js';
+import { compare, type FieldNode, type FieldReader, type Matcher, matcherWith } from '../filters/matcher.js';
 import { orderOfReadings, readingOf } from '../filters/text-order.js';
 import {
   dataKeysOf,
@@ -22,8 +15,8 @@ import {
   mayBeMissingRow,
   mayHaveFields,
   NotLoaded,
+  PartlyLoaded,
   readField,
-  Thinned,
 } from '../guesses/index.js';
 import { isDate, isList, isObject, isPending, isPlainObject, isThenable, type Row } from '../values.js';
 import { joinPlainly } from './plain-equality.js';
@@ -33,6 +26,9 @@ const LOOKUP =
 const RELATIONS = 'is.related(), via() and inherit() read one loaded row, is.some() and viaSome() an array of them.';
 
 export class RecordReader implements FieldReader {
+  readonly isRow = mayHaveFields;
+  readonly join = joinPlainly;
+
   constructor(private readonly source: Source) {}
 
   read(record: Row, node: FieldNode): unknown {
@@ -40,9 +36,9 @@ export class RecordReader implements FieldReader {
     const follows = inFamily('relation', node);
     const actual = readField(record, node.field, follows ? 'follow' : 'compare');
     if (typeof actual !== 'object' || actual === null) return actual;
-    if (actual instanceof Thinned && this.isSettledBy(actual, node)) return actual.value;
+    if (actual instanceof PartlyLoaded && this.isSettledBy(actual, node)) return actual.value;
     if (actual instanceof NotLoaded) throw this.missing(record, node, actual.advice);
-    // Where a row of NULLs would fail the condition, it makes no difference whether there is one.
+    // An object of NULLs may be a row, or stand for none. If it fails the relation's condition, the answer is no either way.
     const inDoubt = (follows || kind === 'null') && mayBeMissingRow(record, actual);
     if (!inDoubt || (follows && !matcherWith(node.filter, this)(actual))) return actual;
     throw new AuthzError(
@@ -66,17 +62,9 @@ export class RecordReader implements FieldReader {
     );
   }
 
-  isRow(value: unknown): boolean {
-    return mayHaveFields(value);
-  }
-
   /** A lazy relation, a method or a failed conversion would pass for "is there", whatever the database holds. */
   isLoaded(value: unknown): boolean {
     return typeOfValue(value) !== undefined || (isObject(value) && !isPending(value) && !isDate(value));
-  }
-
-  join(node: Junction, operands: readonly Matcher[]): Matcher {
-    return joinPlainly(node, operands);
   }
 
   twoFields(node: Extract<FieldNode, { kind: 'field' }>): Matcher {
@@ -105,7 +93,7 @@ export class RecordReader implements FieldReader {
   }
 
   /** Whether the rows that were left out can't matter: a loaded one matches, or none of them could. */
-  private isSettledBy({ value, keeps }: Thinned, node: FieldNode): boolean {
+  private isSettledBy({ value, keeps }: PartlyLoaded, node: FieldNode): boolean {
     if (node.kind !== 'some' && node.kind !== 'related') return false;
     const { filter } = node;
     const tests = filter.kind === 'and' ? filter.operands : [filter];

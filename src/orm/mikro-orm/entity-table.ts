@@ -1,10 +1,11 @@
 import type { EntityProperty } from '@mikro-orm/core';
 import { AuthzError } from '../../core/errors.js';
+import { hasForeignKey } from '../../core/guesses/mikro-orm.js';
 import type { TypedColumn } from '../conversion.js';
 import { valueAt } from '../sql/embedded.js';
 import type { Links, SqlColumn, SqlEmbedded, SqlKey, SqlRelation } from '../sql/table.js';
 import { typedColumn } from './column-types.js';
-import { hasForeignKey, keyAt, kindOf, primaryColumns, relatedObject, writersOf } from './keys.js';
+import { keyAt, kindOf, primaryColumns, relatedObject, writersOf } from './keys.js';
 import { type Aliased, Scopes } from './scopes.js';
 import { type Meta, type Sql, sql, type Statement } from './statement.js';
 

@@ -1,7 +1,7 @@
 // How a record tells the value of a column that links tables.
 import type { EntityProperty } from '@mikro-orm/core';
-import { unwrapped } from '../../core/guesses/mikro-orm.js';
 import { hasFields } from '../../core/guesses/index.js';
+import { hasForeignKey, unwrapped } from '../../core/guesses/mikro-orm.js';
 import { isList, type Row } from '../../core/values.js';
 import { valueAt } from '../sql/embedded.js';
 import type { Meta } from './statement.js';
@@ -17,11 +17,6 @@ export interface Key {
 
 export function kindOf(property: EntityProperty): 'scalar' | 'embedded' | 'm:1' | '1:1' | '1:m' | 'm:n' {
   return property.kind;
-}
-
-/** Whether this is a to-one relation whose foreign key is in its own entity's table. */
-export function hasForeignKey(property: EntityProperty): boolean {
-  return kindOf(property) === 'm:1' || (kindOf(property) === '1:1' && property.owner);
 }
 
 /** The properties that write a column. One with `persist: false` only mirrors it, and may be stale. */

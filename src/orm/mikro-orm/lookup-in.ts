@@ -1,6 +1,6 @@
 import type { EntityManager, EntityMetadata, EntityName } from '@mikro-orm/core';
 import { AuthzError } from '../../core/errors.js';
-import { originalOf } from '../../core/guesses/mikro-orm.js';
+import { helperOf } from '../../core/guesses/mikro-orm.js';
 import { Lookup, type LookupQuestion } from '../../core/tables/lookup.js';
 import { SqlRelations } from '../sql/lookup.js';
 import { EntityTable } from './entity-table.js';
@@ -11,17 +11,6 @@ import { type Sql, Statement } from './statement.js';
 
 interface Executor {
   execute(query: string, values: unknown[], method: 'all'): Promise<unknown[]>;
-}
-
-/** What MikroORM keeps of an entity's origin. */
-interface Helper {
-  readonly __schema?: string;
-  readonly __em?: EntityManager;
-  readonly __originalEntityData?: object;
-}
-
-function helperOf(record: Record<string, unknown>): Helper {
-  return originalOf(record).__helper ?? {};
 }
 
 /**

@@ -1,8 +1,9 @@
 // Which rows of a relation MikroORM would load.
 import type { EntityProperty } from '@mikro-orm/core';
+import { hasForeignKey } from '../../core/guesses/mikro-orm.js';
 import type { SqlRelation, SqlSource } from '../sql/table.js';
 import { filtersOn, selectWhere } from './filters.js';
-import { hasForeignKey, primaryColumns } from './keys.js';
+import { primaryColumns } from './keys.js';
 import { type Meta, type Sql, sql, type Statement } from './statement.js';
 
 /** A table that tells its alias. */

@@ -1,4 +1,5 @@
 import { fieldOf, mayBeMissingRow } from '../../core/guesses/index.js';
+import { isInstance, isVirtual } from '../../core/guesses/sequelize.js';
 import { memoize } from '../../core/memoize.js';
 import type { Row } from '../../core/values.js';
 import type { SqlColumn, SqlKey, SqlRelation, SqlSource } from '../sql/table.js';
@@ -44,9 +45,7 @@ export class ModelTable implements SqlSource<Sql> {
   /** An include goes by the stored key, whatever a getter makes of it. */
   key(name: string): SqlKey<Sql> {
     const read = (record: Row): unknown =>
-      typeof record.getDataValue === 'function'
-        ? (record as { getDataValue(name: string): unknown }).getDataValue(name)
-        : fieldOf(record, name, 'compare');
+      isInstance(record) ? record.getDataValue(name) : fieldOf(record, name, 'compare');
     return { ...this.stored(this.attribute(name)!), name, read };
   }
 
@@ -112,7 +111,3 @@ function scopeOf(target: ModelClass, extra: unknown, label: string): (table: Sql
 }
 
 const modelScope = memoize((target: ModelClass) => scopeOf(target, undefined, `a relation to ${target.name}`));
-
-function isVirtual({ type }: Attribute): boolean {
-  return typeof type !== 'string' && type.key === 'VIRTUAL';
-}

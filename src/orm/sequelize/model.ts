@@ -1,14 +1,16 @@
 // The parts of Sequelize that the adapter uses. It reaches them through a model, and so shares the application's copy.
 import { assertKnownKeys, AuthzError, kindOf } from '../../core/errors.js';
+import type { InstanceClass } from '../../core/guesses/sequelize-includes.js';
 import type { Row } from '../../core/values.js';
 import { type Dialect, DIALECTS } from '../sql/dialects.js';
 
-export interface ModelClass {
+export type { Attribute, DataType } from '../../core/guesses/sequelize-includes.js';
+
+export interface ModelClass extends InstanceClass {
   readonly name: string;
   readonly sequelize: Connection;
   readonly queryGenerator: Generator;
   readonly tableName: string;
-  readonly rawAttributes: Record<string, Attribute>;
   readonly associations: Record<string, Association>;
   readonly options: {
     readonly timestamps?: boolean;
@@ -18,7 +20,6 @@ export interface ModelClass {
   };
   readonly _schema?: string | null;
   readonly _scope?: Scope;
-  readonly _timestampAttributes: { readonly deletedAt?: string };
   getTableName(): unknown;
 }
 
@@ -41,24 +42,6 @@ export interface Generator {
   quoteTable(table: unknown): string;
   getWhereConditions(where: unknown, prefix: unknown, model: ModelClass): string;
   whereItemQuery(key: unknown, value: unknown, options?: { prefix?: unknown; model?: ModelClass }): string;
-}
-
-export interface DataType {
-  readonly key: string;
-  readonly values?: readonly string[];
-  /** The type of an array's items. */
-  readonly type?: DataType;
-  readonly options?: { readonly binary?: boolean; readonly length?: number };
-}
-
-export interface Attribute {
-  readonly field: string;
-  /** A string is SQL. */
-  readonly type: DataType | string;
-  readonly defaultValue?: unknown;
-  readonly allowNull?: boolean;
-  readonly primaryKey?: boolean;
-  readonly get?: (this: unknown, name: string) => unknown;
 }
 
 export interface Association {

@@ -5,9 +5,9 @@ import { invalidName } from '../names.js';
 import type { AbilitiesDefinition } from './definition.js';
 
 const DEFAULTS = { read: ['index', 'show'], create: ['new'], update: ['edit'] };
-const TABLE = Symbol('nestjs-authz:aliases');
+const INDEX = Symbol('nestjs-authz:aliases');
 
-interface Table {
+interface AliasIndex {
   /** For each action that an alias covers: itself, and every alias that leads to it. */
   readonly covering: ReadonlyMap<unknown, readonly string[]>;
   /** Those of these actions that look like patterns. */
@@ -22,8 +22,8 @@ export interface Actions {
   readonly lookalikes: readonly string[];
 }
 
-export function actionsCovering(action: string, policy: AbilitiesDefinition & { [TABLE]?: Table }): Actions {
-  const { covering, patterns } = (policy[TABLE] ??= tabulate(policy));
+export function actionsCovering(action: string, policy: AbilitiesDefinition & { [INDEX]?: AliasIndex }): Actions {
+  const { covering, patterns } = (policy[INDEX] ??= indexOf(policy));
   const names = covering.get(action) ?? [action];
   const fitting = patterns.filter((pattern) => names.some((name) => fitsPattern(pattern, name)));
   return { names, lookalikes: fitting.flatMap((pattern) => covering.get(pattern)!) };
@@ -46,7 +46,7 @@ export function warnOfManage(policy: AbilitiesDefinition): void {
   }
 }
 
-function tabulate(policy: AbilitiesDefinition): Table {
+function indexOf(policy: AbilitiesDefinition): AliasIndex {
   const given = policy.aliases ?? DEFAULTS;
   if (!isPlainObject(given) || !Object.values(given).every(isList)) {
     throw invalidName(policy.constructor.name, 'its aliases', given, "lists by name, as in { read: ['show'] }");

@@ -14,7 +14,7 @@ import { type Actions, actionsCovering } from './aliases.js';
 import type { AbilitiesDefinition, AbilityType } from './definition.js';
 import { plainAnswer } from './plain-answer.js';
 import { type Candidate, chain } from './rule-chain.js';
-import { defineRules, type Rule, type RuleList, rulesUpTo } from './rule-list.js';
+import { defineRules, type Rule, type UserRules, rulesUpTo } from './rule-list.js';
 import { classOf, covers, isInstance, isNarrower, isOrExtends, resembles } from './type-matching.js';
 
 export class AbilityQuestion extends PolicyQuestion<AbilitiesDefinition> {
@@ -46,7 +46,7 @@ export class AbilityQuestion extends PolicyQuestion<AbilitiesDefinition> {
   }
 
   /** The resource's class picks the rules, so it is loaded first, unless no rule could allow the action. */
-  private prepare(pending: Later<RuleList>, actions: Actions, decision: Decision, scope: Scope): Later<Node> {
+  private prepare(pending: Later<UserRules>, actions: Actions, decision: Decision, scope: Scope): Later<Node> {
     return andThen(pending, (list) => {
       const select = (): Node => this.select(list, actions, decision, scope);
       const mightAllow = (): boolean => rulesUpTo(list.last).some((rule) => rule.allows && rule.coversAction(actions));
@@ -70,7 +70,7 @@ export class AbilityQuestion extends PolicyQuestion<AbilitiesDefinition> {
     scope.appliesTo = appliesTo ? (resource) => appliesTo(resource) && isOrdinary(resource) : isOrdinary;
   }
 
-  private select({ last, fault }: RuleList, actions: Actions, decision: Decision, scope: Scope): Node {
+  private select({ last, fault }: UserRules, actions: Actions, decision: Decision, scope: Scope): Node {
     if (fault !== undefined) throw fault;
     const type = last === undefined ? 'all' : this.typeOf(scope);
     if (type === undefined) return this.withoutType();

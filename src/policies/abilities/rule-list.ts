@@ -74,7 +74,7 @@ export function rulesUpTo(last: Rule | undefined): Rule[] {
   return rules;
 }
 
-export class RuleList implements AbilityRules {
+export class UserRules implements AbilityRules {
   last: Rule | undefined = undefined;
   /** Set once a rule has come too late. Without it the others may allow too much. */
   fault: AuthzError | undefined = undefined;
@@ -122,8 +122,8 @@ export class RuleList implements AbilityRules {
   }
 }
 
-export function defineRules(policy: AbilitiesDefinition, { context }: Caller): Later<RuleList> {
-  const they = new RuleList(policy);
+export function defineRules(policy: AbilitiesDefinition, { context }: Caller): Later<UserRules> {
+  const they = new UserRules(policy);
   const pending = isSignedIn(context) ? policy.define(they, context) : policy.defineGuest?.(they, context);
   return isThenable(pending) ? Promise.resolve(pending).then(they.close.bind(they)) : they.close();
 }

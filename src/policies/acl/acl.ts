@@ -4,7 +4,7 @@ import type { Expression } from '../../core/requirements/requirement.js';
 import type { Awaitable, Class, Later } from '../../core/values.js';
 import { questionFor } from '../question-cache.js';
 import type { AclFields, AclId, AclIdentity, AclKey, AclTypes, StampOptions } from './definition.js';
-import { CanQuestion, MembershipQuestion } from './questions.js';
+import { AclQuestion, MembershipQuestion } from './questions.js';
 import { layoutsOf } from './row-layouts.js';
 import { stamp } from './stamp.js';
 
@@ -38,7 +38,7 @@ export abstract class Acl<
 
   /** The requirement that the caller may do this to a row of this type. */
   static can<P extends Names>(this: Class<P>, action: P['~names']['action'], type: P['~names']['type']): Expression {
-    return questionFor(CanQuestion, this as unknown as Class<Acl>, action, type);
+    return questionFor(AclQuestion, this as unknown as Class<Acl>, action, type);
   }
 
   /** The requirement that the caller holds this role, directly or through a group. */

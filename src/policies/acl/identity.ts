@@ -81,8 +81,6 @@ export function lists(actions: unknown, type: string, action: string): boolean {
 /** Whether they would name it if a `*` inside a name were a wildcard. */
 export function listsLookalike(actions: unknown, type: string, action: string): boolean {
   const fits = (own: unknown, name: string): boolean => own === name || fitsPattern(own, name);
-  for (const [key, list] of isObject(actions) ? Object.entries(actions) : []) {
-    if (fits(key, type) && [list].flat().some((own) => fits(own, action))) return true;
-  }
-  return false;
+  const entries = isObject(actions) ? Object.entries(actions) : [];
+  return entries.some(([key, list]) => fits(key, type) && [list].flat().some((own) => fits(own, action)));
 }

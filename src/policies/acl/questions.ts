@@ -23,7 +23,7 @@ import { type Holder, type Identity, identityOf, isId, lists, listsLookalike } f
 import { layoutsOf, type RowLayout, type RowLayouts } from './row-layouts.js';
 import { assertAction, store } from './stored-lists.js';
 
-export class CanQuestion extends PolicyQuestion<AclDefinition> {
+export class AclQuestion extends PolicyQuestion<AclDefinition> {
   constructor(
     policy: Class<AclDefinition>,
     private readonly action: string,

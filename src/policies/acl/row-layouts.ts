@@ -1,4 +1,5 @@
 import { assertKnownKeys, AuthzError } from '../../core/errors.js';
+import type { Source } from '../../core/filters/filter.js';
 import { andThen, type Later } from '../../core/values.js';
 import { addedLate, invalidName, quote, unknownName } from '../names.js';
 import type { AclDefinition, AclFields, AclTypeOptions, AclTypes } from './definition.js';
@@ -6,7 +7,7 @@ import { type StoredLists, storePermissions } from './stored-lists.js';
 
 const LAYOUTS = Symbol('nestjs-authz:layouts');
 
-export type FieldNames = Readonly<Record<keyof AclFields, string>>;
+type FieldNames = Readonly<Record<keyof AclFields, string>>;
 
 const FIELDS: FieldNames = {
   ownerId: 'ownerId',
@@ -53,7 +54,7 @@ export class RowLayouts implements AclTypes {
   }
 
   /** `null` for a type whose rows carry no lists. */
-  layoutOf(type: string, where: { toString(): string }): RowLayout | null {
+  layoutOf(type: string, where: Source): RowLayout | null {
     const found = this.layouts.get(type);
     if (found !== undefined) return found;
     throw unknownName(where.toString(), 'type', type, this.layouts.keys(), 'Declare it with types.add().');

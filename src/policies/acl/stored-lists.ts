@@ -2,12 +2,9 @@
 import { assertKnownKeys } from '../../core/errors.js';
 import { isList, isPlainObject } from '../../core/values.js';
 import { invalidName } from '../names.js';
+import type { AclFields } from './definition.js';
 
-export interface StoredLists {
-  readonly ownerActions: string;
-  readonly groupActions: string;
-  readonly otherActions: string;
-}
+export type StoredLists = Omit<AclFields, 'ownerId' | 'groupId'>;
 
 const MODE_BITS = [
   [2, 'read'],
@@ -39,14 +36,8 @@ function storeLists(lists: unknown, where: string): StoredLists {
 
 export function storePermissions(permissions: unknown, where: string): StoredLists {
   if (typeof permissions !== 'string') return storeLists(permissions, where);
-  if (!/^[0-7]{3}$/.test(permissions)) {
-    throw invalidName(
-      where,
-      'a mode',
-      permissions,
-      'three digits from 0 to 7, each a sum of 1 delete, 2 read, 4 update',
-    );
-  }
+  const wanted = 'three digits from 0 to 7, each a sum of 1 delete, 2 read, 4 update';
+  if (!/^[0-7]{3}$/.test(permissions)) throw invalidName(where, 'a mode', permissions, wanted);
   const [owner, group, other] = [...permissions].map((digit) =>
     MODE_BITS.filter(([bit]) => Number(digit) & bit).map(([, action]) => action),
   );

@@ -3,7 +3,8 @@ import { isSignedIn } from '../../core/context.js';
 import { assertKnownKeys } from '../../core/errors.js';
 import type { Caller } from '../../core/evaluation/caller.js';
 import type { ExtendedFilterNode } from '../../core/filters/filter.js';
-import { isList, isObject, isThenable, type Later } from '../../core/values.js';
+import { entryOf } from '../../core/memoize.js';
+import { andThen, isList, isObject, type Later } from '../../core/values.js';
 import { invalidName, quote } from '../names.js';
 import type { RbacDefinition } from './definition.js';
 import { isRoleName } from './keys.js';
@@ -27,19 +28,16 @@ function areNames(roles: unknown): roles is readonly unknown[] {
   return true;
 }
 
-function guestRolesOf(policy: RbacDefinition): HeldRoles {
+export function guestRolesOf(policy: RbacDefinition): HeldRoles {
   return readHeldRoles(policy.guestRoles ?? [], policy, 'guestRoles');
 }
 
+/** It stands apart so that the common case makes no closure. */
 function readOrWait(roles: unknown, policy: RbacDefinition): Later<HeldRoles> {
-  return isList(roles) || !isThenable(roles) ? readHeldRoles(roles, policy, 'roles()') : readLater(roles, policy);
+  return andThen(roles, (settled) => readHeldRoles(settled, policy, 'roles()'));
 }
 
-async function readLater(roles: PromiseLike<unknown>, policy: RbacDefinition): Promise<HeldRoles> {
-  return readHeldRoles(await roles, policy, 'roles()');
-}
-
-export function readHeldRoles(roles: unknown, policy: RbacDefinition, hook: string): HeldRoles {
+function readHeldRoles(roles: unknown, policy: RbacDefinition, hook: string): HeldRoles {
   if (!isList(roles))
     throw invalidName(policy.constructor.name, hook, roles, 'an array of roles, empty if there are none');
   if (areNames(roles)) return { everywhere: roles, somewhere: undefined };
@@ -54,7 +52,7 @@ function withConditions(roles: readonly unknown[], where: string): HeldRoles {
       throw invalidName(where, 'a role', held, 'a string, a number, or { role, where } with one of those');
     }
     assertKnownKeys(held, ['role', 'where'], 'INVALID_POLICY', `A role of ${where}`);
-    if (!conditions.get(held.role)?.push(held.where)) conditions.set(held.role, [held.where]);
+    entryOf(conditions, held.role, () => []).push(held.where);
   }
   const somewhere = new Map<unknown, ExtendedFilterNode>();
   for (const [role, each] of conditions) somewhere.set(role, parseCondition(each, `role ${quote(role)} in ${where}`));

@@ -5,7 +5,7 @@ import { HOST } from '../../core/requirements/policy.js';
 import { isList } from '../../core/values.js';
 import { addedLate, invalidName } from '../names.js';
 import type { RbacDefinition, RbacRules } from './definition.js';
-import { readHeldRoles } from './held-roles.js';
+import { guestRolesOf } from './held-roles.js';
 import { ANY, isKey, isResourceKey } from './keys.js';
 import { Rule, RuleSet } from './rule-set.js';
 
@@ -21,11 +21,11 @@ export class RuleSetBuilder implements RbacRules {
   }
 
   role(name: unknown, parents: unknown = []): void {
-    this.set.roles.declare(name, this.declared('role', isKey, name, parents));
+    this.set.roles.declare(name, this.declared('role', name, parents));
   }
 
   resource(key: unknown, parents: unknown = []): void {
-    this.set.resources.declare(key, this.declared('resource', isResourceKey, key, parents));
+    this.set.resources.declare(key, this.declared('resource', key, parents));
   }
 
   allow(role: unknown, action: unknown, resource: unknown, ...when: unknown[]): void {
@@ -41,7 +41,7 @@ export class RuleSetBuilder implements RbacRules {
     this.open = false;
     set.index();
     for (const rule of set.rules) if (rule.when !== undefined) this.compile(rule);
-    const guest = readHeldRoles(policy.guestRoles ?? [], policy, 'guestRoles');
+    const guest = guestRolesOf(policy);
     for (const key of [...guest.everywhere, ...(guest.somewhere?.keys() ?? [])]) {
       if (!set.roles.members.has(key)) set.roles.unknown(key, `${name}.guestRoles`);
     }
@@ -56,13 +56,9 @@ export class RuleSetBuilder implements RbacRules {
     if (when.notNegatable !== undefined && !rule.allows) throw cannotNegate(when.notNegatable);
   }
 
-  private declared(
-    what: string,
-    isValid: (key: unknown) => boolean,
-    key: unknown,
-    parents: unknown,
-  ): readonly unknown[] {
+  private declared(what: 'role' | 'resource', key: unknown, parents: unknown): readonly unknown[] {
     this.assertOpen();
+    const isValid = what === 'role' ? isKey : isResourceKey;
     if (!isValid(key) || key === ANY)
       throw invalidName(this.name, `a ${what}`, key, "a name other than '*', or a number");
     if (!isList(parents)) throw invalidName(this.name, `the parents of a ${what}`, parents, 'an array');

@@ -1,3 +1,5 @@
+import type { Source } from '../../core/filters/filter.js';
+import { entryOf } from '../../core/memoize.js';
 import { isPattern, twinOf } from '../lookalikes.js';
 import { quote } from '../names.js';
 import { Hierarchy, Member } from './hierarchy.js';
@@ -35,9 +37,7 @@ export class Resource extends Member {
 
   /** Puts the rule in front of those that are there. */
   add(rule: Rule): void {
-    const byAction = (this.byAction ??= new Map<unknown, Bucket>());
-    let bucket = byAction.get(rule.action);
-    if (!bucket) byAction.set(rule.action, (bucket = new Map<unknown, Rule>()));
+    const bucket = entryOf((this.byAction ??= new Map<unknown, Bucket>()), rule.action, () => new Map());
     const role = rule.role === ANY ? ANY_ROLE : rule.role;
     rule.next = bucket.get(role);
     bucket.set(role, rule);
@@ -85,7 +85,7 @@ export class RuleSet {
   }
 
   /** A declared resource, its ancestors, and the `'*'` that stands over all. */
-  covering(key: unknown, where: { toString(): string }): Resource[] {
+  covering(key: unknown, where: Source): Resource[] {
     const { resources } = this;
     const covering = resources.lineage(resources.members.get(key) ?? resources.unknown(key, where.toString()));
     covering.push(this.anyResource);

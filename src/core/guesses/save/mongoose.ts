@@ -64,7 +64,7 @@ function detached(value: unknown): unknown {
 /** A field that the write leaves unstored is loaded with its default from then on, so reading it is an error. */
 function markDefaulted(document: Document): void {
   const { paths, options } = document.$__schema;
-  const doubts: [holder: Row, key: string, path: string][] = [];
+  const unknowable: [holder: Row, key: string, path: string][] = [];
   for (const [path, type] of Object.entries(paths)) {
     if ((type.defaultValue ?? null) === null || !document.$isModified(path)) continue;
     const keys = path.split('.');
@@ -72,7 +72,7 @@ function markDefaulted(document: Document): void {
     while (keys.length > 0 && holder[key] !== null) [holder, key] = [(holder[key] ??= {}) as Row, keys.shift()!];
     if (keys.length > 0) {
       // A null inside a nested path is stored by an assignment, but `set()` of an object puts the defaults in its place.
-      if (holder !== document._doc) doubts.push([holder, key, path]);
+      if (holder !== document._doc) unknowable.push([holder, key, path]);
       continue;
     }
     const value = holder[key];
@@ -80,9 +80,9 @@ function markDefaulted(document: Document): void {
     const given = type.getDefault(document);
     // Every array has this default, unless it is given another.
     if (isList(given) && given.length === 0) holder[key] = given;
-    else if (value === undefined || !isHollow(given)) doubts.push([holder, key, path]);
+    else if (value === undefined || !isHollow(given)) unknowable.push([holder, key, path]);
   }
-  for (const [holder, key, path] of doubts) {
+  for (const [holder, key, path] of unknowable) {
     Object.defineProperty(holder, key, { enumerable: true, configurable: true, get: () => refuse(path) });
   }
 }

@@ -40,14 +40,14 @@ export class NewRecord {
 
   /** Refuses a filter that reads a relation, when there is no lookup to judge it. */
   assertReadsColumns(filter: Formula, source: Source): void {
-    for (const part of fieldTestsIn(filter)) {
-      if (part.kind === 'some' && this.write.isWritten(part.field)) throw new WrittenRelation(part.field);
-      if (inFamily('relation', part))
-        throw this.write.unknowable(`${String(source)} reads the relation '${part.field}'`);
-      if (part.kind === 'null') this.guard(part.field);
-      const key = part.kind === 'at' ? this.write.movedKeyOf(part.field) : undefined;
-      if (key !== undefined)
-        throw this.write.unknowable(`${String(source)} reads '${part.field}', which may be the relation of '${key}',`);
+    const { write } = this;
+    for (const test of fieldTestsIn(filter)) {
+      const { kind, field } = test;
+      if (kind === 'some' && write.isWritten(field)) throw new WrittenRelation(field);
+      if (inFamily('relation', test)) throw write.unknowable(`${String(source)} reads the relation '${field}'`);
+      if (kind === 'null') this.guard(field);
+      const key = kind === 'at' && write.movedKeyOf(field);
+      if (key) throw write.unknowable(`${String(source)} reads '${field}', which may be the relation of '${key}',`);
     }
   }
 
@@ -72,13 +72,14 @@ export class NewRecord {
   }
 
   private column(field: string): unknown {
-    const relation = Object.keys(this.write.changes).find(
-      (name) => isKeyOf(field, name) && this.write.mayBeRelation(name, field),
+    const { write } = this;
+    const relation = Object.keys(write.changes).find(
+      (name) => isKeyOf(field, name) && write.mayBeRelation(name, field),
     );
     if (relation !== undefined) {
       throw new AuthzError(
         'INVALID_REQUIREMENT',
-        `${this.write.origin} judges '${field}', which writing the relation '${relation}' would change unseen. ` +
+        `${write.origin} judges '${field}', which writing the relation '${relation}' would change unseen. ` +
           `List '${field}' in write, in place of '${relation}'.`,
       );
     }
@@ -95,6 +96,7 @@ export class NewRecord {
     return this.write.isWritten(field) && value === this.write.changes[field] ? asJson(value) : value;
   }
 
+  /** The field's new value, or an error if it may be a relation. */
   private guard(field: string): unknown {
     const value = this.column(field);
     if (this.write.isColumn(field, value)) return value;
@@ -106,9 +108,8 @@ export class NewRecord {
 
   /** Of a related record that was sent, only the id says anything about the row that it will be. */
   private onlyId(field: string): Row {
-    const sent = this.write.changes[field];
-    const id =
-      hasOwnFields(sent) && keyAmong(Object.keys(this.write.changes), field) === undefined ? sent.id : undefined;
+    const { changes } = this.write;
+    const id = hasOwnFields(changes[field]) && !keyAmong(Object.keys(changes), field) ? changes[field].id : undefined;
     const refuse = (): never => {
       throw this.doubtful(field);
     };
@@ -131,7 +132,7 @@ export class NewRecord {
     if (value === undefined && dataKeysOf(record).includes(field) && record[field] !== undefined) {
       throw this.write.unknowable(`A rule or a getter reads '${field}', which the ORM can't know before it saves,`);
     }
-    // Where a relation has become a key, `!task.project?.locked` would pass.
+    // If the client sent a bare key for `project`, then `!task.project?.locked` would pass whatever the project is.
     if (value !== null && isValue(value) && this.write.wasRelation(field)) throw this.doubtful(field);
     return value;
   }

@@ -39,7 +39,7 @@ export class PendingWrite {
   isStale(field: string, relations: Relations): boolean {
     // A new record's defaults are the application's own, and may be all that names its parent.
     if (this.origin === 'authorizeCreate()' || this.isWritten(field) || !relations.kindOf(field)) return false;
-    // A reference may be its own key, and in a lean MongoDB document nothing tells whether it is.
+    // In a lean MongoDB document the loaded object may be all that holds the key, so it must stay.
     if (isFromMongoDb(this.record) && !isOrmRecord(this.record)) return false;
     if (isOwnKey(this.record, field)) return false;
     const key = fieldOf(this.record, field, 'compare') ?? null;
@@ -56,7 +56,10 @@ export class PendingWrite {
     return stored === null && this.record[key] === null;
   }
 
-  /** Whether this is no object, nor empty while the write sets its key, where `!task.project?.locked` would pass. */
+  /**
+   * Whether the value can be taken for a column's. An object can't. Nor can an empty `project` while the write sets
+   * `projectId`, since `!task.project?.locked` would then pass whatever the project is.
+   */
   isColumn(field: string, value: unknown): boolean {
     if (value !== null && value !== undefined) return !isObject(value) || isValue(value);
     const defaults = this.origin === 'authorizeCreate()' ? dataKeysOf(this.record) : [];
