@@ -40,7 +40,11 @@ export function fitOf(value: unknown, read: ColumnType): Fit {
       return fitsIf(typeof value === 'boolean' || value === 0 || value === 1);
     case 'date':
       return fitsIf(isDate(value) && value.getUTCFullYear() >= 1 && value.getUTCFullYear() <= 9999);
-    default:
+    case 'objectId':
+    case 'json':
+    case 'list':
+    case 'unknown':
+    case 'unsupported':
       if (typeof value !== 'string' || /^-?\d+$/.test(value)) return 'fits';
       return ANY_NUMBER.test(value) || /\s$/.test(value) ? 'doubtful' : 'fits';
   }

@@ -2,6 +2,20 @@
 import { matcher } from '../../src/core/records/record-reader.js';
 import { Lookup } from '../../src/core/tables/lookup.js';
 
+const none = () => undefined;
+
+/** A table of which nothing is known. */
+export const BARE_TABLE = {
+  name: 'Row',
+  id: 'Row',
+  key: [],
+  fields: () => [],
+  column: none,
+  relation: none,
+  embedded: none,
+  computed: none,
+};
+
 /** Folder n has the parent `parents[n]`, which may be missing or form a cycle. */
 export function folders(parents: (number | null)[]) {
   const bare = parents.map((parentId, id) => ({ id, parentId }));
@@ -14,7 +28,8 @@ export function folders(parents: (number | null)[]) {
 
   const queries: any[] = [];
   const lookup = new Lookup(() => ({
-    kindOf: (field) => (({ parent: 'one', children: 'many' }) as const)[field],
+    table: BARE_TABLE,
+    cardinalityOf: (field) => (({ parent: 'one', children: 'many' }) as const)[field],
     hasNullKey: (record) => record.parentId === null,
     async answer(questions) {
       queries.push(questions);

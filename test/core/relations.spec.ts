@@ -7,7 +7,7 @@ import { Lookup } from '../../src/core/tables/lookup.js';
 import { serve, start } from '../support/apps.js';
 import { admin, author, SignIn, stranger } from '../support/forum.js';
 import { failure, misuse, resourceRole as classRole, subclass } from '../support/roles.js';
-import { folders } from './graph.js';
+import { BARE_TABLE, folders } from './graph.js';
 
 const { and, anyone, combine, inherit, is, not, or, resourceRole, role, via, viaSome, withLookup, xor } = lib as any;
 const { Abilities, Authorize, Permission, Rbac, RequirePermission } = lib;
@@ -227,7 +227,12 @@ describe('withLookup()', () => {
   it('keeps apart questions whose values differ only in type', async () => {
     const seen: unknown[] = [];
     const answer = async (questions) => (seen.push(...questions), questions.map(() => [false]));
-    const lookup = new Lookup(() => ({ kindOf: () => 'one', hasNullKey: () => false, answer }));
+    const lookup = new Lookup(() => ({
+      table: BARE_TABLE,
+      cardinalityOf: () => 'one',
+      hasNullKey: () => false,
+      answer,
+    }));
     const values = [new Date(0), new Date(0).toISOString(), 1, 1, 2n, '1', Infinity, -Infinity];
     const any = or(...values.map((value) => via('parent', resourceRole('Is', { value }))));
     expect([await (await asAuthor()).check(withLookup(any, lookup), {}), seen.length]).toEqual([false, 7]);
@@ -238,7 +243,10 @@ describe('withLookup()', () => {
     authz.decisions$.subscribe(({ outcome }) => events.push(outcome));
     const asking = (answer) =>
       not(
-        withLookup(via('parent', Owner), new Lookup(() => ({ kindOf: () => 'one', hasNullKey: () => false, answer }))),
+        withLookup(
+          via('parent', Owner),
+          new Lookup(() => ({ table: BARE_TABLE, cardinalityOf: () => 'one', hasNullKey: () => false, answer })),
+        ),
       );
     const [caller, down] = [authz.for(author) as any, asking(() => Promise.reject(new Error('down')))];
     for (const attempt of [

@@ -123,7 +123,8 @@ export class LookupScope extends Scope {
     if (obstacle) throw this.notFilterable(`look '${field}' up: ${obstacle}`);
 
     const test = part as ExtendedFilterNode;
-    const kind = inFamily('relation', part) || part.kind === 'null' ? service.relations.kindOf(field, test) : undefined;
+    const kind =
+      inFamily('relation', part) || part.kind === 'null' ? service.relations.cardinalityOf(field, test) : undefined;
     if (kind === undefined) return service.matcherOf(test, source)(record) ? ALL : NONE;
     if (!inFamily('relation', part)) return negate(reduce({ kind: 'related', field, filter: ALL }));
     switch (part.kind) {

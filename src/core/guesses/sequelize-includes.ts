@@ -12,12 +12,15 @@ export interface DataType {
 }
 
 export interface Attribute {
+  readonly fieldName: string;
+  /** The name of its column. */
   readonly field: string;
   /** A string is SQL. */
   readonly type: DataType | string;
   readonly defaultValue?: unknown;
   readonly allowNull?: boolean;
   readonly primaryKey?: boolean;
+  readonly autoIncrement?: boolean;
   readonly get?: (this: unknown, name: string) => unknown;
 }
 
@@ -26,7 +29,7 @@ export interface InstanceClass {
   readonly rawAttributes: Record<string, Attribute>;
   readonly prototype: { readonly _customGetters: Row };
   readonly _readOnlyAttributes: ReadonlySet<string>;
-  readonly _timestampAttributes: { readonly deletedAt?: string };
+  readonly _timestampAttributes: Readonly<Partial<Record<'createdAt' | 'updatedAt' | 'deletedAt', string>>>;
   bulkBuild(rows: [], options: Row): unknown;
 }
 

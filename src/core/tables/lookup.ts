@@ -1,38 +1,27 @@
 // What `withLookup()` needs of an ORM. Each adapter's `lookupIn()` makes one.
 import { AuthzError } from '../errors.js';
 import type { ExtendedFilterNode, RelationTest } from '../filters/filter.js';
+import type { Row } from '../values.js';
+import type { Table } from './table.js';
 
 /** One test, on each of these records. Its `filter` may be `all`, and is never `none`. */
 export interface LookupQuestion {
   readonly test: RelationTest;
-  readonly records: readonly Record<string, unknown>[];
-}
-
-/** What a write check asks of the table's schema. */
-export interface WriteSchema {
-  isColumn(field: string): boolean;
-  /** Whether an update leaves this column as it is. */
-  isReadOnly?(field: string): boolean;
-  /** The relation whose keys the ORM puts in this field when it loads a record. It saves none from there. */
-  relationOfKeys?(field: string): string | undefined;
-  /** The fields that hold a to-one relation's key and, if it leads to the same table, those that they refer to. */
-  keyOf(relation: string): { readonly fields: readonly string[]; readonly ofParent?: readonly string[] } | undefined;
-  /** Set if a save takes a loaded relation over its key. */
-  readonly prefersLoaded?: true;
+  readonly records: readonly Row[];
 }
 
 /** One table's relations, for the length of one decision. */
 export interface Relations {
-  readonly writes?: WriteSchema;
+  readonly table: Table;
   /**
-   * `undefined` for a column, an embedded object or an unknown name, all of which are judged on the record. In MongoDB a
-   * reference is a column too, and an embedded object may hold one, so there it depends on what `test` reads.
+   * How many rows a field leads to, or `undefined` if it is judged on the record. In MongoDB a reference is a column too,
+   * and an embedded object may hold one, so there it depends on what `test` reads.
    */
-  kindOf(field: string, test?: ExtendedFilterNode): 'one' | 'many' | undefined;
+  cardinalityOf(field: string, test?: ExtendedFilterNode): 'one' | 'many' | undefined;
   /** If the record's class shows it to be a row of another table, that class's name. */
-  otherModelOf?(record: Record<string, unknown>): string | undefined;
+  otherModelOf?(record: Row): string | undefined;
   /** Whether the record's own key for this relation is certainly NULL. When in doubt it says no, and never throws. */
-  hasNullKey(record: Record<string, unknown>, field: string): boolean;
+  hasNullKey(record: Row, field: string): boolean;
   /**
    * For each question, the answer for each of its records, in order. It makes one query where the ORM can, and never a
    * number that grows with the records, apart from the database's limit on parameters.

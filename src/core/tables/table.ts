@@ -14,8 +14,12 @@ export interface Table {
   readonly softDelete?: Column;
   /** Set if the ORM has no list of columns, so that `column()` takes any name for one. */
   readonly hasUnknownColumns?: true;
+  /** Set if a save takes a loaded relation over its key. */
+  readonly prefersLoaded?: true;
   /** What to do about a field that is not found. */
   readonly advice?: string;
+  /** Whether another table's rows are stored with this one's, where `id` does not tell, as with a discriminator. */
+  sharesRowsWith?(other: Table): boolean;
   /** The names of its columns, relations and embedded objects. */
   fields(): Iterable<string>;
   column(field: string): Column | undefined;
@@ -24,11 +28,15 @@ export interface Table {
   /** An object whose fields are stored in the same row. */
   embedded(field: string): Table | undefined;
   computed(field: string): Computed | undefined;
+  /** What a name that is no field stands for, and what to write in its place. It goes on from "…, which". */
+  explain?(name: string): string | undefined;
 }
 
 export interface Column {
-  /** The field that holds it. With no such field, some other name that no column of the table has. */
+  /** The field that holds it, or its path through embedded objects. With no such field, it begins with its relation's. */
   readonly name: string;
+  /** Its name in the database, where the ORM says. */
+  readonly storedAs?: string;
   /** What the ORM reads from it, before any conversion. */
   readonly type: ColumnType;
   readonly conversion?: Conversion;
@@ -38,7 +46,9 @@ export interface Column {
   readonly default?: { readonly value: unknown } | 'generated';
   /** What an update does with it, if not to store what it is given: it is `ignored`, or gets a `generated` value. */
   readonly onUpdate?: 'ignored' | 'generated';
-  /** Its value on one of the ORM's records. `undefined` for a foreign key for which records have no field. */
+  /** Set if the field only shows a column that another field writes, so that a save takes nothing from it. */
+  readonly isMirror?: boolean;
+  /** Its value on one of the ORM's whole records. `undefined` for a foreign key for which records have no field. */
   readonly read: ((record: Row) => unknown) | undefined;
 }
 
@@ -56,7 +66,7 @@ export interface Relation {
   readonly target: Table;
   /** From this table to the junction if there is one, and otherwise to the target. */
   readonly links: Links;
-  /** Whether this table's side of the links is the foreign key, which a write of its row can change. */
+  /** Whether this table's side of the links is the foreign key, which a write of its row can change. If in doubt, it is. */
   readonly ownsKey: boolean;
   /** The table in the middle of a many-to-many relation, and the links from it to the target. */
   readonly junction?: { readonly table: Table; readonly links: Links };

@@ -1,5 +1,4 @@
 import type { Column } from 'drizzle-orm';
-import { memoize } from '../../core/memoize.js';
 import type { ColumnType } from '../../core/tables/column-type.js';
 import {
   BOOLEAN,
@@ -58,11 +57,11 @@ const TYPES: readonly (readonly [RegExp, ColumnType])[] = [
 ];
 
 /** The type of the values that Drizzle reads from a column. */
-export const typeOfColumn = memoize((column: AnyColumn): ColumnType => {
+export function typeOfColumn(column: AnyColumn): ColumnType {
   const item: AnyColumn = itemOf(column);
   if (item.baseColumn || (item.dimensions ?? 0) > 1) return { kind: 'unsupported', name: 'an array of arrays' };
   return item !== column || column.dimensions ? { kind: 'list', of: typeOfScalar(item) } : typeOfScalar(column);
-});
+}
 
 /** The column that converts a single value: for an array, one of its items. */
 export function itemOf(column: AnyColumn): Column {

@@ -1,32 +1,44 @@
-import { Column, is, noopDecoder, type SQL, sql } from 'drizzle-orm';
-import { isDate } from '../../core/values.js';
+import { Column as OrmColumn, is, noopDecoder, SQL } from 'drizzle-orm';
+import type { Column } from '../../core/tables/table.js';
+import type { Row } from '../../core/values.js';
 import { UNKNOWN } from '../column-type.js';
-import type { SqlColumn } from '../sql/table.js';
 import { itemOf, typeOfColumn } from './column-types.js';
-import type { Field } from './source.js';
+import type { Field, Source } from './source.js';
 
 interface Decoder {
   mapFromDriverValue(stored: unknown): unknown;
 }
 
-export function columnFor(field: Field, reference: SQL): SqlColumn<SQL> {
+export interface DrizzleColumn extends Column {
+  readonly source: Source;
+  readonly field: Field;
+  /** The column of Drizzle's that converts a single value, if there is one. */
+  readonly item?: OrmColumn;
+}
+
+export function describeColumn(source: Source, name: string, field: Field): DrizzleColumn {
+  const column = { source, field, name, read: (record: Row) => record[name], ...writesOf(field) };
   // An expression of a view is read as its mapWith() says, which may name a column.
-  const decoder = is(field, Column) ? field : (Reflect.get(field.sql, 'decoder') as Decoder);
+  const decoder = is(field, OrmColumn) ? field : (Reflect.get(field.sql, 'decoder') as Decoder);
   const read = (stored: unknown): unknown => decoder.mapFromDriverValue(stored);
-  if (!is(decoder, Column)) {
+  if (!is(decoder, OrmColumn)) {
     const conversion = decoder === noopDecoder ? undefined : { store: (value: unknown) => value, read };
-    return { sql: reference, type: UNKNOWN, conversion, bind: (value) => sql`${sql.param(value)}` };
+    return { ...column, type: UNKNOWN, conversion };
   }
-  const [type, item] = [typeOfColumn(decoder), itemOf(decoder)];
+  const item = itemOf(decoder);
   const store = (value: unknown): unknown => item.mapToDriverValue(value);
+  const conversion = item.dataType === 'custom' ? { store, read } : undefined;
+  return { ...column, item, type: typeOfColumn(decoder), conversion };
+}
+
+function writesOf(field: Field): Pick<Column, 'nullable' | 'default' | 'onUpdate'> {
+  if (!is(field, OrmColumn)) return { nullable: undefined };
+  const value = field.default;
+  const isConstant = value !== undefined && !is(value, SQL) && !field.defaultFn;
+  const isAlwaysSet = field.generated ?? field.onUpdateFn ?? (field as { hasOnUpdateNow?: boolean }).hasOnUpdateNow;
   return {
-    sql: reference,
-    type,
-    conversion: item.dataType === 'custom' ? { store, read } : undefined,
-    bind(value) {
-      // Drizzle reads these as midnight in UTC, but leaves the driver to write them in local time.
-      if (item.columnType === 'MySqlDate' && isDate(value)) return sql`${value.toISOString().slice(0, 10)}`;
-      return sql`${type.kind === 'list' ? sql.param(store(value)) : sql.param(value, item)}`;
-    },
+    nullable: !field.notNull,
+    default: isConstant ? { value } : field.hasDefault || field.generated ? 'generated' : undefined,
+    onUpdate: isAlwaysSet ? 'generated' : undefined,
   };
 }

@@ -1,75 +1,73 @@
-import { aliasedTable, type SQL, sql, type Table } from 'drizzle-orm';
-import { memoize } from '../../core/memoize.js';
-import { assertNotReserved } from '../sql/aliases.js';
-import type { SqlColumn, SqlRelation, SqlSource } from '../sql/table.js';
-import { columnFor } from './drizzle-column.js';
-import { type DrizzleOptions, findRelation } from './relations.js';
-import { type Field, fieldsOf, namesOf, referenceTo, type Source } from './source.js';
+import { entryOf, memoize } from '../../core/memoize.js';
+import { columnOf, linksBetween } from '../../core/tables/fields.js';
+import type { Column, Relation, Table } from '../../core/tables/table.js';
+import type { DeclaredRelation, DeclaredRelations } from './declared-relation.js';
+import { describeColumn, type DrizzleColumn } from './drizzle-column.js';
+import { type Field, fieldsOf, namesOf, primaryFieldsOf, type Source, uniqueName } from './source.js';
 
-interface Described {
-  readonly source: Source;
-  readonly fields: Readonly<Record<string, Field>>;
+export interface DrizzleRelation extends Relation {
+  readonly target: DrizzleTable;
+  readonly scope: DeclaredRelation['scope'];
 }
 
-export class DrizzleTable implements SqlSource<SQL> {
+const tablesWith = memoize((declared: DeclaredRelations) =>
+  memoize((source: Source) => new DrizzleTable(source, declared)),
+);
+
+export function tableOf(source: Source, declared: DeclaredRelations): DrizzleTable {
+  return tablesWith(declared)(source);
+}
+
+export class DrizzleTable implements Table {
   readonly name: string;
+  readonly id: string;
   readonly advice = 'If it is a relation, pass { schema } as you do to drizzle(), or with Drizzle 1.0 { relations }.';
-  private readonly named: Described;
+  private readonly ormFields: Readonly<Record<string, Field>>;
+  private readonly columns = new Map<string, DrizzleColumn>();
+  private readonly relations = new Map<string, DrizzleRelation>();
+  private primaryKey?: readonly Column[];
 
   constructor(
-    private readonly source: Source,
-    private readonly options: DrizzleOptions,
-    /** `undefined` for the table of the application's own query. */
-    private readonly alias?: string,
+    readonly source: Source,
+    private readonly declared: DeclaredRelations,
   ) {
-    const { schema, name, originalName } = namesOf(source);
-    assertNotReserved(alias === undefined ? name : originalName);
+    const { schema, originalName } = namesOf(source);
     this.name = schema === undefined ? originalName : `${schema}.${originalName}`;
-    this.named = alias === undefined ? { source, fields: fieldsOf(source) } : aliased(source, alias);
+    this.id = uniqueName(source);
+    this.ormFields = fieldsOf(source);
   }
 
-  /** Written out, since Drizzle gives only the alias of a table that has one. */
-  get from(): SQL {
-    const { schema, originalName } = namesOf(this.source);
-    const table = [...(schema === undefined ? [] : [schema]), originalName].map((name) => sql.identifier(name));
-    return sql`${sql.join(table, sql`.`)} ${sql.identifier(this.alias!)}`;
+  get key(): readonly Column[] {
+    return (this.primaryKey ??= primaryFieldsOf(this.source).map((field) => columnOf(this, field)));
   }
 
-  fields(): string[] {
-    return Object.keys(this.named.fields);
+  fields(): Set<string> {
+    return new Set([...Object.keys(this.ormFields), ...Object.keys(this.declared(this.source))]);
   }
 
-  column(key: string): SqlColumn<SQL> | undefined {
-    const { source, fields } = this.named;
-    if (!Object.hasOwn(fields, key)) return undefined;
-    const reference = referenceTo(fields[key]!, source);
-    // db.query points every column that it can see in a condition at its own table. It does not look into wrappers.
-    return columnFor(fields[key]!, this.alias === undefined ? reference : sql`${{ getSQL: () => reference }}`);
+  column(field: string): DrizzleColumn | undefined {
+    if (!Object.hasOwn(this.ormFields, field)) return undefined;
+    return entryOf(this.columns, field, () => describeColumn(this.source, field, this.ormFields[field]!));
   }
 
-  relation(field: string): SqlRelation<SQL> | undefined {
-    const { options } = this;
-    const relation = findRelation(options, this.source, field);
-    if (!relation) return undefined;
-    const { many, links, target, through, scope } = relation;
-    return {
-      many,
-      links,
-      target: (alias) => new DrizzleTable(target, options, alias),
-      junction: through && { table: (alias) => new DrizzleTable(through.table, options, alias), links: through.links },
-      scope: scope && ((rows) => scope((rows as DrizzleTable).named.source) ?? sql`1 = 1`),
-    };
+  relation(field: string): DrizzleRelation | undefined {
+    const declared = this.declared(this.source);
+    if (!Object.hasOwn(declared, field)) return undefined;
+    return entryOf(this.relations, field, () => this.describe(declared[field]!()));
   }
-}
 
-const aliasesOf = memoize<Source, Map<string, Described>>(() => new Map());
+  embedded(): undefined {}
 
-/** An alias makes a proxy of every column, each time that it is asked for them. */
-function aliased(original: Source, alias: string): Described {
-  const aliases = aliasesOf(original);
-  if (!aliases.has(alias)) {
-    const source = aliasedTable(original as Table, alias);
-    aliases.set(alias, { source, fields: fieldsOf(source) });
+  computed(): undefined {}
+
+  private describe({ many, through, scope, ...relation }: DeclaredRelation): DrizzleRelation {
+    const target = tableOf(relation.target, this.declared);
+    const middle = through && tableOf(through.table, this.declared);
+    const links = linksBetween(this, middle ?? target, relation.links);
+    const junction = middle && { table: middle, links: linksBetween(middle, target, through.links) };
+    // Drizzle declares both sides of a one-to-one relation alike. The side that is referred to has the primary key.
+    const isKey = ({ key }: Table, side: 0 | 1): boolean => links.every((link) => key.includes(link[side]));
+    const ownsKey = !many && !junction && (!isKey(this, 0) || isKey(target, 1));
+    return { many, target, links, junction, ownsKey, scope };
   }
-  return aliases.get(alias)!;
 }

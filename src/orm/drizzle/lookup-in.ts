@@ -2,11 +2,10 @@ import type { SQL, Table, View } from 'drizzle-orm';
 import { AuthzError, kindOf } from '../../core/errors.js';
 import { Lookup } from '../../core/tables/lookup.js';
 import { isList, isObject } from '../../core/values.js';
-import { cachedTable } from '../sql/cached-table.js';
 import { SqlRelations } from '../sql/lookup.js';
-import { DrizzleTable } from './drizzle-table.js';
-import { assertOptions, type DrizzleOptions } from './relations.js';
-import { syntaxFor } from './syntax.js';
+import { adapterFor } from './adapter.js';
+import { tableOf } from './drizzle-table.js';
+import { assertOptions, declaredIn, type DrizzleOptions } from './relations.js';
 
 /** What `drizzle()` gives, or a transaction. */
 export type DrizzleDatabase = { execute(query: SQL): unknown } | { all(query: SQL): unknown };
@@ -26,7 +25,8 @@ export function lookupIn(
   table: Table | View,
   options: DrizzleOptions,
 ): Lookup {
-  const { dialect, tag, param } = syntaxFor(table, 'lookupIn()');
+  const adapter = adapterFor(table, 'lookupIn()');
+  const { dialect } = adapter;
   const where = 'The third argument of lookupIn()';
   assertOptions(options, where);
   if (!options.schema && !options.relations) {
@@ -34,14 +34,11 @@ export function lookupIn(
   }
   const method = dialect.name === 'sqlite' ? 'all' : 'execute';
   if (typeof db !== 'function') runnerOf(db, method);
-  const described = cachedTable((alias) => new DrizzleTable(table, options, alias));
   return new Lookup(() => {
     const run = runnerOf(typeof db === 'function' ? db() : db, method);
     return new SqlRelations<SQL>({
-      dialect,
-      tag,
-      param,
-      table: described,
+      adapter,
+      table: tableOf(table, declaredIn(options)),
       run: async (query) => rowsIn(await run(query), dialect.name === 'mysql'),
     });
   });

@@ -2,13 +2,13 @@
 import * as drizzle from 'drizzle-orm';
 import { AuthzError } from '../../core/errors.js';
 import { memoize } from '../../core/memoize.js';
-import { isObject } from '../../core/values.js';
-import type { DeclaredRelation, Links } from './declared-relation.js';
+import { isObject, type Row } from '../../core/values.js';
+import type { DeclaredRelation, DeclaredRelations, FieldPairs } from './declared-relation.js';
 import { isSource, namesOf, type Source, uniqueName } from './source.js';
 
 type Keys = readonly { readonly _: { readonly key: string } }[];
 
-interface Relation {
+interface OrmRelation {
   readonly relationType: 'one' | 'many';
   readonly targetTable: unknown;
   readonly sourceColumns: Keys;
@@ -26,7 +26,7 @@ const exported = drizzle as unknown as {
 };
 
 const byTable = memoize((given: Record<string, unknown>) => {
-  const tables = new Map<string, Readonly<Record<string, Relation>>>();
+  const tables = new Map<string, Readonly<Record<string, OrmRelation>>>();
   for (const entry of Object.values(given)) {
     if (!isObject(entry) || !isObject(entry.table) || !isObject(entry.relations)) {
       throw new AuthzError(
@@ -36,21 +36,20 @@ const byTable = memoize((given: Record<string, unknown>) => {
     }
     if (!isSource(entry.table)) continue;
     const name = uniqueName(entry.table);
-    tables.set(name, { ...tables.get(name), ...(entry.relations as Record<string, Relation>) });
+    tables.set(name, { ...tables.get(name), ...(entry.relations as Record<string, OrmRelation>) });
   }
   return tables;
 });
 
-export function relationInRelations(
-  given: Record<string, unknown>,
-  source: Source,
-  field: string,
-): DeclaredRelation | undefined {
-  const relations = byTable(given).get(uniqueName(source)) ?? {};
-  if (!Object.hasOwn(relations, field)) return undefined;
-  const { relationType, targetTable, throughTable, through, where, ...relation } = relations[field]!;
-  const refusal = (problem: string): AuthzError =>
-    new AuthzError('UNSUPPORTED_FILTER', `The relation ${namesOf(source).originalName}.${field} ${problem}`);
+export function relationsInOption(given: Row, source: Source): ReturnType<DeclaredRelations> {
+  const relations = Object.entries(byTable(given).get(uniqueName(source)) ?? {});
+  const { originalName } = namesOf(source);
+  return Object.fromEntries(relations.map(([field, each]) => [field, () => read(each, `${originalName}.${field}`)]));
+}
+
+function read(relation: OrmRelation, label: string): DeclaredRelation {
+  const { relationType, targetTable, throughTable, through, where } = relation;
+  const refusal = (problem: string) => new AuthzError('UNSUPPORTED_FILTER', `The relation ${label} ${problem}`);
   if (!isSource(targetTable) || (through && !isSource(throughTable))) {
     throw refusal('leads to a subquery. Make that a view.');
   }
@@ -73,6 +72,6 @@ function scopeOn(target: Source, where: unknown, refusal: (problem: string) => E
   throw refusal("has a 'where', which this prerelease of Drizzle writes in another way. Use one that is supported.");
 }
 
-function pair(near: Keys, far: Keys): Links {
+function pair(near: Keys, far: Keys): FieldPairs {
   return near.map((column, index) => [column._.key, far[index]!._.key]);
 }

@@ -1,8 +1,9 @@
 import { assertKnownKeys, AuthzError } from '../../core/errors.js';
-import { isObject } from '../../core/values.js';
-import type { DeclaredRelation } from './declared-relation.js';
-import { relationInRelations } from './relations-option.js';
-import { relationInSchema } from './schema-option.js';
+import { memoize } from '../../core/memoize.js';
+import { isObject, type Row } from '../../core/values.js';
+import type { DeclaredRelations } from './declared-relation.js';
+import { relationsInOption } from './relations-option.js';
+import { relationsInSchema } from './schema-option.js';
 import type { Source } from './source.js';
 
 /** Where Drizzle's relations are. Needed when a rule reads one. */
@@ -18,10 +19,11 @@ export function assertOptions(options: DrizzleOptions, where: string): void {
   assertKnownKeys(options, ['schema', 'relations'], 'INVALID_OPTIONS', where);
 }
 
-export function findRelation(
-  { schema, relations }: DrizzleOptions,
-  source: Source,
-  field: string,
-): DeclaredRelation | undefined {
-  return relations ? relationInRelations(relations, source, field) : schema && relationInSchema(schema, source, field);
+const NO_RELATIONS: DeclaredRelations = () => ({});
+
+export function declaredIn({ schema, relations }: DrizzleOptions): DeclaredRelations {
+  return relations ? fromRelations(relations) : schema ? fromSchema(schema) : NO_RELATIONS;
 }
+
+const fromRelations = memoize((given: Row) => memoize((source: Source) => relationsInOption(given, source)));
+const fromSchema = memoize((schema: Row) => memoize((source: Source) => relationsInSchema(schema, source)));

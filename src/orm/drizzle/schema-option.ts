@@ -2,7 +2,8 @@
 import * as drizzle from 'drizzle-orm';
 import { AuthzError } from '../../core/errors.js';
 import { memoize } from '../../core/memoize.js';
-import type { DeclaredRelation } from './declared-relation.js';
+import type { Row } from '../../core/values.js';
+import type { DeclaredRelation, DeclaredRelations } from './declared-relation.js';
 import { fieldsOf, namesOf, type Source, uniqueName } from './source.js';
 
 const exported: Partial<typeof drizzle> = drizzle;
@@ -17,15 +18,13 @@ const configOf = memoize((schema: Record<string, unknown>) => {
   );
 });
 
-export function relationInSchema(
-  schema: Record<string, unknown>,
-  source: Source,
-  field: string,
-): DeclaredRelation | undefined {
+export function relationsInSchema(schema: Row, source: Source): ReturnType<DeclaredRelations> {
   const config = configOf(schema);
   const relations = config.tables[config.tableNamesMap[uniqueName(source)] ?? '']?.relations ?? {};
-  if (!Object.hasOwn(relations, field)) return undefined;
-  const relation = relations[field]!;
+  return Object.fromEntries(Object.entries(relations).map(([field, each]) => [field, () => read(each, config)]));
+}
+
+function read(relation: drizzle.Relation, config: ReturnType<typeof configOf>): DeclaredRelation {
   try {
     const { fields, references } = exported.normalizeRelation!(config.tables, config.tableNamesMap, relation);
     return {
@@ -36,7 +35,7 @@ export function relationInSchema(
   } catch (cause) {
     throw new AuthzError(
       'INVALID_OPTIONS',
-      `Drizzle can't tell the keys of the relation ${namesOf(source).originalName}.${field}. ` +
+      `Drizzle can't tell the keys of the relation ${namesOf(relation.sourceTable).originalName}.${relation.fieldName}. ` +
         `Declare its other side in 'schema', with fields and references. Drizzle says: ${(cause as Error).message}`,
       { cause },
     );

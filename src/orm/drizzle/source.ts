@@ -41,21 +41,34 @@ export function fieldsOf(source: Source): Readonly<Record<string, Field>> {
   return Object.fromEntries(fields.filter(([, field]) => is(field, Column) || is(field, SQL.Aliased))) as never;
 }
 
+/** A key of several columns is declared in the table's last argument, beside its indexes. */
+export function primaryFieldsOf(source: Source): string[] {
+  if (isView(source)) return [];
+  const fields = Object.entries(fieldsOf(source) as Record<string, Column>);
+  const declare = read<((columns: unknown) => object) | undefined>(source, 'ExtraConfigBuilder');
+  const extras = Object.values(
+    declare?.(read(source, 'ExtraConfigColumns') ?? fieldsOf(source)) ?? {},
+  ).flat() as object[];
+  const composite = extras.find((each) => kindOfClass(each).endsWith('PrimaryKeyBuilder')) as
+    { columns: Column[] } | undefined;
+  const columns = composite?.columns ?? fields.flatMap(([, column]) => (column.primary ? [column] : []));
+  return columns.flatMap(({ name }) => fields.find(([, column]) => column.name === name)?.[0] ?? []);
+}
+
 /** Drizzle would write a named expression without its view, where a column of a subquery could take its place. */
 export function referenceTo(field: Field, source: Source): SQL {
   if (is(field, Column)) return sql`${field}`;
   return sql`${sql.identifier(namesOf(source).name)}.${sql.identifier(field.fieldAlias)}`;
 }
 
-/** Read from the name of its class, which spares loading the modules of all three dialects. */
 export function dialectOf(source: Source): DialectName | undefined {
-  const { constructor } = Object.getPrototypeOf(source) as object;
-  const kind = String(Reflect.get(constructor, entityKind));
-  return kind.startsWith('Pg')
-    ? 'postgres'
-    : kind.startsWith('MySql')
-      ? 'mysql'
-      : kind.startsWith('SQLite')
-        ? 'sqlite'
-        : undefined;
+  const kind = kindOfClass(source);
+  if (kind.startsWith('Pg')) return 'postgres';
+  return kind.startsWith('MySql') ? 'mysql' : kind.startsWith('SQLite') ? 'sqlite' : undefined;
+}
+
+/** As in `PgTable`. Reading this spares loading the modules of all three dialects. */
+function kindOfClass(value: unknown): string {
+  const { constructor } = (Object.getPrototypeOf(Object(value)) ?? {}) as object;
+  return String(Reflect.get(constructor, entityKind));
 }

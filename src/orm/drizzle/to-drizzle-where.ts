@@ -1,10 +1,13 @@
 import type { SQL, Table, View } from 'drizzle-orm';
 import type { Filter } from '../../core/filters/filter.js';
 import { assertFilter } from '../assert-filter.js';
+import { QUERIED } from '../sql/adapter.js';
+import { assertNotReserved } from '../sql/aliases.js';
 import { SqlWriter } from '../sql/writer.js';
-import { DrizzleTable } from './drizzle-table.js';
-import { assertOptions, type DrizzleOptions } from './relations.js';
-import { syntaxFor } from './syntax.js';
+import { adapterFor } from './adapter.js';
+import { tableOf } from './drizzle-table.js';
+import { assertOptions, declaredIn, type DrizzleOptions } from './relations.js';
+import { namesOf } from './source.js';
 
 /**
  * The condition for the rows that the filter allows, of a table, a view or an alias of either.
@@ -17,5 +20,7 @@ import { syntaxFor } from './syntax.js';
 export function toDrizzleWhere(filter: Filter, table: Table | View, options: DrizzleOptions = {}): SQL {
   assertFilter(filter, 'toDrizzleWhere()');
   assertOptions(options, 'The third argument of toDrizzleWhere()');
-  return new SqlWriter(syntaxFor(table, 'toDrizzleWhere()')).write(filter, new DrizzleTable(table, options));
+  const writer = new SqlWriter(adapterFor(table, 'toDrizzleWhere()'));
+  assertNotReserved(namesOf(table).name);
+  return writer.write(filter, tableOf(table, declaredIn(options)), QUERIED);
 }

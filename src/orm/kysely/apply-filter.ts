@@ -2,11 +2,12 @@ import type { Expression, KyselyPlugin, SqlBool } from 'kysely';
 import { AuthzError } from '../../core/errors.js';
 import type { Filter } from '../../core/filters/filter.js';
 import { assertFilter } from '../assert-filter.js';
+import { QUERIED } from '../sql/adapter.js';
 import { SqlWriter } from '../sql/writer.js';
+import { adapterFor } from './adapter.js';
 import { KyselyTable } from './kysely-table.js';
 import type { KyselyWhereOptions } from './options.js';
 import { FILTER_PLUGIN, markedFilter } from './plugins.js';
-import { syntaxFor } from './syntax.js';
 
 /**
  * Gives a select, update or delete that is limited to the rows that the filter allows. The query's own conditions are
@@ -27,7 +28,7 @@ export function applyFilter<
     );
   }
   assertFilter(filter, 'applyFilter()');
-  const writer = new SqlWriter(syntaxFor(options, 'The third argument of applyFilter()'));
-  const condition = writer.write(filter, new KyselyTable(options, options.dialect)) as Expression<SqlBool>;
+  const writer = new SqlWriter(adapterFor(options, 'The third argument of applyFilter()'));
+  const condition = writer.write(filter, new KyselyTable(options), QUERIED) as Expression<SqlBool>;
   return (query.where(markedFilter(condition)) as Query).withPlugin(FILTER_PLUGIN) as Query;
 }

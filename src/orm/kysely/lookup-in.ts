@@ -2,12 +2,11 @@ import { type QueryExecutorProvider, sql } from 'kysely';
 import { AuthzError, kindOf } from '../../core/errors.js';
 import { Lookup } from '../../core/tables/lookup.js';
 import { isObject } from '../../core/values.js';
-import { cachedTable } from '../sql/cached-table.js';
 import { SqlRelations } from '../sql/lookup.js';
-import { KyselyTable, type Sql } from './kysely-table.js';
+import { adapterFor, type Sql } from './adapter.js';
+import { KyselyTable } from './kysely-table.js';
 import type { KyselyWhereOptions } from './options.js';
 import { LOOKUP_PLUGIN } from './plugins.js';
-import { syntaxFor } from './syntax.js';
 
 /**
  * Lets `withLookup()` ask the database about the relations of a table's rows.
@@ -28,17 +27,15 @@ export function lookupIn(
   if (!(options as unknown) || !options.dialect || !options.table || !options.relations) {
     throw new AuthzError('INVALID_OPTIONS', `${where} needs a 'dialect', a 'table' and its 'relations'.`);
   }
-  const { dialect, tag, param } = syntaxFor(options, where);
+  const adapter = adapterFor(options, where);
   if (typeof db !== 'function') assertDatabase(db);
-  const table = cachedTable((alias) => new KyselyTable(options, options.dialect, alias));
+  let table: KyselyTable | undefined;
   return new Lookup(() => {
     const current = typeof db === 'function' ? db() : db;
     assertDatabase(current);
     return new SqlRelations<Sql>({
-      dialect,
-      tag,
-      param,
-      table,
+      adapter,
+      table: (table ??= new KyselyTable(options)),
       run: async (query) =>
         (await sql`${query}`.execute({ getExecutor: () => current.getExecutor().withPlugin(LOOKUP_PLUGIN) })).rows,
     });

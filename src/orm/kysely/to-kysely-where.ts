@@ -1,10 +1,11 @@
 import type { Expression, SqlBool } from 'kysely';
 import type { Filter } from '../../core/filters/filter.js';
 import { assertFilter } from '../assert-filter.js';
+import { QUERIED } from '../sql/adapter.js';
 import { SqlWriter } from '../sql/writer.js';
+import { adapterFor } from './adapter.js';
 import { KyselyTable } from './kysely-table.js';
 import type { KyselyWhereOptions } from './options.js';
-import { syntaxFor } from './syntax.js';
 
 /**
  * The condition for the rows that the filter allows, as for a join. A raw `OR` beside it widens it, so for a query's `where`
@@ -17,6 +18,6 @@ import { syntaxFor } from './syntax.js';
  */
 export function toKyselyWhere(filter: Filter, options: KyselyWhereOptions = {}): Expression<SqlBool> {
   assertFilter(filter, 'toKyselyWhere()');
-  const writer = new SqlWriter(syntaxFor(options, 'The second argument of toKyselyWhere()'));
-  return writer.write(filter, new KyselyTable(options, options.dialect)) as Expression<SqlBool>;
+  const writer = new SqlWriter(adapterFor(options, 'The second argument of toKyselyWhere()'));
+  return writer.write(filter, new KyselyTable(options), QUERIED) as Expression<SqlBool>;
 }

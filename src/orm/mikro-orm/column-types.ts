@@ -17,20 +17,13 @@ import {
 } from '../column-type.js';
 import type { TypedColumn } from '../conversion.js';
 import type { DialectName } from '../sql/dialects.js';
-import type { Statement } from './statement.js';
+import { dialectOf } from './platform.js';
 
 const BUILT_IN = new Set<unknown>(Object.values(types));
 
-const known = new WeakMap<EntityProperty, TypedColumn>();
-
 /** What MikroORM reads from the column of a scalar property. */
-export function typedColumn(property: EntityProperty, { dialect, em }: Statement): TypedColumn {
-  let column = known.get(property);
-  if (!column) known.set(property, (column = classify(property, dialect.name!, em.getPlatform())));
-  return column;
-}
-
-function classify(property: EntityProperty, dialect: DialectName, platform: Platform): TypedColumn {
+export function typedColumn(property: EntityProperty, platform: Platform): TypedColumn {
+  const dialect = dialectOf(platform).name!;
   const { customType, runtimeType, items } = property;
   const declared = (property.columnTypes[0] ?? '').toLowerCase();
   const read = (stored: unknown): unknown => customType!.convertToJSValue(stored, platform);

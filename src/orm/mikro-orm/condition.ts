@@ -1,12 +1,13 @@
 // Puts SQL into a `where` that MikroORM neither drops nor takes for another.
 import { hash } from 'node:crypto';
+import { ALIAS_REPLACEMENT, type Configuration, raw } from '@mikro-orm/core';
 import { AuthzError } from '../../core/errors.js';
 import { memoize } from '../../core/memoize.js';
+import type { Sql } from './platform.js';
 import { Loan } from './raw-cache.js';
-import type { Sql, Statement } from './statement.js';
+import type { Statement } from './statement.js';
 import { IS_VERSION_6 } from './version.js';
 import { columnWitness, emptyWitness, withoutWitnesses, witnessed } from './witness.js';
-import { ALIAS_REPLACEMENT, type Configuration, raw, RawQueryFragment } from '@mikro-orm/core';
 
 const MARKED_ALIAS = /\/\*authz (["`].+?["`])\*\/(["`][^"`]+["`])/g;
 

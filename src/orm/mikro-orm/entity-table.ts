@@ -1,105 +1,159 @@
-import type { EntityProperty } from '@mikro-orm/core';
+import type { EntityManager, EntityProperty } from '@mikro-orm/core';
 import { AuthzError } from '../../core/errors.js';
 import { hasForeignKey } from '../../core/guesses/mikro-orm.js';
-import type { TypedColumn } from '../conversion.js';
-import { valueAt } from '../sql/embedded.js';
-import type { Links, SqlColumn, SqlEmbedded, SqlKey, SqlRelation } from '../sql/table.js';
+import { entryOf, memoize } from '../../core/memoize.js';
+import type { Column, Computed, Links, Relation, Table } from '../../core/tables/table.js';
+import type { Row } from '../../core/values.js';
+import { valueAt } from '../record-keys.js';
 import { typedColumn } from './column-types.js';
-import { keyAt, kindOf, primaryColumns, relatedObject, writersOf } from './keys.js';
-import { type Aliased, Scopes } from './scopes.js';
-import { type Meta, type Sql, sql, type Statement } from './statement.js';
+import { type Key, keyAt, kindOfProperty, type Meta, primaryColumns, relatedObject, writersOf } from './keys.js';
 
-const STORED = 'Base the rule on a stored column.';
+export const STORED = 'Base the rule on a stored column.';
 
-/** An entity, or an object embedded in one, under an alias. Keys go by the names of their columns. */
-export class EntityTable implements Aliased {
+type Driver = ReturnType<EntityManager['getDriver']>;
+
+export interface EntityColumn extends Column {
+  readonly storedAs: string;
+}
+
+export interface EntityRelation extends Relation {
+  readonly property: EntityProperty;
+}
+
+const tablesOf = memoize((driver: Driver) => memoize((entity: Meta) => new EntityTable(driver, entity)));
+
+export function tableOf(entity: Meta, driver: Driver): EntityTable {
+  return tablesOf(driver)(entity);
+}
+
+/** An entity, or an object embedded in one. */
+export class EntityTable implements Table {
   readonly name: string;
+  readonly id: unknown;
   private readonly properties: Readonly<Record<string, EntityProperty>>;
+  private readonly keys = new Map<string, EntityColumn>();
+  private primaryKey?: EntityColumn[];
 
   constructor(
-    private readonly statement: Statement,
-    private readonly entity: Meta,
-    /** Needs no quotes. */
-    readonly alias: string,
-    private readonly scopes = new Scopes(statement),
+    private readonly driver: Driver,
+    readonly entity: Meta,
     private readonly path: readonly string[] = [],
     embedded?: EntityProperty,
   ) {
     this.name = [entity.className, ...path].join('.');
+    this.id = entity.class;
     this.properties = embedded?.embeddedProps ?? entity.properties;
   }
 
-  get from(): Sql {
-    const { entity, statement } = this;
-    if (entity.virtual || (entity as { tptParent?: unknown }).tptParent) {
-      throw new AuthzError(
-        'UNSUPPORTED_FILTER',
-        `${this.name} is not stored in one table, so a rule can't follow a relation to it or look it up. ${STORED}`,
-      );
-    }
-    const schema = statement.schemaOf(entity);
-    return sql`${schema ? `${statement.quote(schema)}.` : ''}${statement.quote(entity.tableName)} ${this.alias}`;
+  get key(): EntityColumn[] {
+    return (this.primaryKey ??= primaryColumns(this.entity).map((name) => this.keyNamed(name)));
   }
 
   fields(): string[] {
-    return Object.keys(this.properties).filter((field) => this.property(field));
+    return Object.keys(this.properties).filter((field) => this.usable(field));
   }
 
-  explain(field: string): string | undefined {
+  column(field: string): EntityColumn | undefined {
+    const property = this.usable(field);
+    return property && (kindOfProperty(property) === 'scalar' || property.mapToPk)
+      ? this.describeField(property)
+      : undefined;
+  }
+
+  relation(field: string): EntityRelation | undefined {
+    const property = this.usable(field);
+    if (!property || property.mapToPk || ['scalar', 'embedded'].includes(kindOfProperty(property))) return undefined;
+    return this.describeRelation(property);
+  }
+
+  embedded(field: string): EntityTable | undefined {
+    const property = this.usable(field);
+    return property && kindOfProperty(property) === 'embedded' ? this.describeEmbedded(property) : undefined;
+  }
+
+  computed(field: string): Computed | undefined {
     const property = this.property(field);
-    return property && this.obstacleTo(property);
+    const explanation = property && this.obstacleTo(property);
+    return explanation ? { explanation } : undefined;
   }
 
-  column(field: string): SqlColumn<Sql> | undefined {
-    const property = this.usable(field);
-    if (!property || !(kindOf(property) === 'scalar' || property.mapToPk)) return undefined;
-    const name = property.fieldNames[0]!;
-    const scalar = property.mapToPk ? keyAt(this.entity, name)?.scalar : property;
-    return scalar && this.columnAt(name, typedColumn(scalar, this.statement));
+  private pathTo({ name, embedded }: EntityProperty): string[] {
+    return [...this.path, embedded?.[1] ?? name];
   }
 
-  key(column: string): SqlKey<Sql> {
-    const key = keyAt(this.entity, column);
-    if (key)
-      return { name: key.name, read: key.read, ...this.columnAt(column, typedColumn(key.scalar, this.statement)) };
-    throw new AuthzError(
-      'UNSUPPORTED_FILTER',
-      `A relation goes by the column '${column}' of ${this.name}, which no property stores. Give it one.`,
-    );
+  private readonly describeEmbedded = memoize(
+    (property: EntityProperty) => new EntityTable(this.driver, this.entity, this.pathTo(property), property),
+  );
+
+  private readonly describeField = memoize((property: EntityProperty): EntityColumn | undefined => {
+    const storedAs = property.fieldNames[0]!;
+    const key = keyAt(this.entity, storedAs);
+    if (key?.property === property) return tableOf(this.entity, this.driver).keyNamed(storedAs);
+    const [scalar, path] = [property.mapToPk ? key?.scalar : property, this.pathTo(property)];
+    return scalar && this.describeColumn(storedAs, { property, scalar, read: (record) => valueAt(record, path) });
+  });
+
+  /** The column of this name in the database, as the property that writes it has it. */
+  private keyNamed(storedAs: string): EntityColumn {
+    return entryOf(this.keys, storedAs, () => {
+      const key = keyAt(this.entity, storedAs);
+      if (key) return this.describeColumn(storedAs, key);
+      throw new AuthzError(
+        'UNSUPPORTED_FILTER',
+        `A relation goes by the column '${storedAs}' of ${this.name}, which no property stores. Give it one.`,
+      );
+    });
   }
 
-  relation(field: string): SqlRelation<Sql> | SqlEmbedded<Sql> | undefined {
-    const { statement, entity, scopes } = this;
-    const property = this.usable(field);
-    if (!property || kindOf(property) === 'scalar' || property.mapToPk) return undefined;
-    const path = [...this.path, field];
-    if (kindOf(property) === 'embedded') {
-      return { many: false, embedded: new EntityTable(statement, entity, this.alias, scopes, path, property) };
-    }
-    const target = property.targetMeta as Meta;
-    const tableOf = (meta: Meta) => (alias: string) => new EntityTable(statement, meta, alias, scopes);
-    const owner = hasForeignKey(property) ? property : target.properties[property.mappedBy]!;
-    const isThroughPivot = kindOf(property) === 'm:n';
-    let links: Links;
-    if (isThroughPivot) links = pairs(primaryColumns(entity), property.joinColumns);
-    else if (owner === property) links = pairs(owner.fieldNames, owner.referencedColumnNames);
-    else links = pairs(owner.referencedColumnNames, owner.fieldNames);
+  private describeColumn(storedAs: string, { property, scalar, read }: Key): EntityColumn {
+    const { onCreate, onUpdate, version, generated, autoincrement, default: value, defaultRaw } = property;
+    const isGenerated = onCreate ?? (version || generated || autoincrement || (value === undefined && defaultRaw));
     return {
-      many: isThroughPivot || kindOf(property) === '1:m',
-      target: tableOf(target),
-      links,
-      junction: isThroughPivot
-        ? {
-            table: tableOf(statement.metaOf(property.pivotEntity)!),
-            links: pairs(property.inverseJoinColumns, primaryColumns(target)),
-          }
-        : undefined,
-      // Filters run the application's code, so only once the relation is followed.
-      get scope() {
-        return scopes.of(property);
+      name: (property.embeddedPath ?? [property.name]).join('.'),
+      storedAs,
+      ...typedColumn(scalar, this.driver.getPlatform()),
+      nullable: !!property.nullable,
+      default: isGenerated ? 'generated' : value === undefined ? undefined : { value },
+      onUpdate: onUpdate || version || generated ? 'generated' : undefined,
+      isMirror: property.persist === false,
+      read,
+    };
+  }
+
+  private readonly describeRelation = memoize((property: EntityProperty): EntityRelation => {
+    const { driver } = this;
+    const [own, target] = [tableOf(this.entity, driver), tableOf(property.targetMeta as Meta, driver)];
+    const pivot = kindOfProperty(property) === 'm:n' && driver.getMetadata().find<Row>(property.pivotEntity);
+    const middle = pivot ? tableOf(pivot, driver) : undefined;
+    const ownsKey = hasForeignKey(property);
+    const owner = ownsKey ? property : target.entity.properties[property.mappedBy]!;
+    let links: Links | undefined;
+    const path = this.pathTo(property);
+    return {
+      property,
+      many: kindOfProperty(property) === 'm:n' || kindOfProperty(property) === '1:m',
+      target,
+      // A column that no property stores is refused only once a rule follows the relation.
+      get links() {
+        if (middle) return (links ??= own.linksTo(middle, primaryColumns(own.entity), property.joinColumns));
+        const { fieldNames: foreign, referencedColumnNames: referenced } = owner;
+        return (links ??= ownsKey
+          ? own.linksTo(target, foreign, referenced)
+          : own.linksTo(target, referenced, foreign));
+      },
+      ownsKey,
+      junction: middle && {
+        table: middle,
+        get links() {
+          return middle.linksTo(target, property.inverseJoinColumns, primaryColumns(target.entity));
+        },
       },
       loaded: (record) => relatedObject(property, valueAt(record, path)),
     };
+  });
+
+  private linksTo(other: EntityTable, near: readonly string[], far: readonly string[]): Links {
+    return near.map((name, index) => [this.keyNamed(name), other.keyNamed(far[index]!)]);
   }
 
   private property(field: string): EntityProperty | undefined {
@@ -120,14 +174,14 @@ export class EntityTable implements Aliased {
       return `is a polymorphic relation. ${STORED}`;
     }
     if (property.getter) return `is read through a getter, which a query can't run. ${STORED}`;
-    if (kindOf(property) === 'embedded') {
+    if (kindOfProperty(property) === 'embedded') {
       if (property.object || property.array) return 'is embedded as JSON. Embed it inline, or make it a JSON property.';
       const isOptional = property.nullable || property.targetMeta?.discriminatorColumn;
       return isOptional ? `is an optional or polymorphic embeddable. ${STORED}` : undefined;
     }
     if (property.mapToPk && property.fieldNames?.length !== 1) return `holds a key that is not one column. ${STORED}`;
     const isVirtual =
-      kindOf(property) === 'scalar' &&
+      kindOfProperty(property) === 'scalar' &&
       property.persist === false &&
       !this.entity.virtual &&
       writersOf(this.entity, property.fieldNames?.[0] ?? '').length === 0;
@@ -138,36 +192,10 @@ export class EntityTable implements Aliased {
   private isComputed(property: EntityProperty): boolean {
     const formula = property.formula as ((...tables: unknown[]) => unknown) | undefined;
     if (!formula || !hasForeignKey(property)) return !!formula;
-    return formula('t', 't') !== `t.${this.statement.quote(property.fieldNames[0]!)}`;
-  }
-
-  private columnAt(name: string, { type, conversion }: TypedColumn): SqlColumn<Sql> & Pick<SqlKey<Sql>, 'bind'> {
-    const { statement } = this;
-    const column = sql`${this.alias}.${statement.quote(name)}`;
-    return {
-      sql: type.kind === 'date' && statement.dialect.name === 'sqlite' ? this.inMilliseconds(column) : column,
-      type,
-      conversion,
-      bind: (value: unknown) => statement.param(conversion ? conversion.store(value) : value),
-    };
-  }
-
-  /** In SQLite MikroORM stores a date as a number, but reads text too, which is what `current_timestamp` writes. */
-  private inMilliseconds(column: Sql): Sql {
-    const { em, param } = this.statement;
-    const zone = em.getPlatform().getTimezone() ?? 'local';
-    const days =
-      zone === 'local'
-        ? sql`julianday(${column}, 'utc')`
-        : sql`coalesce(julianday(${column} || ${param(zone)}), julianday(${column}))`;
-    return sql`(CASE typeof(${column}) WHEN 'text' THEN round((${days} - 2440587.5) * 86400000) ELSE ${column} END)`;
+    return formula('t', 't') !== `t.${this.driver.getPlatform().quoteIdentifier(property.fieldNames[0]!)}`;
   }
 }
 
 function ownerOf({ targetMeta, mappedBy }: EntityProperty): { readonly polymorphic?: boolean } {
   return (targetMeta?.properties[mappedBy] as object | undefined) ?? {};
-}
-
-function pairs(own: readonly string[], related: readonly string[]): Links {
-  return own.map((name, index) => [name, related[index]!]);
 }

@@ -2,7 +2,9 @@
 import { type EntityProperty, QueryHelper } from '@mikro-orm/core';
 import { AuthzError } from '../../core/errors.js';
 import { ignore, isPlainObject, isThenable } from '../../core/values.js';
-import type { Meta, Sql, Statement } from './statement.js';
+import type { Meta } from './keys.js';
+import type { Sql } from './platform.js';
+import type { Statement } from './statement.js';
 import { IS_VERSION_6 } from './version.js';
 
 interface FilterDefinition {

@@ -1,21 +1,23 @@
 // How a record tells the value of a column that links tables.
-import type { EntityProperty } from '@mikro-orm/core';
 import { hasFields } from '../../core/guesses/index.js';
 import { hasForeignKey, unwrapped } from '../../core/guesses/mikro-orm.js';
 import { isList, type Row } from '../../core/values.js';
-import { valueAt } from '../sql/embedded.js';
-import type { Meta } from './statement.js';
+import { valueAt } from '../record-keys.js';
+import type { EntityMetadata, EntityProperty } from '@mikro-orm/core';
+
+/** Any entity's metadata. */
+export type Meta = EntityMetadata<Row>;
 
 export interface Key {
   /** The property that holds the column. */
-  readonly name: string;
+  readonly property: EntityProperty;
   /** The scalar property that has the column's type: its own, or the one that it refers to. */
   readonly scalar: EntityProperty;
   /** `undefined` when only a related object tells the value. */
   readonly read: ((record: Row) => unknown) | undefined;
 }
 
-export function kindOf(property: EntityProperty): 'scalar' | 'embedded' | 'm:1' | '1:1' | '1:m' | 'm:n' {
+export function kindOfProperty(property: EntityProperty): 'scalar' | 'embedded' | 'm:1' | '1:1' | '1:m' | 'm:n' {
   return property.kind;
 }
 
@@ -24,8 +26,8 @@ export function writersOf(entity: Meta, column: string): EntityProperty[] {
   return entity.props.filter(
     (property) =>
       property.persist !== false &&
-      (kindOf(property) === 'scalar' || hasForeignKey(property)) &&
-      property.fieldNames.includes(column),
+      (kindOfProperty(property) === 'scalar' || hasForeignKey(property)) &&
+      property.fieldNames?.includes(column),
   );
 }
 
@@ -38,8 +40,8 @@ export function keyAt(entity: Meta, column: string): Key | undefined {
   const property = writers.find((each) => !hasForeignKey(each)) ?? writers[0];
   if (!property) return undefined;
   const path = property.embeddedPath ?? [property.name];
-  const name = path.join('.');
-  if (!hasForeignKey(property)) return { name, scalar: property, read: (record) => unwrapped(valueAt(record, path)) };
+  if (!hasForeignKey(property))
+    return { property, scalar: property, read: (record) => unwrapped(valueAt(record, path)) };
   const referenced = property.referencedColumnNames[property.fieldNames.indexOf(column)]!;
   const target = keyAt(property.targetMeta as Meta, referenced);
   const read = (record: Row): unknown => {
@@ -48,13 +50,13 @@ export function keyAt(entity: Meta, column: string): Key | undefined {
   };
   if (!target) return undefined;
   const { scalar } = target;
-  if (property.primary || property.mapToPk) return { name, scalar, read };
+  if (property.primary || property.mapToPk) return { property, scalar, read };
   const mirror = entity.props.find(
-    (each) => kindOf(each) === 'scalar' && !each.getter && !each.embedded && each.fieldNames?.[0] === column,
+    (each) => kindOfProperty(each) === 'scalar' && !each.getter && !each.embedded && each.fieldNames?.[0] === column,
   );
   // The relation is what a flush saves, so a property that mirrors its column counts only in its absence.
   const mirrored = (record: Row): unknown => (valueAt(record, path) === undefined ? record[mirror!.name] : undefined);
-  return { name, scalar, read: mirror && mirrored };
+  return { property, scalar, read: mirror && mirrored };
 }
 
 /** MikroORM takes an entity, a `Ref` or a bare key for a relation. */

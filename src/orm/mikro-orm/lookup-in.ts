@@ -3,11 +3,11 @@ import { AuthzError } from '../../core/errors.js';
 import { helperOf } from '../../core/guesses/mikro-orm.js';
 import { Lookup, type LookupQuestion } from '../../core/tables/lookup.js';
 import { SqlRelations } from '../sql/lookup.js';
-import { EntityTable } from './entity-table.js';
-import { primaryColumns } from './keys.js';
+import { MikroOrmAdapter } from './adapter.js';
+import { tableOf } from './entity-table.js';
 import type { MikroOrmWhereOptions } from './options.js';
-import { Scopes } from './scopes.js';
-import { type Sql, Statement } from './statement.js';
+import type { Sql } from './platform.js';
+import { Statement } from './statement.js';
 
 interface Executor {
   execute(query: string, values: unknown[], method: 'all'): Promise<unknown[]>;
@@ -45,12 +45,10 @@ function otherEntity(own: EntityMetadata, other: Partial<EntityMetadata> | undef
 
 class EntityRelations extends SqlRelations<Sql> {
   constructor(private readonly statement: Statement) {
-    const { em, entity, dialect, tag, param } = statement;
-    const scopes = new Scopes(statement);
+    const { em, entity } = statement;
     super({
-      ...{ dialect, tag, param },
-      table: (alias) => new EntityTable(statement, entity, alias, scopes),
-      primaryKey: primaryColumns(entity),
+      adapter: new MikroOrmAdapter(statement),
+      table: tableOf(entity, em.getDriver()),
       otherModelOf: (record) =>
         otherEntity(entity, record.__meta as Partial<EntityMetadata> | undefined) ??
         ((helperOf(record).__em ?? em).config === em.config

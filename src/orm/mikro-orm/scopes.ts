@@ -1,25 +1,19 @@
 // Which rows of a relation MikroORM would load.
 import type { EntityProperty } from '@mikro-orm/core';
 import { hasForeignKey } from '../../core/guesses/mikro-orm.js';
-import type { SqlRelation, SqlSource } from '../sql/table.js';
+import type { RowCondition } from '../sql/adapter.js';
 import { filtersOn, selectWhere } from './filters.js';
-import { primaryColumns } from './keys.js';
-import { type Meta, type Sql, sql, type Statement } from './statement.js';
-
-/** A table that tells its alias. */
-export interface Aliased extends SqlSource<Sql> {
-  readonly alias: string;
-}
-
-type Scope = SqlRelation<Sql>['scope'];
+import { type Meta, primaryColumns } from './keys.js';
+import { type Sql, sql } from './platform.js';
+import type { Statement } from './statement.js';
 
 export class Scopes {
   /** Relations that add nothing of their own share their target's scope. */
-  private readonly known = new Map<EntityProperty | Meta, Scope>();
+  private readonly known = new Map<EntityProperty | Meta, RowCondition<Sql> | undefined>();
 
   constructor(private readonly statement: Statement) {}
 
-  of(relation: EntityProperty): Scope {
+  of(relation: EntityProperty): RowCondition<Sql> | undefined {
     const target = relation.targetMeta as Meta;
     const isPlain = !relation.where && relation.filters === undefined && !relation.mappedBy;
     const key = isPlain ? target : relation;
@@ -27,18 +21,18 @@ export class Scopes {
     return this.known.get(key);
   }
 
-  private scopeOf(relation: EntityProperty, target: Meta): Scope {
+  private scopeOf(relation: EntityProperty, target: Meta): RowCondition<Sql> | undefined {
     const conditions = filtersOn(relation, this.statement).map(({ condition }) => condition);
     if (relation.where) conditions.push(relation.where as object);
     const tests = target.relations.flatMap((next) => (next.name === relation.mappedBy ? [] : this.needs(next)));
     const isSubclass = target.root !== target && target.discriminatorValue !== undefined;
     if (isSubclass || conditions.length > 0) tests.push((alias) => this.meets(target, alias, conditions));
     if (tests.length === 0) return undefined;
-    return (table) => tests.map((test) => test((table as Aliased).alias)).reduce((a, b) => sql`${a} AND ${b}`);
+    return (alias) => tests.map((test) => test(alias)).reduce((a, b) => sql`${a} AND ${b}`);
   }
 
   /** MikroORM also hides a row whose required relation leads to a hidden one. */
-  private needs(relation: EntityProperty): ((alias: string) => Sql)[] {
+  private needs(relation: EntityProperty): RowCondition<Sql>[] {
     const { statement } = this;
     if (!hasForeignKey(relation) || relation.object || !statement.em.config.get('autoJoinRefsForFilters')) return [];
     const filters = filtersOn(relation, statement);

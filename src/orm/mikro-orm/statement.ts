@@ -1,23 +1,10 @@
-import type { EntityManager, EntityMetadata, EntityName } from '@mikro-orm/core';
+import type { EntityManager } from '@mikro-orm/core';
 import { assertKnownKeys, AuthzError, kindOf } from '../../core/errors.js';
-import { type Dialect, DIALECTS } from '../sql/dialects.js';
-import type { Syntax } from '../sql/table.js';
+import type { Row } from '../../core/values.js';
+import type { Dialect } from '../sql/dialects.js';
+import type { Meta } from './keys.js';
 import type { MikroOrmWhereOptions } from './options.js';
-
-/** A piece of SQL, with a value for each `?`. */
-export interface Sql {
-  readonly text: string;
-  readonly values: readonly unknown[];
-}
-
-/** Any entity's metadata. */
-export type Meta = EntityMetadata<Record<string, unknown>>;
-
-const DIALECT_OF: readonly (readonly [RegExp, Dialect])[] = [
-  [/PostgreSqlPlatform$/, DIALECTS.postgres],
-  [/MySqlPlatform$/, DIALECTS.mysql],
-  [/SqlitePlatform$/, DIALECTS.sqlite],
-];
+import { dialectOf, quote } from './platform.js';
 
 /** MikroORM 6 adds these to the options of a query, which may be the very object that the adapter is given. */
 const WRITTEN_BY_FIND = [
@@ -33,22 +20,11 @@ const WRITTEN_BY_FIND = [
   'validate',
 ];
 
-export function sql(texts: readonly string[], ...pieces: readonly (Sql | string)[]): Sql {
-  const values: unknown[] = [];
-  let text = texts[0]!;
-  pieces.forEach((piece, index) => {
-    if (typeof piece !== 'string') for (const value of piece.values) values.push(value);
-    text += (typeof piece === 'string' ? piece : piece.text) + texts[index + 1];
-  });
-  return { text, values };
-}
-
 /** What all the tables of one condition or query share. */
-export class Statement implements Syntax<Sql> {
+export class Statement {
   readonly em: EntityManager;
   readonly entity: Meta;
   readonly dialect: Dialect;
-  readonly tag = sql;
 
   /** `caller` is the function that was given the rest. */
   constructor(
@@ -71,7 +47,7 @@ export class Statement implements Syntax<Sql> {
       );
     }
     this.em = em.getContext(false);
-    const meta = entity ? this.metaOf(entity) : undefined;
+    const meta = entity ? this.em.getMetadata().find<Row>(entity as string) : undefined;
     if (!meta || meta.embeddable) {
       throw new AuthzError(
         'INVALID_OPTIONS',
@@ -82,18 +58,8 @@ export class Statement implements Syntax<Sql> {
     this.dialect = dialectOf(em.getPlatform());
   }
 
-  readonly param = (value: unknown): Sql => ({
-    text: '?',
-    values: [typeof value === 'bigint' ? String(value) : value],
-  });
-
-  metaOf(entity: unknown): Meta | undefined {
-    return this.em.getMetadata().find(entity as EntityName<Record<string, unknown>> as string);
-  }
-
   quote(name: string): string {
-    if (!name.includes('?')) return this.em.getPlatform().quoteIdentifier(name);
-    throw new AuthzError('UNSUPPORTED_FILTER', `MikroORM takes the '?' in the name '${name}' for a value. Rename it.`);
+    return quote(name, this.em.getPlatform());
   }
 
   schemaOf({ schema }: Meta): string | undefined {
@@ -101,16 +67,4 @@ export class Statement implements Syntax<Sql> {
     const name = schema && schema !== '*' ? schema : (options.schema ?? em.schema ?? em.config.get('schema'));
     return name === em.getPlatform().getDefaultSchemaName() ? undefined : name;
   }
-}
-
-function dialectOf(platform: object): Dialect {
-  for (let type = platform.constructor; type.name; type = Object.getPrototypeOf(type) as typeof type) {
-    const found = DIALECT_OF.find(([name]) => name.test(type.name));
-    if (found) return found[1];
-  }
-  throw new AuthzError(
-    'UNSUPPORTED_FILTER',
-    `Filters can't be written for MikroORM's ${platform.constructor.name}, only for PostgreSQL, MySQL, MariaDB and ` +
-      'SQLite. Load the rows and pass them to authz.filter().',
-  );
 }

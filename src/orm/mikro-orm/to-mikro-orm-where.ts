@@ -2,8 +2,9 @@ import type { EntityManager, EntityName, ObjectQuery } from '@mikro-orm/core';
 import type { Filter } from '../../core/filters/filter.js';
 import { assertFilter } from '../assert-filter.js';
 import { SqlWriter } from '../sql/writer.js';
+import { MikroOrmAdapter } from './adapter.js';
 import { aliasOfEntity, whereOf } from './condition.js';
-import { EntityTable } from './entity-table.js';
+import { tableOf } from './entity-table.js';
 import type { MikroOrmWhereOptions } from './options.js';
 import { Statement } from './statement.js';
 
@@ -24,6 +25,6 @@ export function toMikroOrmWhere<Entity extends object>(
 ): ObjectQuery<Entity> {
   assertFilter(filter, 'toMikroOrmWhere()');
   const statement = new Statement(em, entity, options, 'toMikroOrmWhere()');
-  const table = new EntityTable(statement, statement.entity, aliasOfEntity(statement));
-  return whereOf(new SqlWriter(statement).write(filter, table));
+  const table = tableOf(statement.entity, statement.em.getDriver());
+  return whereOf(new SqlWriter(new MikroOrmAdapter(statement)).write(filter, table, aliasOfEntity(statement)));
 }

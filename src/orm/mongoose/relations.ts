@@ -6,7 +6,7 @@ import { relatedRows } from '../../core/filters/matcher.js';
 import { fieldOf, hasFields } from '../../core/guesses/index.js';
 import { withoutGetters } from '../../core/guesses/mongoose.js';
 import { matcher, RecordReader } from '../../core/records/record-reader.js';
-import type { LookupQuestion, Relations, WriteSchema } from '../../core/tables/lookup.js';
+import type { LookupQuestion, Relations } from '../../core/tables/lookup.js';
 import { isList, type Row } from '../../core/values.js';
 import { disagreement } from '../record-keys.js';
 import { Finder } from './finder.js';
@@ -29,21 +29,7 @@ export class MongooseRelations implements Relations {
     this.table = tableOfModel(model);
   }
 
-  get writes(): WriteSchema {
-    const { table } = this;
-    return {
-      isColumn: (field) => table.model.schema.path(field) !== undefined || table.related(field) !== undefined,
-      keyOf(field) {
-        const relation = table.relation(field);
-        if (!relation || relation.many) return undefined;
-        const { target, foreignField } = new Join(relation, table.model);
-        const isTree = shareCollection(target, table.model);
-        return { fields: [relation.localField], ofParent: isTree ? [foreignField] : undefined };
-      },
-    };
-  }
-
-  kindOf(
+  cardinalityOf(
     field: string,
     test: ExtendedFilterNode = { kind: 'related', field, filter: ALL },
   ): 'one' | 'many' | undefined {

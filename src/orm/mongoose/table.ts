@@ -5,7 +5,7 @@ import type { Computed, Relation, Table } from '../../core/tables/table.js';
 import { inexact } from '../comparison.js';
 import { type Location, MongooseColumn } from './column.js';
 import { Join, type Populating } from './join.js';
-import { isArray, itemOf, type Model, type Virtual } from './model.js';
+import { isArray, itemOf, type Model, shareCollection, type Virtual } from './model.js';
 import { declareAlike, discriminatorsOf, type Variant, variantsBelow } from './variants.js';
 
 /** A path with a `ref`, or a virtual that populates. Its `target` and `links` throw if no query can follow it. */
@@ -49,6 +49,10 @@ export class MongooseTable implements Table {
 
   get isInArray(): boolean {
     return this.at.inQuery !== this.at.inDocument;
+  }
+
+  sharesRowsWith(other: MongooseTable): boolean {
+    return shareCollection(this.model, other.model);
   }
 
   fields(): string[] {

@@ -2,7 +2,7 @@ import { AuthzError } from '../../core/errors.js';
 import { ALL, type ExtendedFilterNode, type FieldTest } from '../../core/filters/filter.js';
 import { isFieldTest, type KindIn } from '../../core/filters/kinds.js';
 import { inexact } from '../comparison.js';
-import { columnOf, relationOf } from '../model.js';
+import { columnOf, relationOf } from '../../core/tables/fields.js';
 import type { MongooseColumn } from './column.js';
 import { and, joined, not, OPERATORS, or, type Query, test } from './query.js';
 import { MongooseTable, type Reference } from './table.js';
@@ -47,26 +47,17 @@ export function translate(node: ExtendedFilterNode, table: MongooseTable, follow
 
 /** The embedded object or the reference that a filter follows. */
 export function relatedIn(table: MongooseTable, field: string, many: boolean): MongooseTable | Reference {
-  const related = relationOf(asModel(table), field, many);
+  const embedded = table.embedded(field);
+  const related = embedded?.many === many ? embedded : relationOf(table, field, many);
   table.assertDeclaredOnce(field, true);
   return related;
-}
-
-function asModel(table: MongooseTable) {
-  return {
-    name: table.name,
-    fields: () => table.fields(),
-    column: (field: string) => table.column(field),
-    relation: (field: string) => table.related(field),
-    explain: (field: string) => table.computed(field)?.explanation,
-  };
 }
 
 function testField(node: FieldTest, table: MongooseTable, follow: Follow, ifUnsure: boolean): Query {
   const { field } = node;
   if (node.kind === 'field') return compareFields(node, table, ifUnsure);
   if (node.kind !== 'null' || table.column(field) || !table.related(field)) {
-    const column = columnOf(asModel(table), field);
+    const column = columnOf(table, field);
     const query = fieldQuery(node, column, ifUnsure);
     table.assertReadAsStored(column);
     return withDefault(query, node, column, ifUnsure);
@@ -160,7 +151,7 @@ function fieldQuery(node: Exclude<FieldTest, { kind: 'field' }>, column: Mongoos
 function compareFields(node: Extract<FieldTest, { kind: 'field' }>, table: MongooseTable, ifUnsure: boolean): Query {
   const { model } = table;
   const sides = [node.field, node.other].map((field) => {
-    const column = columnOf(asModel(table), field);
+    const column = columnOf(table, field);
     table.assertReadAsStored(column);
     const operand = { ...column.operand, instance: column.schemaType.instance };
     return { ...operand, column, types: storedTypesOf(operand) };

@@ -4,7 +4,7 @@ import type { ExtendedFilterNode, FieldTest, ListTest, ValueTest } from '../../c
 import { inFamily, type KindIn, valuesOf } from '../../core/filters/kinds.js';
 import { UUID } from '../column-type.js';
 import { inexact, isEquality } from '../comparison.js';
-import { columnOf } from '../model.js';
+import { columnOf } from '../../core/tables/fields.js';
 import { narrow } from '../narrow.js';
 import { compareDecimal } from './decimals.js';
 import { guardFractions } from './fractions.js';

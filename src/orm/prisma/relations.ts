@@ -1,11 +1,11 @@
 import { kindOf } from '../../core/errors.js';
 import { typeOfValue } from '../../core/filters/comparison.js';
 import { ALL, type RelationTest } from '../../core/filters/filter.js';
-import type { LookupQuestion, Relations, WriteSchema } from '../../core/tables/lookup.js';
+import { relationOf } from '../../core/tables/fields.js';
+import type { LookupQuestion, Relations } from '../../core/tables/lookup.js';
 import { type Fit, fitOf } from '../key-fit.js';
-import { relationOf } from '../model.js';
 import { valueTypesOf } from '../narrow.js';
-import { disagreement, hasNullKey, type KeyedRelation, startOf, unfitKey } from '../record-keys.js';
+import { disagreement, hasNullKey, labelOf, type RelationPath, startOf, unfitKey } from '../record-keys.js';
 import { findKeys, type Key } from './find-keys.js';
 import type { PrismaColumn, PrismaTable } from './table.js';
 import { translate } from './translate.js';
@@ -17,26 +17,13 @@ export class PrismaRelations implements Relations {
     readonly table: PrismaTable,
   ) {}
 
-  get writes(): WriteSchema {
-    const { table } = this;
-    return {
-      isColumn: (field) => table.column(field) !== undefined,
-      keyOf(field) {
-        const relation = table.relation(field);
-        if (!relation || relation.many) return undefined;
-        const [fields, related] = [0, 1].map((side) => relation.links.map((link) => link[side]!.name));
-        return { fields: fields!, ofParent: relation.target === table ? related : undefined };
-      },
-    };
-  }
-
-  kindOf(field: string): 'one' | 'many' | undefined {
+  cardinalityOf(field: string): 'one' | 'many' | undefined {
     const relation = this.table.relation(field);
     return relation && (relation.many ? 'many' : 'one');
   }
 
   hasNullKey(record: Record<string, unknown>, field: string): boolean {
-    return hasNullKey(record, () => this.keysOf(field));
+    return hasNullKey(record, this.table, field);
   }
 
   answer(questions: readonly LookupQuestion[]): Promise<boolean[][]> {
@@ -44,21 +31,21 @@ export class PrismaRelations implements Relations {
   }
 
   private async answerOne({ test, records }: LookupQuestion): Promise<boolean[]> {
-    relationOf(this.table, test.field, test.kind === 'some');
-    const keyed = this.keysOf(test.field);
+    const relation = relationOf(this.table, test.field, test.kind === 'some');
+    const keyed = { table: this.table, path: [test.field], relation };
     const starts = records.map((record) => startOf(record, keyed));
     const keysWhere = (claimsNoRow: boolean): Key[] =>
       starts.flatMap((start) => (start?.claimsNoRow === claimsNoRow ? [start.values] : []));
     const [asked, rowless] = [keysWhere(false), keysWhere(true)];
     const doubtful = [...asked, ...rowless].filter((key) =>
       key
-        .map((value, index) => checkKey(value, this.table.column(keyed.links[index]![0].name)!, keyed))
+        .map((value, index) => checkKey(value, this.table.column(keyed.relation.links[index]![0].name)!, keyed))
         .includes('doubtful'),
     );
     if (test.kind === 'related' && !doubtful.every(await this.search({ ...test, filter: ALL }, doubtful))) {
       throw unfitKey([keyed], 'a value');
     }
-    if (rowless.some(await this.search({ ...test, filter: ALL }, rowless))) throw disagreement(keyed.label);
+    if (rowless.some(await this.search({ ...test, filter: ALL }, rowless))) throw disagreement(labelOf(keyed));
     const passes = await this.search(test, asked);
     return starts.map((start) => start !== null && !start.claimsNoRow && passes(start.values));
   }
@@ -72,15 +59,10 @@ export class PrismaRelations implements Relations {
     const fields = links.map(([near, far]) => (junction ? near : far).name);
     return findKeys({ client: this.client, table, fields, repeats: many && !junction, where }, keys);
   }
-
-  private keysOf(field: string): KeyedRelation {
-    const { many, links } = this.table.relation(field)!;
-    return { label: `${this.table.name}.${field}`, links, loaded: many ? undefined : (record) => record[field] };
-  }
 }
 
 /** Prisma takes a key only in its field's own type and range. It would read an object as a condition. */
-function checkKey(value: unknown, { type, typeName, native }: PrismaColumn, relation: KeyedRelation): Fit {
+function checkKey(value: unknown, { type, typeName, native }: PrismaColumn, relation: RelationPath): Fit {
   if (typeName === 'Bytes' && ArrayBuffer.isView(value)) return 'fits';
   const isOfType = type.kind === 'decimal' || valueTypesOf(type).includes(typeOfValue(value)!);
   const isBadId = native === 'ObjectId' && !/^[\da-f]{24}$/i.test(String(value));

@@ -1,7 +1,7 @@
 import { AuthzError } from '../../core/errors.js';
 import { ALL, type ExtendedFilterNode } from '../../core/filters/filter.js';
 import { isFieldTest } from '../../core/filters/kinds.js';
-import { relationOf } from '../model.js';
+import { relationOf } from '../../core/tables/fields.js';
 import { testColumn } from './columns.js';
 import type { PrismaTable } from './table.js';
 import { join, type Where } from './where.js';

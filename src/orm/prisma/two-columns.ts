@@ -1,7 +1,7 @@
 import { AuthzError } from '../../core/errors.js';
 import type { FieldTest } from '../../core/filters/filter.js';
 import { inexact } from '../comparison.js';
-import { columnOf } from '../model.js';
+import { columnOf } from '../../core/tables/fields.js';
 import type { PrismaColumn, PrismaTable } from './table.js';
 import { type Condition, OPERATORS } from './where.js';
 

@@ -1,10 +1,11 @@
 import type { Model, ModelStatic, Transaction } from 'sequelize';
 import { Lookup } from '../../core/tables/lookup.js';
+import type { SqlText } from '../sql/adapter.js';
 import { SqlRelations } from '../sql/lookup.js';
 import { assertOptions, isModelClass, type ModelClass, modelOf, schemaOf } from './model.js';
-import { ModelTable } from './model-table.js';
-import { RelatedModels, schemaName, type SchemaOptions } from './schemas.js';
-import { type Sql, syntaxOf } from './syntax.js';
+import { tableOf } from './model-table.js';
+import { schemaName, type SchemaOptions } from './schemas.js';
+import { Statement } from './statement.js';
 
 /** The connection's `query` option could otherwise reshape the rows. SQLite would read `tableNames` for column types. */
 const PLAIN_ROWS = { type: 'SELECT', raw: true, plain: false, nest: false, tableNames: [] };
@@ -42,17 +43,15 @@ export function lookupIn<M extends Model>(
   if (!isProvider && !isModelClass(model)) modelOf(model, 'lookupIn()');
   return new Lookup(() => {
     const current = modelOf(isProvider ? (model as () => unknown)() : model, 'lookupIn()');
-    const syntax = syntaxOf(current);
     const settings = {
       ...PLAIN_ROWS,
       transaction: options.transaction?.(),
       searchPath: options.searchPath?.(),
       useMaster: options.useMaster ?? true,
     };
-    const related = new RelatedModels(current, options.related);
-    return new SqlRelations<Sql>({
-      ...syntax,
-      table: (alias) => new ModelTable(current, alias, syntax, related),
+    return new SqlRelations<SqlText>({
+      adapter: new Statement(current, options.related),
+      table: tableOf(current),
       otherModelOf: ({ constructor }) =>
         isModelClass(constructor) ? otherModel(current, modelOf(constructor, 'lookupIn()')) : undefined,
       run: ({ text }) => current.sequelize.query(text, settings),

@@ -1,113 +1,127 @@
 import { fieldOf, mayBeMissingRow } from '../../core/guesses/index.js';
 import { isInstance, isVirtual } from '../../core/guesses/sequelize.js';
 import { memoize } from '../../core/memoize.js';
-import type { Row } from '../../core/values.js';
-import type { SqlColumn, SqlKey, SqlRelation, SqlSource } from '../sql/table.js';
+import { linksBetween } from '../../core/tables/fields.js';
+import type { Column, Computed, Relation, Table } from '../../core/tables/table.js';
+import { isDate, isList, isObject, isPlainObject } from '../../core/values.js';
 import { typeOfAttribute } from './column-types.js';
-import { conversionOf } from './getters.js';
-import type { Attribute, ModelClass } from './model.js';
-import type { RelatedModels } from './schemas.js';
-import { junctionConditions, scopeSql, targetConditions } from './scopes.js';
-import type { SequelizeSyntax, Sql } from './syntax.js';
+import { conversionOf, getterOf } from './getters.js';
+import type { Association, Attribute, ModelClass } from './model.js';
 
-/** A model's table under an alias. */
-export class ModelTable implements SqlSource<Sql> {
-  readonly name: string;
+export interface ModelColumn extends Column {
+  readonly quoted: string;
+  readonly hasGetter: boolean;
+}
 
-  constructor(
-    private readonly model: ModelClass,
-    readonly alias: string,
-    private readonly syntax: SequelizeSyntax,
-    private readonly related: RelatedModels,
-    /** What narrows the table to some of its rows. */
-    private readonly where?: string,
-  ) {
-    this.name = model.name;
+export interface ModelRelation extends Relation {
+  readonly association: Association;
+  /** As in `Task.project`. */
+  readonly label: string;
+}
+
+/** `Model.schema()` and `Model.scope()` make subclasses, which share the table of the class that was initialised. */
+export function tableOf(model: ModelClass): ModelTable {
+  return Object.hasOwn(model, 'rawAttributes') ? describe(model) : tableOf(Object.getPrototypeOf(model) as ModelClass);
+}
+
+const describe = memoize((model: ModelClass) => new ModelTable(model));
+
+/** It reads the model at each use, since an association may be declared at any time, and adds an attribute. */
+class ModelTable implements Table {
+  /** `id` is the model. */
+  constructor(readonly id: ModelClass) {}
+
+  get name(): string {
+    return this.id.name;
   }
 
-  get from(): Sql {
-    const { model, alias, where } = this;
-    const table = `${model.queryGenerator.quoteTable(model.getTableName())} ${alias}`;
-    return { text: where ? `(SELECT * FROM ${table} WHERE ${where}) ${alias}` : table };
+  get key(): Column[] {
+    return this.id.primaryKeyAttributes.flatMap((name) => this.column(name) ?? []);
+  }
+
+  get softDelete(): Column | undefined {
+    const {
+      options,
+      _timestampAttributes: { deletedAt },
+    } = this.id;
+    return options.paranoid && deletedAt ? this.column(deletedAt) : undefined;
   }
 
   fields(): string[] {
-    return [...Object.keys(this.model.rawAttributes), ...Object.keys(this.model.associations)];
+    const { rawAttributes, associations } = this.id;
+    return [...Object.keys(rawAttributes).filter((name) => !this.computed(name)), ...Object.keys(associations)];
   }
 
-  column(field: string): SqlColumn<Sql> | undefined {
+  column(field: string): ModelColumn | undefined {
     const attribute = this.attribute(field);
-    return attribute && !isVirtual(attribute)
-      ? { ...this.stored(attribute), conversion: conversionOf(this.model, field, attribute) }
-      : undefined;
+    return attribute && !isVirtual(attribute) ? this.describeColumn(attribute) : undefined;
   }
 
-  /** An include goes by the stored key, whatever a getter makes of it. */
-  key(name: string): SqlKey<Sql> {
-    const read = (record: Row): unknown =>
-      isInstance(record) ? record.getDataValue(name) : fieldOf(record, name, 'compare');
-    return { ...this.stored(this.attribute(name)!), name, read };
+  relation(field: string): ModelRelation | undefined {
+    const { associations } = this.id;
+    return Object.hasOwn(associations, field) ? this.describeRelation(associations[field]!) : undefined;
   }
 
-  relation(field: string): SqlRelation<Sql> | undefined {
-    const { model, syntax, related } = this;
-    if (!Object.hasOwn(model.associations, field)) return undefined;
-    const association = model.associations[field]!;
-    const { associationType: kind, target, foreignKey, otherKey, sourceKey, targetKey, through } = association;
-    const label = `${this.name}.${field}`;
-    const junction = (alias: string): ModelTable => {
-      const conditions = junctionConditions(association);
-      const where = conditions.length > 0 ? scopeSql(conditions, through.model, alias, label) : undefined;
-      return new ModelTable(related.of(through.model, association, label), alias, syntax, related, where);
-    };
-    const { _scope: own = {}, options } = target;
-    const isScoped = association.scope || options.paranoid || Object.keys(own).length > 0;
+  embedded(): undefined {}
+
+  computed(field: string): Computed | undefined {
+    const attribute = this.attribute(field);
+    return attribute && isVirtual(attribute) ? VIRTUAL : undefined;
+  }
+
+  explain(name: string): string | undefined {
+    const attribute = Object.values(this.id.rawAttributes).find(({ field }) => field === name);
+    return attribute && `is the column of the attribute '${attribute.fieldName}'. Use that name.`;
+  }
+
+  private attribute(name: string): Attribute | undefined {
+    const { rawAttributes } = this.id;
+    return Object.hasOwn(rawAttributes, name) ? rawAttributes[name] : undefined;
+  }
+
+  private readonly describeColumn = memoize((attribute: Attribute): ModelColumn => {
+    const model = this.id;
+    const { fieldName: name, defaultValue: value } = attribute;
+    const { createdAt, updatedAt } = model._timestampAttributes;
+    const isAlwaysSet = name === updatedAt || name === model._versionAttribute;
+    // NOW, UUIDV4, fn() and literal() are instances of Sequelize's own classes.
+    const isCalculated =
+      typeof value === 'function' || (isObject(value) && !isPlainObject(value) && !isList(value) && !isDate(value));
+    const isGenerated = isCalculated || attribute.autoIncrement || name === createdAt || name === updatedAt;
     return {
+      name,
+      quoted: model.queryGenerator.quoteIdentifier(attribute.field),
+      type: typeOfAttribute(attribute, model),
+      hasGetter: !!getterOf(model, attribute),
+      conversion: conversionOf(model, attribute),
+      nullable: attribute.allowNull !== false && !attribute.primaryKey,
+      default: isGenerated ? 'generated' : value === undefined ? undefined : { value },
+      onUpdate: isAlwaysSet ? 'generated' : undefined,
+      // An include goes by the stored key, whatever a getter makes of it.
+      read: (record) => (isInstance(record) ? record.getDataValue(name) : fieldOf(record, name, 'compare')),
+    };
+  });
+
+  private readonly describeRelation = memoize((association: Association): ModelRelation => {
+    const { associationType: kind, as: field, foreignKey, otherKey, sourceKey, targetKey } = association;
+    const target = tableOf(association.target);
+    const middle = kind === 'BelongsToMany' ? tableOf(association.through.model) : undefined;
+    const ownsKey = kind === 'BelongsTo';
+    return {
+      association,
+      label: `${this.name}.${field}`,
       many: kind === 'HasMany' || kind === 'BelongsToMany',
-      target: (alias) => new ModelTable(related.of(target, association, label), alias, syntax, related),
-      links: [kind === 'BelongsTo' ? [foreignKey, targetKey] : [sourceKey, foreignKey]],
-      junction: kind === 'BelongsToMany' ? { table: junction, links: [[otherKey, targetKey]] } : undefined,
-      scope: isScoped
-        ? association.scope
-          ? scopeOf(target, association.scope, label)
-          : modelScope(target)
-        : undefined,
+      target,
+      links: linksBetween(this, middle ?? target, [ownsKey ? [foreignKey, targetKey] : [sourceKey, foreignKey]]),
+      ownsKey,
+      junction: middle && { table: middle, links: linksBetween(middle, target, [[otherKey, targetKey]]) },
       loaded(record) {
         const value = fieldOf(record, field, 'follow');
         // Here the field is known to be an association, and so is no JSON.
         return value && mayBeMissingRow(record, value) ? null : value;
       },
     };
-  }
-
-  explain(field: string): string | undefined {
-    if (this.attribute(field)) return 'is virtual, and is not stored. Base the rule on a column.';
-    const [name] = Object.entries(this.model.rawAttributes).find(([, attribute]) => attribute.field === field) ?? [];
-    return name && `is the column of the attribute '${name}'. Use that name.`;
-  }
-
-  private attribute(name: string): Attribute | undefined {
-    const { rawAttributes } = this.model;
-    return Object.hasOwn(rawAttributes, name) ? rawAttributes[name] : undefined;
-  }
-
-  private stored(attribute: Attribute) {
-    const { name, type } = describe(this.model)(attribute);
-    return { sql: { text: `${this.alias}.${name}` }, type, bind: this.syntax.param };
-  }
-}
-
-const describe = memoize((model: ModelClass) =>
-  memoize((attribute: Attribute) => ({
-    name: model.queryGenerator.quoteIdentifier(attribute.field),
-    type: typeOfAttribute(attribute, model),
-  })),
-);
-
-function scopeOf(target: ModelClass, extra: unknown, label: string): (table: SqlSource<Sql>) => Sql {
-  return (table) => ({
-    text: scopeSql(targetConditions(target, extra, label), target, (table as ModelTable).alias, label),
   });
 }
 
-const modelScope = memoize((target: ModelClass) => scopeOf(target, undefined, `a relation to ${target.name}`));
+const VIRTUAL: Computed = { explanation: 'is virtual, and is not stored. Base the rule on a column.' };

@@ -19,7 +19,9 @@ export interface ModelClass extends InstanceClass {
     readonly schema?: string | null;
   };
   readonly _schema?: string | null;
-  readonly _scope?: Scope;
+  readonly _scope?: ModelScope;
+  readonly _versionAttribute?: string;
+  readonly primaryKeyAttributes: readonly string[];
   getTableName(): unknown;
 }
 
@@ -46,6 +48,7 @@ export interface Generator {
 
 export interface Association {
   readonly associationType: 'BelongsTo' | 'HasOne' | 'HasMany' | 'BelongsToMany';
+  readonly as: string;
   readonly source: ModelClass;
   readonly target: ModelClass;
   readonly scope?: unknown;
@@ -56,7 +59,7 @@ export interface Association {
   readonly through: { readonly model: ModelClass; readonly scope?: unknown; readonly paranoid?: boolean };
 }
 
-export interface Scope {
+export interface ModelScope {
   readonly where?: unknown;
   readonly include?: unknown;
   readonly limit?: unknown;

@@ -2,7 +2,8 @@
 // moved with it, as a tenant's do, or are shared, only the application knows.
 import type { Model, ModelStatic } from 'sequelize';
 import { AuthzError, kindOf } from '../../core/errors.js';
-import { type Association, isModelClass, type ModelClass, schemaOf } from './model.js';
+import { isModelClass, type ModelClass, schemaOf } from './model.js';
+import type { ModelRelation } from './model-table.js';
 
 export interface SchemaOptions {
   /**
@@ -14,33 +15,25 @@ export interface SchemaOptions {
   related?: (model: ModelStatic<Model>) => ModelStatic<Model>;
 }
 
-/** Finds the tables that one condition or lookup reads beside its own. */
-export class RelatedModels {
-  /** Whether any was asked for. */
-  isUsed = false;
-
-  constructor(
-    private readonly root: ModelClass,
-    private readonly related: SchemaOptions['related'],
-  ) {}
-
-  /** `declared` is the association's target or its junction. */
-  of(declared: ModelClass, { source }: Association, label: string): ModelClass {
-    const { root, related } = this;
-    this.isUsed = true;
-    if (related) return chosen(related(declared as unknown as ModelStatic<Model>), declared);
-    const schema = schemaOf(declared);
-    // A model that was declared apart from the root is shared on purpose.
-    const wasBesideRoot =
-      schema === (root.options.schema || undefined) ||
-      (source.tableName === root.tableName && schema === schemaOf(source));
-    if (schema === schemaOf(root) || !wasBesideRoot) return declared;
-    throw new AuthzError(
-      'UNSUPPORTED_FILTER',
-      `${root.name} is read in ${schemaName(root)}, but ${label} leads to ${declared.name} in ${schemaName(declared)}. ` +
-        'Say where its rows are with the option related: (model) => model.schema(…), or (model) => model if they are shared.',
-    );
-  }
+/** The model to read for `declared`, which is a relation's target or its junction, in a query of `root`. */
+export function modelToRead(
+  declared: ModelClass,
+  { association: { source }, label }: ModelRelation,
+  root: ModelClass,
+  related: SchemaOptions['related'],
+): ModelClass {
+  if (related) return chosen(related(declared as unknown as ModelStatic<Model>), declared);
+  const schema = schemaOf(declared);
+  // A model that was declared apart from the root is shared on purpose.
+  const wasBesideRoot =
+    schema === (root.options.schema || undefined) ||
+    (source.tableName === root.tableName && schema === schemaOf(source));
+  if (schema === schemaOf(root) || !wasBesideRoot) return declared;
+  throw new AuthzError(
+    'UNSUPPORTED_FILTER',
+    `${root.name} is read in ${schemaName(root)}, but ${label} leads to ${declared.name} in ${schemaName(declared)}. ` +
+      'Say where its rows are with the option related: (model) => model.schema(…), or (model) => model if they are shared.',
+  );
 }
 
 export function schemaName(model: ModelClass): string {

@@ -4,9 +4,9 @@ import { assertFilter } from '../assert-filter.js';
 import { SqlWriter } from '../sql/writer.js';
 import { TABLE, whereOf } from './condition.js';
 import { assertOptions, modelOf } from './model.js';
-import { ModelTable } from './model-table.js';
-import { RelatedModels, type SchemaOptions } from './schemas.js';
-import { syntaxOf } from './syntax.js';
+import { tableOf } from './model-table.js';
+import type { SchemaOptions } from './schemas.js';
+import { Statement } from './statement.js';
 
 /**
  * Turns a filter into a `where` for a model's finders, updates and deletes, or for an `include` of that model.
@@ -25,8 +25,7 @@ export function toSequelizeWhere<M extends Model>(
   assertFilter(filter, 'toSequelizeWhere()');
   const known = modelOf(model, 'toSequelizeWhere()');
   assertOptions(options, { related: 'function' }, 'toSequelizeWhere()');
-  const related = new RelatedModels(known, options.related);
-  const syntax = syntaxOf(known);
-  const { text } = new SqlWriter(syntax).write(filter, new ModelTable(known, TABLE, syntax, related));
-  return whereOf(text, known, related.isUsed) as WhereAttributeHash<Attributes<M>>;
+  const statement = new Statement(known, options.related);
+  const { text } = new SqlWriter(statement).write(filter, tableOf(known), TABLE);
+  return whereOf(text, known, statement.readsOthers) as WhereAttributeHash<Attributes<M>>;
 }

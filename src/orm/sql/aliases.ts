@@ -6,6 +6,9 @@ export function aliasAt(depth: number): string {
   return `authz_${depth}`;
 }
 
+/** Ends the alias of a junction, which begins with that of its relation's target. */
+export const JUNCTION = '_junction';
+
 /** A name for what belongs to no depth, such as a column of a table that the query makes. */
 export function aliasFor(purpose: string): string {
   return `${aliasAt(0)}_${purpose}`;

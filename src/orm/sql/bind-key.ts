@@ -1,15 +1,18 @@
 import { kindOf } from '../../core/errors.js';
+import type { Column } from '../../core/tables/table.js';
 import { type Fit, fitOf } from '../key-fit.js';
-import { type KeyedRelation, unfitKey } from '../record-keys.js';
+import { type RelationPath, unfitKey } from '../record-keys.js';
+import type { SqlAdapter } from './adapter.js';
 import type { Fragment } from './fragment.js';
-import type { SqlKey, Syntax } from './table.js';
 import { wideInteger } from './values.js';
 
 /** Refuses a key that its column can't hold. */
-export function checkKey<S>(key: SqlKey<S>, value: unknown, relation: KeyedRelation): Fit {
+export function checkKey(key: Column, value: unknown, relation: RelationPath): Fit {
   let stored: unknown;
   try {
-    stored = key.conversion ? key.conversion.store(value) : value;
+    // A number past 2^53 has been rounded, which its text would hide.
+    const isRounded = Number.isInteger(value) && !Number.isSafeInteger(value);
+    stored = key.conversion && !isRounded ? key.conversion.store(value) : value;
   } catch (cause) {
     throw unfitKey([relation], kindOf(value), cause);
   }
@@ -20,12 +23,12 @@ export function checkKey<S>(key: SqlKey<S>, value: unknown, relation: KeyedRelat
 }
 
 /** The parameter for a key that has passed `checkKey`. */
-export function bindKey<S>(key: SqlKey<S>, value: unknown, syntax: Syntax<S>): Fragment<S> {
+export function bindKey<S>(key: Column, value: unknown, alias: string, adapter: SqlAdapter<S>): Fragment<S> {
   const type = (key.type.kind === 'string' && key.type.number) || key.type;
-  if (type.kind !== 'integer') return key.bind(value);
+  if (type.kind !== 'integer') return adapter.bindKey?.(key, value, alias) ?? adapter.bind(key, value, alias);
   const text = String(key.conversion ? key.conversion.store(value) : value);
   const number = Number.isSafeInteger(Number(text)) ? Number(text) : BigInt(text);
-  return wideInteger(number, type, syntax) ?? syntax.param(number as number);
+  return wideInteger(number, type, adapter) ?? adapter.param(number as number);
 }
 
 /**

@@ -1,8 +1,9 @@
+import type { KindIn } from '../../core/filters/kinds.js';
 import { inexact } from '../comparison.js';
 import { type Template, template } from './fragment.js';
 
 /** How one database compares exactly. */
-export interface Dialect {
+export interface Dialect extends Readonly<Record<KindIn<'text'>, Template>> {
   /** `undefined` when the SQL must suit all three. */
   readonly name: DialectName | undefined;
   /** How many relations may stand one inside another. */
@@ -17,9 +18,6 @@ export interface Dialect {
   readonly printed: Template;
   /** A string parameter, to compare with `text` or `printed`. */
   readonly string: Template;
-  readonly contains: Template;
-  readonly startsWith: Template;
-  readonly endsWith: Template;
   /** An integer past 2^53 or past the column's declared width, from a parameter that holds its digits. */
   readonly wideInteger: Template;
 }

@@ -1,15 +1,15 @@
 // Tests the values inside a JSON column. Keys are bound parameters, as values are.
 import { AuthzError } from '../../core/errors.js';
 import type { FieldTest, ListTest, ValueTest } from '../../core/filters/filter.js';
-import { valuesOf } from '../../core/filters/kinds.js';
+import { inFamily, valuesOf } from '../../core/filters/kinds.js';
 import { FLOAT, TEXT } from '../column-type.js';
 import { inexact } from '../comparison.js';
 import { assertSendable, incomparable, valueTypesOf } from '../narrow.js';
+import type { Syntax } from './adapter.js';
 import { aliasFor } from './aliases.js';
 import { type DialectName, nameOf } from './dialects.js';
 import { chain, type Fragment, untrue } from './fragment.js';
-import type { SqlColumn, Syntax } from './table.js';
-import { valueTest } from './values.js';
+import { type Operand, valueTest } from './values.js';
 
 type JsonType = 'string' | 'number' | 'boolean' | 'array' | 'null';
 
@@ -132,11 +132,10 @@ export class JsonWriter<S> {
   private readonly dialect: JsonDialect;
 
   constructor(
-    private readonly column: SqlColumn<S>,
+    private readonly column: Operand<S>,
     private readonly syntax: Syntax<S>,
-    private readonly label: string,
   ) {
-    this.dialect = JSON_IN[nameOf(syntax.dialect, 'is.at() and is.has()', label)];
+    this.dialect = JSON_IN[nameOf(syntax.dialect, 'is.at() and is.has()', column.label)];
   }
 
   /** A check can't tell JSON's `null` from SQL's. */
@@ -145,8 +144,8 @@ export class JsonWriter<S> {
   }
 
   at({ path, test }: Extract<FieldTest, { kind: 'at' }>): Fragment<S> {
-    const { column, dialect, syntax, label } = this;
-    const { type } = column;
+    const { column, dialect, syntax } = this;
+    const { type, label } = column;
     if (type.kind === 'unsupported') throw incomparable(type, label);
     if (type.kind !== 'json' && type.kind !== 'unknown') {
       const actual = valueTypesOf(type)[0];
@@ -173,16 +172,17 @@ export class JsonWriter<S> {
   }
 
   private scalar(test: ValueTest, value: JsonValue<S>, alsoText?: JsonType): Fragment<S> {
-    const { syntax, label } = this;
+    const { syntax } = this;
+    const { label } = this.column;
     const values = valuesOf(test);
     const bind = (each: unknown): S => syntax.param(each as string | number);
     const type = typeof values[0];
-    if ('comparator' in test || type === 'object' || values.some((each) => typeof each === 'bigint')) {
+    if (inFamily('digits', test) || type === 'object' || values.some((each) => typeof each === 'bigint')) {
       throw inexact(label, 'JSON has no dates, bigints or decimals. Compare with strings, numbers or booleans.');
     }
     if (type === 'number') {
       const sql = ['CASE WHEN ', this.is('number', value), ' THEN ', value.number, ' END'];
-      return valueTest(test, { sql, type: FLOAT, bind }, syntax, label);
+      return valueTest(test, { sql, type: FLOAT, bind, label }, syntax);
     }
     if (type === 'boolean') {
       const words = values.map((each) => (each ? "'true'" : "'false'")).join(', ');
@@ -191,7 +191,7 @@ export class JsonWriter<S> {
     const isText = alsoText
       ? chain([this.is('string', value), this.is(alsoText, value)], ' OR ')
       : this.is('string', value);
-    return chain([isText, valueTest(test, { sql: value.text, type: TEXT, bind }, syntax, label)], ' AND ');
+    return chain([isText, valueTest(test, { sql: value.text, type: TEXT, bind, label }, syntax)], ' AND ');
   }
 
   private is(type: JsonType, value: JsonValue<S>): Fragment<S> {

@@ -6,16 +6,16 @@ import type { ColumnType } from '../../core/tables/column-type.js';
 import { TEXT } from '../column-type.js';
 import { isEquality } from '../comparison.js';
 import { incomparable, narrow, valueTypesOf } from '../narrow.js';
+import type { Syntax } from './adapter.js';
 import { aliasFor } from './aliases.js';
 import { chain, constant, type Fragment } from './fragment.js';
 import { JsonWriter } from './json.js';
-import type { SqlColumn, Syntax } from './table.js';
-import { valueTest } from './values.js';
+import { type Operand, valueTest } from './values.js';
 
 /** The result may be NULL where the test fails. */
-export function listTest<S>(node: ListTest, column: SqlColumn<S>, syntax: Syntax<S>, label: string): Fragment<S> {
-  const { type } = column;
-  if (type.kind === 'json' || type.kind === 'unknown') return new JsonWriter(column, syntax, label).has(node);
+export function listTest<S>(node: ListTest, column: Operand<S>, syntax: Syntax<S>): Fragment<S> {
+  const { type, label } = column;
+  if (type.kind === 'json' || type.kind === 'unknown') return new JsonWriter(column, syntax).has(node);
   if (type.kind === 'unsupported') throw incomparable(type, label);
   if (type.kind !== 'list') {
     const actual = valueTypesOf(type)[0];
@@ -24,15 +24,14 @@ export function listTest<S>(node: ListTest, column: SqlColumn<S>, syntax: Syntax
   const { test } = node;
   // Refuses values of another type than the items'.
   narrow(test, type.commas ? TEXT : type.of, label);
-  if (type.commas) return betweenCommas(test, column, syntax, label);
+  if (type.commas) return betweenCommas(test, column, syntax);
   if (isEquality(test) && valuesOf(test).every((value) => fitsExactly(value, type.of))) {
     // Unlike a search of the items, this can use a GIN index.
     const items = valuesOf(test).map((value) => `"${String(value).replace(/["\\]/g, '\\$&')}"`);
     return [column.sql, ' && ', syntax.param(`{${items.join()}}`)];
   }
   const [rows, name] = [aliasFor('items'), aliasFor('item')];
-  const item = { sql: `${rows}.${name}`, type: type.of, bind: (value: FilterValue) => column.bind(value) };
-  const matches = valueTest(test, item, syntax, label);
+  const matches = valueTest(test, { ...column, sql: `${rows}.${name}`, type: type.of }, syntax);
   return ['EXISTS (SELECT 1 FROM unnest(', column.sql, `) ${rows} (${name}) WHERE `, matches, ')'];
 }
 
@@ -44,12 +43,12 @@ function fitsExactly(value: FilterValue, type: ColumnType): boolean {
   );
 }
 
-function betweenCommas<S>(test: ValueTest, { sql }: SqlColumn<S>, syntax: Syntax<S>, label: string): Fragment<S> {
+function betweenCommas<S>(test: ValueTest, { sql, label }: Operand<S>, syntax: Syntax<S>): Fragment<S> {
   const framed = syntax.dialect.name === 'mysql' ? ["concat(',', ", sql, ", ',')"] : ["(',' || ", sql, " || ',')"];
-  const operand = { sql: framed, type: TEXT, bind: (value: FilterValue) => syntax.param(value as string) };
+  const operand = { label, sql: framed, type: TEXT, bind: (value: FilterValue) => syntax.param(value as string) };
   const searches = (valuesOf(test) as readonly string[])
     .filter((value) => !value.includes(','))
-    .map((value) => valueTest({ kind: 'contains', field: test.field, text: `,${value},` }, operand, syntax, label));
+    .map((value) => valueTest({ kind: 'contains', field: test.field, text: `,${value},` }, operand, syntax));
   // An empty text is a list with no items, not one with an empty item.
   return searches.length > 0 ? chain([['length(', sql, ') > 0'], chain(searches, ' OR ')], ' AND ') : constant(false);
 }

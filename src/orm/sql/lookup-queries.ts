@@ -2,22 +2,22 @@
 import { AuthzError } from '../../core/errors.js';
 import { ALL, type ExtendedFilterNode } from '../../core/filters/filter.js';
 import type { Relations } from '../../core/tables/lookup.js';
+import type { Table } from '../../core/tables/table.js';
 import { isObject } from '../../core/values.js';
-import { type KeyedRelation, type Start, unfitKey } from '../record-keys.js';
-import { aliasFor } from './aliases.js';
+import { type RelationPath, type Start, unfitKey } from '../record-keys.js';
+import type { SqlAdapter } from './adapter.js';
+import { aliasAt, aliasFor } from './aliases.js';
 import { bindKey, isBadValue } from './bind-key.js';
 import { assemble, countPieces, type Fragment, list, separated } from './fragment.js';
-import { both, equal, type Rows, select } from './rows.js';
-import { keyOf, type SqlKey, type SqlRelation, type SqlSource, type Syntax } from './table.js';
+import { AliasedTable, both, equal, type Rows, select } from './rows.js';
 import { UNLIMITED_RECURSION } from './walks.js';
 import { SqlWriter } from './writer.js';
 
 /** What an adapter's `lookupIn()` tells of one table. */
-export interface SqlLookup<S> extends Syntax<S> {
+export interface SqlLookup<S> {
+  readonly adapter: SqlAdapter<S>;
   /** The table of the records. */
-  table(alias: string): SqlSource<S>;
-  /** Needed only if a foreign key can lack a property, so that the stored row must tell it. */
-  readonly primaryKey?: readonly string[];
+  readonly table: Table;
   /** Needed only if records have classes. */
   readonly otherModelOf?: Relations['otherModelOf'];
   /** Runs a SELECT, which may begin with WITH or a comment, and gives its rows as objects. It must use no cache. */
@@ -36,10 +36,9 @@ const KEY = aliasFor('key');
 const LAST = -1;
 
 /** One test, from starts that all take the same values from the stored row. Each start has a number. */
-export interface Group<S> {
-  readonly relation: SqlRelation<S>;
+export interface Group {
+  readonly via: RelationPath;
   readonly filter: ExtendedFilterNode;
-  readonly keyed: KeyedRelation;
   readonly starts: Map<string, readonly [number, Start]>;
 }
 
@@ -51,49 +50,41 @@ interface Part<S> {
 }
 
 export class LookupQueries<S> {
-  constructor(
-    private readonly lookup: SqlLookup<S>,
-    private readonly table: SqlSource<S>,
-  ) {}
-
-  primaryKey(): SqlKey<S>[] {
-    return (this.lookup.primaryKey ?? []).map((name) => keyOf(this.table, name));
-  }
+  constructor(private readonly lookup: SqlLookup<S>) {}
 
   /** Gives the numbers of the starts that pass. */
-  async run(groups: readonly Group<S>[]): Promise<Set<number>> {
+  async run(groups: readonly Group[]): Promise<Set<number>> {
     try {
       return await this.passing(groups);
     } catch (error) {
       // Where the ORM does not tell a key's type, only PostgreSQL can say that the key does not suit it.
-      const untyped = groups.filter(({ relation }) =>
-        relation.links.some(([own]) => ['unknown', 'unsupported'].includes(keyOf(this.table, own).type.kind)),
+      const untyped = groups.filter(({ via }) =>
+        via.relation.links.some(([{ type }]) => type.kind === 'unknown' || type.kind === 'unsupported'),
       );
       const keys = untyped.flatMap(({ starts }) => [...starts.values()].flatMap(([, { values }]) => values));
-      if (this.lookup.dialect.name !== 'postgres' || !isBadValue(error, keys)) throw error;
+      if (this.lookup.adapter.dialect.name !== 'postgres' || !isBadValue(error, keys)) throw error;
       // The value may be one of the rule's, so the keys are tried alone. In a transaction, which has now failed, all fail.
-      const failed: KeyedRelation[] = [];
-      for (const group of untyped)
-        await this.passing([{ ...group, filter: ALL }]).catch(() => failed.push(group.keyed));
+      const failed: RelationPath[] = [];
+      for (const group of untyped) await this.passing([{ ...group, filter: ALL }]).catch(() => failed.push(group.via));
       throw failed.length > 0 ? unfitKey(failed, 'a value', error) : error;
     }
   }
 
-  private async passing(groups: readonly Group<S>[]): Promise<Set<number>> {
+  private async passing(groups: readonly Group[]): Promise<Set<number>> {
     const { lookup } = this;
-    const writer = new SqlWriter(lookup);
+    const writer = new SqlWriter(lookup.adapter);
     const queries: Part<S>[][] = [];
-    let [room, places] = [0, 0];
+    let [room, tablesLeft] = [0, 0];
     for (const part of groups.flatMap((group, index) => this.partsOf(group, aliasFor(`keys${index}`), writer))) {
       const size = countPieces([part.select, part.keys, part.paths]);
       const tables = 1 + part.paths.length;
-      if (size > room || tables > places) {
+      if (size > room || tables > tablesLeft) {
         queries.push([]);
-        [room, places] = [MAX_PARAMETERS, MAX_TABLES];
+        [room, tablesLeft] = [MAX_PARAMETERS, MAX_TABLES];
       }
       queries.at(-1)!.push(part);
       room -= size;
-      places -= tables;
+      tablesLeft -= tables;
     }
     const passed = new Set<number>();
     for (const parts of queries) {
@@ -101,7 +92,7 @@ export class LookupQueries<S> {
       const recursive = parts.some((part) => part.paths.length > 0);
       const isOneRow = parts.length === 1 && parts[0]!.keys.length === 0;
       const query = [
-        recursive && lookup.dialect.name === 'mysql' ? UNLIMITED_RECURSION : '',
+        recursive && lookup.adapter.dialect.name === 'mysql' ? UNLIMITED_RECURSION : '',
         tables.length > 0 ? [recursive ? 'WITH RECURSIVE ' : 'WITH ', separated(tables, ', '), ' '] : '',
         separated(
           parts.map((part) => part.select),
@@ -109,13 +100,13 @@ export class LookupQueries<S> {
         ),
         isOneRow ? '' : ` UNION ALL SELECT ${LAST}`,
       ];
-      const rows = await lookup.run(assemble<S>(query, lookup.tag));
+      const rows = await lookup.run(assemble<S>(query, lookup.adapter.tag));
       const numbers = Array.from(rows, (row) => (isObject(row) ? row.n : undefined));
       const isWhole = isOneRow ? numbers.length > 0 : numbers.some((number) => Number(number) === LAST);
       if (!isWhole || numbers.includes(undefined)) {
         throw new AuthzError(
           'INVALID_RESULT',
-          `A lookup in ${this.table.name} did not get the rows that it selected. The driver must give those of a ` +
+          `A lookup in ${lookup.table.name} did not get the rows that it selected. The driver must give those of a ` +
             'SELECT that begins with WITH or a comment, and no plugin or setting may change or limit them.',
         );
       }
@@ -124,33 +115,35 @@ export class LookupQueries<S> {
     return passed;
   }
 
-  private partsOf(group: Group<S>, name: string, writer: SqlWriter<S>): Part<S>[] {
-    const { table } = this;
-    const { relation, filter } = group;
+  private partsOf(group: Group, name: string, writer: SqlWriter<S>): Part<S>[] {
+    const { adapter, table } = this.lookup;
+    const source = new AliasedTable(adapter, table, aliasAt(0));
+    const { filter } = group;
+    const { relation } = group.via;
     const starts = [...group.starts.values()];
     const [firstNumber, first] = starts[0]!;
-    const links = relation.links.map(([own]) => keyOf(table, own));
-    const primaryKey = first.stored ? this.primaryKey() : [];
+    const links = relation.links.map(([near]) => near);
+    const primaryKey = first.stored ? table.key : [];
     const given = [...primaryKey, ...links.filter((_, index) => first.values[index] !== undefined)];
     const bound = ({ stored = [], values }: Start): Fragment<S>[] =>
       [...stored, ...values.filter((value) => value !== undefined)].map((value, index) =>
-        bindKey(given[index]!, value, this.lookup),
+        bindKey(given[index]!, value, source.alias, adapter),
       );
 
     /** `values` stand for the `given` columns, and come from the rows of `origin`. */
     const passes = (values: readonly Fragment<S>[], origin: Rows<S>): Fragment<S> => {
       const own = links.map((key, index) =>
-        first.values[index] === undefined ? key.sql : values[given.indexOf(key)]!,
+        first.values[index] === undefined ? source.sql(key) : values[given.lastIndexOf(key)]!,
       );
-      if (!first.stored) return writer.related(relation, own, filter, { table, depth: 0, reach: origin });
+      if (!first.stored) return writer.related(relation, own, filter, { source, depth: 0, reach: origin });
       const row = {
-        from: [table.from],
+        from: [source.from],
         where: equal<S>(
-          primaryKey.map((key) => key.sql),
+          primaryKey.map((key) => source.sql(key)),
           values,
         ),
       };
-      const test = writer.related(relation, own, filter, { table, depth: 0, reach: both(origin, row) });
+      const test = writer.related(relation, own, filter, { source, depth: 0, reach: both(origin, row) });
       return ['EXISTS (', select(['1'], row, test), ')'];
     };
     const earlier = writer.paths.length;
@@ -178,13 +171,13 @@ export class LookupQueries<S> {
     const paths = writer.paths.slice(earlier);
     // MySQL needs the word ROW, and MariaDB skips this comment.
     const row = (values: readonly Fragment<S>[]): Fragment<S> => [
-      this.lookup.dialect.name === 'mysql' ? '/*!80019 ROW*/' : '',
+      adapter.dialect.name === 'mysql' ? '/*!80019 ROW*/' : '',
       list(values),
     ];
     // A first row of NULLs gives the parameters the types and collations of the columns.
     const types = row([
       'NULL',
-      ...given.map((key) => ['(', select<S>([key.sql], { from: [table.from], where: ['1 = 0'] }), ')']),
+      ...given.map((key) => ['(', select<S>([source.sql(key)], { from: [source.from], where: ['1 = 0'] }), ')']),
     ]);
     // Each part but the last fills a query, so two parts that share a name never share one.
     const size = Math.max(1, Math.floor((MAX_PARAMETERS - countPieces([query, types, paths])) / given.length));

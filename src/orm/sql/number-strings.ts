@@ -1,8 +1,8 @@
 // Orders a column of no known type against a string such as '500'. Its rows may be numbers that the driver reads as
 // strings, or text, so each is asked which it is. Wherever a check answers, that gives the same answer.
 import type { Ordering } from '../comparison.js';
+import type { Syntax } from './adapter.js';
 import { fill, type Fragment, template } from './fragment.js';
-import type { Syntax } from './table.js';
 
 const NUMBER = '^-?[0-9]+([.][0-9]+)?$';
 

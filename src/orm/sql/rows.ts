@@ -1,48 +1,73 @@
 // The FROM and WHERE that lead from a row to its related rows.
-import { aliasAt } from './aliases.js';
+import type { Column, Links, Relation, Table } from '../../core/tables/table.js';
+import type { SqlAdapter } from './adapter.js';
+import { JUNCTION } from './aliases.js';
 import { type Fragment, list, separated } from './fragment.js';
-import { keyOf, type Links, type SqlRelation, type SqlSource, type SqlTable } from './table.js';
 
 export interface Rows<S> {
   readonly from: readonly Fragment<S>[];
   readonly where: readonly Fragment<S>[];
 }
 
+/** A table under an alias. `via` is the relation that has led to it. */
+export class AliasedTable<S> {
+  constructor(
+    private readonly adapter: SqlAdapter<S>,
+    readonly table: Table,
+    readonly alias: string,
+    private readonly via?: Relation,
+  ) {}
+
+  get from(): S {
+    return this.adapter.from(this.table, this.alias, this.via);
+  }
+
+  sql(column: Column): S {
+    return this.adapter.reference(column, this.alias);
+  }
+
+  /** This table's side of some links. */
+  side(links: Links, side: 'near' | 'far'): S[] {
+    return links.map(([near, far]) => this.sql(side === 'near' ? near : far));
+  }
+
+  /** What its rows must meet to count as related. */
+  scope(): Fragment<S>[] {
+    const scope = this.adapter.scopeOf?.(this.via!);
+    return scope ? [['(', scope(this.alias), ')']] : [];
+  }
+
+  /** The table between this one and the row that it is related to, if there is one. */
+  junction(): AliasedTable<S> | undefined {
+    const { adapter, alias, via } = this;
+    return via?.junction && new AliasedTable(adapter, via.junction.table, alias + JUNCTION, via);
+  }
+}
+
 /** Where in a query a condition stands. */
-export interface Place<S> {
-  readonly table: SqlTable<S>;
+export interface Position<S> {
+  readonly source: AliasedTable<S>;
   /** How many relations lie around it. Subqueries side by side may share an alias, so this tells them apart. */
   readonly depth: number;
   /** In a lookup: the few rows that the condition can meet, found with no reference to the query around it. */
   readonly reach?: Rows<S>;
 }
 
-/** The columns of one side of some links. */
-export function sideOf<S>(table: SqlTable<S>, links: Links, side: 0 | 1): Fragment<S>[] {
-  return links.map((link) => keyOf(table, link[side]).sql);
-}
-
 export function equal<S>(left: readonly Fragment<S>[], right: readonly Fragment<S>[]): Fragment<S>[] {
   return left.map((column, index) => [column, ' = ', right[index]!]);
 }
 
-export function scopeOf<S>({ scope }: SqlRelation<S>, target: SqlSource<S>): Fragment<S>[] {
-  return scope ? [['(', scope(target), ')']] : [];
-}
-
 /** The rows of `target` that are related to the row whose side of the links is `own`. */
 export function rowsOf<S>(
-  relation: SqlRelation<S>,
-  target: SqlSource<S>,
+  { links, junction }: Relation,
+  target: AliasedTable<S>,
   own: readonly Fragment<S>[],
-  depth: number,
 ): Rows<S> {
-  const { links, junction } = relation;
-  const scope = scopeOf(relation, target);
-  if (!junction) return { from: [target.from], where: [...equal(sideOf(target, links, 1), own), ...scope] };
-  const middle = junction.table(`${aliasAt(depth)}_junction`);
-  const onward = equal(sideOf(target, junction.links, 1), sideOf(middle, junction.links, 0));
-  return { from: [middle.from, target.from], where: [...equal(sideOf(middle, links, 1), own), ...onward, ...scope] };
+  const scope = target.scope();
+  if (!junction) return { from: [target.from], where: [...equal(target.side(links, 'far'), own), ...scope] };
+  const middle = target.junction()!;
+  const onward = equal<S>(target.side(junction.links, 'far'), middle.side(junction.links, 'near'));
+  return { from: [middle.from, target.from], where: [...equal(middle.side(links, 'far'), own), ...onward, ...scope] };
 }
 
 export function both<S>(first: Rows<S>, second: Rows<S>): Rows<S> {

@@ -8,8 +8,7 @@ import { incomparable, valueTypesOf } from '../narrow.js';
 import { misordered } from '../text-order.js';
 import { type Dialect, type DialectName, nameOf } from './dialects.js';
 import { chain, fill, type Fragment, template, type Template } from './fragment.js';
-import type { SqlColumn } from './table.js';
-import { asRead, OPERATORS } from './values.js';
+import { asRead, type Operand, OPERATORS } from './values.js';
 
 /** A date without the microseconds that a Date loses. In SQLite it is a number, or text with or without a fraction. */
 const TO_MILLISECONDS: Readonly<Record<DialectName, Template>> = {
@@ -18,21 +17,16 @@ const TO_MILLISECONDS: Readonly<Record<DialectName, Template>> = {
   sqlite: template("CASE typeof({0}) WHEN 'text' THEN strftime('%Y-%m-%d %H:%M:%f', {0}) ELSE {0} END"),
 };
 
-export interface NamedColumn<S> {
-  readonly column: SqlColumn<S>;
-  readonly label: string;
-}
-
 /** The result may be NULL where the test fails. */
 export function compareColumns<S>(
-  left: NamedColumn<S>,
+  left: Operand<S>,
   comparator: Comparator,
-  right: NamedColumn<S>,
+  right: Operand<S>,
   dialect: Dialect,
 ): Fragment<S> {
   const name = nameOf(dialect, 'is.field()', left.label);
   const [first, second] = [typeOf(left), typeOf(right)];
-  const [a, b] = [left.column.sql, right.column.sql];
+  const [a, b] = [left.sql, right.sql];
   const as = (form: (sql: Fragment<S>, type: ColumnType) => Fragment<S>): Fragment<S> => [
     form(a, first),
     OPERATORS[comparator],
@@ -86,8 +80,8 @@ const UNTYPED = {
   },
 };
 
-function typeOf<S>({ column, label }: NamedColumn<S>): ColumnType {
-  const { type } = column;
+function typeOf<S>(column: Operand<S>): ColumnType {
+  const { type, label } = column;
   if (type.kind === 'unsupported' || type.kind === 'json' || type.kind === 'list') throw incomparable(type, label);
   if (type.kind === 'enum' && valueTypesOf(type).includes('number')) {
     throw inexact(label, 'the database keeps a numeric enum as text. Compare it with values.');

@@ -1,6 +1,6 @@
 // Compares a column with values, exactly as a check does.
 import type { ExtendedFilterNode, FilterValue, ValueTest } from '../../core/filters/filter.js';
-import { valuesOf } from '../../core/filters/kinds.js';
+import { inFamily, valuesOf } from '../../core/filters/kinds.js';
 import { readingOf } from '../../core/filters/text-order.js';
 import type { ColumnType, IntegerType, StringType } from '../../core/tables/column-type.js';
 import type { Conversion } from '../../core/tables/table.js';
@@ -10,13 +10,15 @@ import { typeFor } from '../conversion.js';
 import { amongFloats } from '../decimals.js';
 import { narrow } from '../narrow.js';
 import { asDecimal, isTimeOf } from '../text-order.js';
+import type { Syntax } from './adapter.js';
 import { nameOf } from './dialects.js';
 import { chain, constant, fill, type Fragment, list } from './fragment.js';
 import { byValueOrText } from './number-strings.js';
-import type { Syntax } from './table.js';
 
 /** A column, or a value inside one. */
 export interface Operand<S> {
+  /** Names the column in errors, as in `Topic.title`. */
+  readonly label: string;
   readonly sql: Fragment<S>;
   readonly type: ColumnType;
   readonly conversion?: Conversion;
@@ -31,8 +33,8 @@ const BIGINT = integer(64);
 const UNLISTED: StringType = { ...LOOSE_TEXT };
 
 /** The result may be NULL where the test fails. */
-export function valueTest<S>(node: ValueTest, operand: Operand<S>, syntax: Syntax<S>, label: string): Fragment<S> {
-  return new ValueWriter(operand, typeFor(operand, node, label), syntax, label).write(node);
+export function valueTest<S>(node: ValueTest, operand: Operand<S>, syntax: Syntax<S>): Fragment<S> {
+  return new ValueWriter(operand, typeFor(operand, node, operand.label), syntax).write(node);
 }
 
 /** A whole number for an integer column, which may be wider than its schema says. */
@@ -51,13 +53,12 @@ class ValueWriter<S> {
     private readonly operand: Operand<S>,
     private type: ColumnType,
     private readonly syntax: Syntax<S>,
-    private readonly label: string,
   ) {}
 
   /** A schema may lag behind its table, so no value is ruled out by a declared width or a list of members alone. */
   write(node: ValueTest): Fragment<S> {
     const { type } = this;
-    if (type.kind === 'enum' && !('comparator' in node) && type.values.every((value) => typeof value === 'string')) {
+    if (type.kind === 'enum' && !inFamily('digits', node) && type.values.every((value) => typeof value === 'string')) {
       const values = valuesOf(node);
       const listed = isEquality(node) && values.every((value) => type.values.includes(value as string));
       if (!listed && typeof values[0] === 'string') this.type = UNLISTED;
@@ -66,19 +67,19 @@ class ValueWriter<S> {
       if (readingOf(node.value) === 'number') return this.numbersOrText(node);
     }
     const widest = type.kind === 'integer' && type.max < BIGINT.max ? BIGINT : this.type;
-    return this.narrowed(narrow(node, widest, this.label));
+    return this.narrowed(narrow(node, widest, this.operand.label));
   }
 
   private narrowed(node: ExtendedFilterNode): Fragment<S> {
     const { operand, type } = this;
-    if ('operands' in node) {
+    if (node.kind === 'and' || node.kind === 'or') {
       const operands = node.operands.map((each) => this.narrowed(each));
       return chain(operands, node.kind === 'and' ? ' AND ' : ' OR ');
     }
     if (node.kind === 'none') return constant(false);
     if (node.kind === 'not') return [operand.sql, ' IS NOT NULL'];
     const test = node as ValueTest;
-    if ('comparator' in test) return this.decimals(test);
+    if (inFamily('digits', test)) return this.decimals(test);
     if (typeof valuesOf(test)[0] === 'string' && type.kind !== 'enum') {
       return this.strings(test, type.kind === 'string' ? type : LOOSE_TEXT);
     }
@@ -104,7 +105,7 @@ class ValueWriter<S> {
       return ['(', plainly(), ' AND CASE WHEN ', exactly(), ' THEN 1 END IS NOT NULL)'];
     }
     if (isOrdering(node) && !dialect.ordersText) {
-      throw inexact(this.label, "each database orders strings in its own way. Pass the 'dialect' option.");
+      throw inexact(this.operand.label, "each database orders strings in its own way. Pass the 'dialect' option.");
     }
     if (isOrdering(node) && dialect.name !== 'sqlite' && isTimeOf(type, node.value as string)) return plainly();
     return form === 'text' ? exactly() : ['(', operand.sql, ' IS NOT NULL AND ', exactly(), ')'];
@@ -117,7 +118,7 @@ class ValueWriter<S> {
 
   private decimals(node: DigitsTest): Fragment<S> {
     const { sql } = this.operand;
-    const dialect = nameOf(this.syntax.dialect, 'decimal()', this.label);
+    const dialect = nameOf(this.syntax.dialect, 'decimal()', this.operand.label);
     if (dialect === 'sqlite') return this.decimalsInSqlite(node);
     // A column of no known type may hold floats, which a check compares by their printed digits.
     const printed =
@@ -137,7 +138,9 @@ class ValueWriter<S> {
     const tests = node.values.map((digits): Fragment<S> => {
       if (isWhole(digits)) return [left, OPERATORS[node.comparator], this.exactNumber(digits)];
       const test = amongFloats({ ...node, values: [digits] });
-      return 'value' in test ? [left, OPERATORS[test.kind], this.syntax.param(test.value as number)] : constant(false);
+      return inFamily('comparison', test)
+        ? [left, OPERATORS[test.kind], this.syntax.param(test.value as number)]
+        : constant(false);
     });
     return chain(tests, ' OR ');
   }
@@ -149,12 +152,12 @@ class ValueWriter<S> {
     if (fraction.length <= 30 && whole.length + fraction.length <= 65) {
       return ['CAST(', value, ` AS DECIMAL(65, ${fraction.length}))`];
     }
-    throw inexact(this.label, 'MySQL keeps 65 digits, of which 30 may follow the point. Round the value.');
+    throw inexact(this.operand.label, 'MySQL keeps 65 digits, of which 30 may follow the point. Round the value.');
   }
 
   private compare(node: ValueTest, left: Fragment<S>, bind: (value: FilterValue) => Fragment<S>): Fragment<S> {
-    if ('text' in node) return fill<S>(this.syntax.dialect[node.kind], left, bind(node.text));
-    if ('values' in node) return [left, ' IN ', list(node.values.map(bind))];
-    return [left, OPERATORS[node.kind], bind(node.value)];
+    if (inFamily('text', node)) return fill<S>(this.syntax.dialect[node.kind], left, bind(node.text));
+    if (inFamily('comparison', node)) return [left, OPERATORS[node.kind], bind(node.value)];
+    return [left, ' IN ', list(node.values.map(bind))];
   }
 }

@@ -1,24 +1,24 @@
 // `inherit` as a recursive query. UNION drops the rows that it has met, which ends a cycle. No walk refers to the query
 // around it, since MariaDB does not allow that.
+import type { Relation } from '../../core/tables/table.js';
 import { aliasAt, aliasFor } from './aliases.js';
 import type { DialectName } from './dialects.js';
 import { type Fragment, separated, untrue } from './fragment.js';
-import { both, equal, isIn, type Place, type Rows, rowsOf, scopeOf, select, sideOf } from './rows.js';
-import { keyOf, type SqlRelation, type SqlSource } from './table.js';
+import { AliasedTable, both, equal, isIn, type Position, type Rows, rowsOf, select } from './rows.js';
 
 /** Asks whether `entry` leads to a row that passes, or that has an ancestor along `parent` which does. */
 export interface Walk<S> {
   readonly dialect: DialectName;
-  readonly entry: SqlRelation<S>;
+  readonly entry: Relation;
   /** The asking row's side of the links of `entry`. */
   readonly own: readonly Fragment<S>[];
-  readonly parent: SqlRelation<S>;
+  readonly parent: Relation;
   /** The table of the tree, under the alias of `depth`. */
-  readonly table: SqlSource<S>;
+  readonly table: AliasedTable<S>;
   readonly depth: number;
-  passes(place: Place<S>): Fragment<S>;
+  passes(position: Position<S>): Fragment<S>;
   /** Once `passes` is written: the tables that the walk reads. None for a walk inside another, which answers for it. */
-  reads(): readonly SqlSource<S>[];
+  reads(): readonly AliasedTable<S>[];
 }
 
 const TOO_DEEP = 'nestjs-authz: the tree is too deep for inherit(). Raise max_recursive_iterations';
@@ -32,36 +32,36 @@ const UNLIMITED_IN_MYSQL = '/*+ SET_VAR(cte_max_recursion_depth = 4294967295) */
 /** For a list: from the rows that pass down to their descendants, once for the whole query. */
 export function walkDown<S>(walk: Walk<S>): Fragment<S> {
   const { dialect, entry, parent, table, depth } = walk;
-  const names = [...new Set([...parent.links, ...entry.links].map(([, related]) => related))];
-  const carried = names.map((name) => keyOf(table, name).sql);
-  const columnsOf = (set: string, { links }: SqlRelation<S>): string[] =>
-    links.map(([, related]) => `${set}.${aliasFor(`k${names.indexOf(related)}`)}`);
-  const scope = scopeOf(parent, table);
+  const keys = [...new Set([...parent.links, ...entry.links].map(([, related]) => related))];
+  const carried = keys.map((column) => table.sql(column));
+  const columnsOf = (set: string, { links }: Relation): string[] =>
+    links.map(([, related]) => `${set}.${aliasFor(`k${keys.indexOf(related)}`)}`);
+  const scope = table.scope();
   const childrenOf = (set: string): Rows<S> => ({
     from: [joined(dialect, set, table)],
-    where: [...equal(sideOf(table, parent.links, 0), columnsOf(set, parent)), ...scope],
+    where: [...equal(table.side(parent.links, 'near'), columnsOf(set, parent)), ...scope],
   });
-  const all = (set: string, relation: SqlRelation<S>): Fragment<S> =>
+  const all = (set: string, relation: Relation): Fragment<S> =>
     select<S>(columnsOf(set, relation), { from: [set], where: [] });
 
   const descend = (set: string, first: Fragment<S>): Fragment<S> =>
     recursive(
       set,
-      names.map((_, index) => aliasFor(`k${index}`)),
+      keys.map((_, index) => aliasFor(`k${index}`)),
       first,
       select(carried, childrenOf(set)),
     );
 
   const setOf = (name: string): string => `${aliasAt(depth)}_${name}`;
   const [near, far, farther, found] = [setOf('near'), setOf('far'), setOf('farther'), setOf('found')];
-  const passing = { from: [table.from], where: [...scope, walk.passes({ table, depth })] };
+  const passing = { from: [table.from], where: [...scope, walk.passes({ source: table, depth })] };
   const start = ['WITH RECURSIVE ', descend(near, select(unlimited(dialect, carried), passing))];
   if (dialect !== 'mysql') return isIn(walk.own, [start, ' ', all(near, entry)]);
 
   // MariaDB ends a recursion after max_recursive_iterations rounds, 1,000 by default, with no error, and a condition
   // can't change that. So two more take up the children that it left, if any, and what even they leave is an error.
   // A fourth is not worth it: the time to prepare a query grows steeply with their number.
-  const isLeft = (set: string): Fragment<S> => untrue(isIn(sideOf(table, parent.links, 1), all(set, parent)));
+  const isLeft = (set: string): Fragment<S> => untrue(isIn(table.side(parent.links, 'far'), all(set, parent)));
   const more = [
     descend(far, select(carried, childrenOf(near), isLeft(near))),
     descend(farther, `SELECT * FROM ${far}`),
@@ -71,7 +71,7 @@ export function walkDown<S>(walk: Walk<S>): Fragment<S> {
   // The links are tested here again, since the database may try the conditions of a WHERE in any order.
   const last = childrenOf(farther);
   const fail = ['CASE WHEN ', separated([...last.where, isLeft(farther)], ' AND '), ' THEN ', overflow, ' END > 0'];
-  const parts = [all(near, entry), all(farther, entry), select(sideOf(table, entry.links, 1), last, fail)];
+  const parts = [all(near, entry), all(farther, entry), select(table.side(entry.links, 'far'), last, fail)];
   const whole = [`${found} AS (`, separated(parts, ' UNION ALL '), ')'];
   // MySQL needs none of that, and loses its temporary tables when such walks are nested. Only it reads this comment,
   // which makes the last set's name an alias of the first.
@@ -93,13 +93,13 @@ export function walkUp<S>(walk: Walk<S>, reach: Rows<S>, paths: Fragment<S>[]): 
 
   // Each row of the walk says where it started, which row it has come to, and which comes next.
   const origin = reach.from.length === 0 ? [] : own;
-  const identity = sideOf(table, parent.links, 1);
-  const next = sideOf(table, parent.links, 0);
+  const identity = table.side(parent.links, 'far');
+  const next = table.side(parent.links, 'near');
   const [starts, keys, nexts] = [named('s', origin), named('k', identity), named('p', next)];
-  const first = both(reach, rowsOf(entry, table, own, depth));
+  const first = both(reach, rowsOf(entry, table, own));
   const parents = {
     from: [joined(dialect, set, table)],
-    where: [...equal(identity, inSet(nexts)), ...scopeOf(parent, table)],
+    where: [...equal(identity, inSet(nexts)), ...table.scope()],
   };
   const path = recursive(
     set,
@@ -112,7 +112,7 @@ export function walkUp<S>(walk: Walk<S>, reach: Rows<S>, paths: Fragment<S>[]): 
   const found = select(
     origin.length > 0 ? inSet(starts) : ['1'],
     visited,
-    walk.passes({ table, depth, reach: visited }),
+    walk.passes({ source: table, depth, reach: visited }),
   );
   return origin.length > 0 ? isIn(own, found) : ['EXISTS (', found, ')'];
 }
@@ -122,7 +122,7 @@ export function walkUp<S>(walk: Walk<S>, reach: Rows<S>, paths: Fragment<S>[]): 
  * before. MySQL counts a set while it plans. MariaDB finds all rows first if a subquery names their table, which MySQL
  * refuses unless the name is in a derived table.
  */
-function beforeWrites<S>(set: string, from: string, tables: readonly SqlSource<S>[]): Rows<S> {
+function beforeWrites<S>(set: string, from: string, tables: readonly AliasedTable<S>[]): Rows<S> {
   if (tables.length === 0) return { from: [from], where: [] };
   return {
     from: [`/*!80000 (SELECT count(*) FROM ${set}) ${set}_count, */ ${from}`],
@@ -143,6 +143,6 @@ function recursive<S>(name: string, columns: readonly string[], first: Fragment<
 }
 
 /** Puts the set first. With no statistics on it, MariaDB and SQLite may scan the table in each round. */
-function joined<S>(dialect: DialectName, set: string, table: SqlSource<S>): Fragment<S> {
+function joined<S>(dialect: DialectName, set: string, table: AliasedTable<S>): Fragment<S> {
   return [set, dialect === 'mysql' ? ' STRAIGHT_JOIN ' : ' CROSS JOIN ', table.from];
 }

@@ -1,15 +1,17 @@
 import { AuthzError } from '../../core/errors.js';
-import type { ExtendedFilterNode, FieldTest } from '../../core/filters/filter.js';
+import { ALL, type ExtendedFilterNode, type FieldTest } from '../../core/filters/filter.js';
+import { isFieldTest, isValueTest } from '../../core/filters/kinds.js';
+import { columnOf, isDirect, relationOf } from '../../core/tables/fields.js';
+import type { Links, Relation, Table } from '../../core/tables/table.js';
 import { inexact } from '../comparison.js';
-import { columnOf, relationOf } from '../model.js';
+import type { SqlAdapter } from './adapter.js';
 import { aliasAt } from './aliases.js';
 import { assemble, chain, constant, type Fragment, separated, untrue } from './fragment.js';
 import { JsonWriter } from './json.js';
 import { listTest } from './lists.js';
-import { both, type Place, rowsOf, select, sideOf } from './rows.js';
-import type { SqlRelation, SqlSource, SqlTable, Syntax } from './table.js';
+import { AliasedTable, both, type Position, rowsOf, select } from './rows.js';
 import { compareColumns } from './two-columns.js';
-import { valueTest } from './values.js';
+import { type Operand, valueTest } from './values.js';
 import { walkDown, walkUp } from './walks.js';
 
 type Inherit = Extract<ExtendedFilterNode, { kind: 'inherit' }>;
@@ -32,113 +34,143 @@ export class SqlWriter<S> {
   private deepest = 0;
 
   /** The tables that the outermost walk has read so far, by name, while one is being written. */
-  private walked: Map<string, SqlSource<S>> | undefined;
+  private walked: Map<string, AliasedTable<S>> | undefined;
 
-  constructor(private readonly syntax: Syntax<S>) {}
+  constructor(private readonly adapter: SqlAdapter<S>) {}
 
   /** The result is bracketed, since ORMs join conditions with a bare AND. */
-  write(filter: ExtendedFilterNode, table: SqlTable<S>): S {
-    return assemble(['(', this.condition(filter, { table, depth: 0 }, false), ')'], this.syntax.tag);
+  write(filter: ExtendedFilterNode, table: Table, alias: string): S {
+    const source = new AliasedTable(this.adapter, table, alias);
+    return assemble(['(', this.condition(filter, { source, depth: 0 }, false), ')'], this.adapter.tag);
   }
 
   /** Whether a related row matches. `own` is the asking row's side of the links. */
   related(
-    relation: SqlRelation<S>,
+    relation: Relation,
     own: readonly Fragment<S>[],
     filter: ExtendedFilterNode,
-    place: Place<S>,
+    position: Position<S>,
     negated = false,
   ): Fragment<S> {
-    const { dialect, tag } = this.syntax;
-    const depth = this.deeper(place);
-    const table = relation.target(aliasAt(depth));
-    if (filter.kind === 'inherit' && !relation.junction) {
+    const { adapter } = this;
+    const { dialect, tag } = adapter;
+    const { target, junction } = relation;
+    const depth = this.deeper(position);
+    if (filter.kind === 'inherit' && !junction) {
       // A list can then be joined to the tree's rows by its own key, as a query written by hand is.
-      const parent = this.parentOf(table, filter);
-      if (parent.scope === relation.scope && parent.target(aliasAt(depth)).name === table.name) {
-        const walk = this.walk(relation, own, parent, filter, place);
+      const parent = parentOf(target, filter);
+      const isAlike = () => adapter.scopeOf?.(parent) === adapter.scopeOf?.(relation);
+      if (parent === relation || (parent.target.name === target.name && isAlike())) {
+        const walk = this.walk(relation, own, parent, filter, position);
         return negated ? untrue(walk) : walk;
       }
     }
-    const rows = rowsOf(relation, table, own, depth);
-    this.noteRead(table);
-    if (this.walked && relation.junction) this.noteRead(relation.junction.table(aliasAt(depth)));
+    const source = new AliasedTable(adapter, target, aliasAt(depth), relation);
+    const rows = rowsOf(relation, source, own);
+    this.walked?.set(target.name, source);
+    if (junction) this.walked?.set(junction.table.name, source.junction()!);
     const beside = this.deepest;
     this.deepest = depth;
-    const inner = this.condition(filter, { table, depth, reach: place.reach && both(place.reach, rows) }, false);
+    const inner = this.condition(filter, { source, depth, reach: position.reach && both(position.reach, rows) }, false);
     const last = [inner, dialect.name === 'postgres' && this.deepest - depth >= PLANNED_ONCE ? ' OFFSET 0' : ''];
     this.deepest = Math.max(beside, this.deepest);
     let query: Fragment<S> =
-      table.subquery && !relation.junction
-        ? table.subquery(assemble(separated([...rows.where, last], ' AND '), tag))
+      adapter.subquery && !junction
+        ? adapter.subquery(target, source.alias, assemble(separated([...rows.where, last], ' AND '), tag))
         : ['(', select(['1'], rows, last), ')'];
     if (dialect.name === 'sqlite' && depth > HEIGHTS_ADD_UP) query = ['(SELECT 1 FROM ', query, ')'];
     return [negated ? 'NOT EXISTS ' : 'EXISTS ', query];
   }
 
   /** `not` is carried down to the leaves, where a planner can still make an anti-join of NOT EXISTS. */
-  private condition(node: ExtendedFilterNode, place: Place<S>, negated: boolean): Fragment<S> {
-    const { table } = place;
+  private condition(node: ExtendedFilterNode, position: Position<S>, negated: boolean): Fragment<S> {
+    const { source } = position;
+    const { table } = source;
+    if (isFieldTest(node) && node.kind !== 'null') {
+      const test = this.fieldTest(node, source);
+      return negated ? untrue(test) : test;
+    }
     switch (node.kind) {
       case 'all':
       case 'none':
         return constant((node.kind === 'all') !== negated);
       case 'not':
-        return this.condition(node.operand, place, !negated);
+        return this.condition(node.operand, position, !negated);
       case 'and':
       case 'or': {
-        const operands = node.operands.map((operand) => this.condition(operand, place, negated));
+        const operands = node.operands.map((operand) => this.condition(operand, position, negated));
         return chain(operands, (node.kind === 'and') !== negated ? ' AND ' : ' OR ');
       }
       case 'null': {
         if (!table.column(node.field) || table.relation(node.field)) {
-          return this.condition({ kind: 'related', field: node.field, filter: { kind: 'all' } }, place, !negated);
+          return this.condition({ kind: 'related', field: node.field, filter: ALL }, position, !negated);
         }
-        const column = columnOf(table, node.field);
+        const column = this.operand(source, node.field);
         if (column.type.kind !== 'json') return [column.sql, negated ? ' IS NOT NULL' : ' IS NULL'];
-        const present = new JsonWriter(column, this.syntax, `${table.name}.${node.field}`).isPresent();
+        const present = new JsonWriter(column, this.adapter).isPresent();
         return negated ? present : untrue(present);
       }
       case 'related':
       case 'some': {
+        const embedded = node.kind === 'related' && table.embedded(node.field);
+        if (embedded) {
+          const inside = new AliasedTable(this.adapter, embedded, source.alias);
+          return this.condition(node.filter, { ...position, source: inside }, negated);
+        }
         const relation = relationOf(table, node.field, node.kind === 'some');
-        if ('embedded' in relation) return this.condition(node.filter, { ...place, table: relation.embedded }, negated);
-        return this.related(relation, sideOf(table, relation.links, 0), node.filter, place, negated);
+        return this.related(relation, source.side(relation.links, 'near'), node.filter, position, negated);
       }
       case 'inherit': {
-        const parent = this.parentOf(table, node);
-        const above = this.walk(parent, sideOf(table, parent.links, 0), parent, node, place);
-        const itself = this.condition(node.filter, place, negated);
-        return negated ? chain([itself, untrue(above)], ' AND ') : chain([itself, above], ' OR ');
-      }
-      default: {
-        const test = this.fieldTest(node, table);
-        return negated ? untrue(test) : test;
+        const parent = parentOf(table, node);
+        const above = this.related(parent, source.side(parent.links, 'near'), node, position, negated);
+        return chain([this.condition(node.filter, position, negated), above], negated ? ' AND ' : ' OR ');
       }
     }
   }
 
-  private fieldTest(node: Exclude<FieldTest, { kind: 'null' }>, table: SqlTable<S>): Fragment<S> {
-    const { syntax } = this;
-    const named = (field: string) => ({ column: columnOf(table, field), label: `${table.name}.${field}` });
-    const { column, label } = named(node.field);
-    if (node.kind === 'field')
-      return compareColumns({ column, label }, node.comparator, named(node.other), syntax.dialect);
-    if (node.kind !== 'has' && node.kind !== 'at') return valueTest(node, column, syntax, label);
-    if (column.conversion) {
-      throw inexact(label, 'its conversion may change what is inside it. Base the rule on a column that has none.');
+  private fieldTest(node: Exclude<FieldTest, { kind: 'null' }>, source: AliasedTable<S>): Fragment<S> {
+    const { adapter } = this;
+    const column = this.operand(source, node.field);
+    if (isValueTest(node)) return valueTest(node, column, adapter);
+    if (node.kind !== 'field' && column.conversion) {
+      throw inexact(
+        column.label,
+        'its conversion may change what is inside it. Base the rule on a column that has none.',
+      );
     }
-    return node.kind === 'has' ? listTest(node, column, syntax, label) : new JsonWriter(column, syntax, label).at(node);
+    switch (node.kind) {
+      case 'field':
+        return compareColumns(column, node.comparator, this.operand(source, node.other), adapter.dialect);
+      case 'has':
+        return listTest(node, column, adapter);
+      case 'at':
+        return new JsonWriter(column, adapter).at(node);
+    }
+  }
+
+  private operand(source: AliasedTable<S>, field: string): Operand<S> {
+    const { adapter } = this;
+    const column = columnOf(source.table, field);
+    const label = `${source.table.name}.${field}`;
+    adapter.assertComparable?.(column, label);
+    const { type, conversion } = column;
+    return {
+      label,
+      sql: source.sql(column),
+      type,
+      conversion,
+      bind: (value) => adapter.bind(column, value, source.alias),
+    };
   }
 
   private walk(
-    entry: SqlRelation<S>,
+    entry: Relation,
     own: readonly Fragment<S>[],
-    parent: SqlRelation<S>,
+    parent: Relation,
     node: Inherit,
-    place: Place<S>,
+    position: Position<S>,
   ): Fragment<S> {
-    const dialect = this.syntax.dialect.name;
+    const dialect = this.adapter.dialect.name;
     if (!dialect) {
       throw new AuthzError(
         'UNSUPPORTED_FILTER',
@@ -146,11 +178,10 @@ export class SqlWriter<S> {
           "Pass the 'dialect' option, or give inherit() a depth.",
       );
     }
-    const depth = this.deeper(place);
-    const table = parent.target(aliasAt(depth));
+    const depth = this.deeper(position);
+    const table = new AliasedTable(this.adapter, parent.target, aliasAt(depth), parent);
     const outer = this.walked;
-    const walked = (this.walked ??= new Map<string, SqlSource<S>>());
-    this.noteRead(table);
+    const walked = (this.walked ??= new Map<string, AliasedTable<S>>()).set(parent.target.name, table);
     const walk = {
       dialect,
       entry,
@@ -158,40 +189,38 @@ export class SqlWriter<S> {
       parent,
       table,
       depth,
-      passes: (at: Place<S>) => this.condition(node.filter, at, false),
+      passes: (at: Position<S>) => this.condition(node.filter, at, false),
       reads: () => (outer ? [] : [...walked.values()]),
     };
-    const sql = place.reach ? walkUp(walk, place.reach, this.paths) : walkDown(walk);
+    const sql = position.reach ? walkUp(walk, position.reach, this.paths) : walkDown(walk);
     this.walked = outer;
     return sql;
   }
 
-  private noteRead(table: SqlSource<S>): void {
-    this.walked?.set(table.name, table);
-  }
-
-  private parentOf(table: SqlTable<S>, { field }: Inherit): SqlRelation<S> {
-    const relation = relationOf(table, field, false);
-    if (!('embedded' in relation) && !relation.junction) {
-      const target = relation.target(aliasAt(0));
-      const next = target.relation(field);
-      const again = next && !('embedded' in next) && !next.many && next.target(aliasAt(0)).name === target.name;
-      if (again && String(next.links) === String(relation.links)) return relation;
-    }
-    throw new AuthzError(
-      'TYPE_MISMATCH',
-      `inherit() follows ${table.name}.${field}, which does not lead to rows of the same table with that same relation. ` +
-        'Use via() for a relation to another table.',
-    );
-  }
-
-  private deeper({ table, depth }: Place<S>): number {
-    const { maxNesting } = this.syntax.dialect;
+  private deeper({ source, depth }: Position<S>): number {
+    const { maxNesting } = this.adapter.dialect;
     if (depth < maxNesting) return depth + 1;
     throw new AuthzError(
       'UNSUPPORTED_FILTER',
-      `The filter follows a chain of over ${maxNesting} relations, to ${table.name}, which is more than this database ` +
+      `The filter follows a chain of over ${maxNesting} relations, to ${source.table.name}, which is more than this database ` +
         'can nest in a query. Shorten the chain; for a tree, use inherit() with no depth.',
     );
   }
+}
+
+function parentOf(table: Table, { field }: Inherit): Relation {
+  const relation = table.embedded(field) ? undefined : relationOf(table, field, false);
+  const next = relation && isDirect(relation) && relation.target.relation(field);
+  if (next && !next.many && next.target.name === relation.target.name) {
+    if (next === relation || namesIn(next.links) === namesIn(relation.links)) return relation;
+  }
+  throw new AuthzError(
+    'TYPE_MISMATCH',
+    `inherit() follows ${table.name}.${field}, which does not lead to rows of the same table with that same relation. ` +
+      'Use via() for a relation to another table.',
+  );
+}
+
+function namesIn(links: Links): string {
+  return String(links.flat().map(({ name, storedAs = name }) => storedAs));
 }

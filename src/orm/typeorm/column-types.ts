@@ -1,5 +1,4 @@
 import type { EntityMetadata } from 'typeorm';
-import { memoize } from '../../core/memoize.js';
 import type { ColumnType } from '../../core/tables/column-type.js';
 import {
   BOOLEAN,
@@ -22,14 +21,14 @@ import { dialectOf, sourceOf } from './data-source.js';
 export type ColumnMetadata = EntityMetadata['columns'][number];
 
 /** The type of the values that TypeORM reads from a column, before any transformer. */
-export const typeOfColumn = memoize((column: ColumnMetadata): ColumnType => {
+export function typeOfColumn(column: ColumnMetadata): ColumnType {
   const type = classify(column);
   if (!column.isArray) return type;
   // TypeORM converts no item of an array: days stay Dates, and the driver reads decimals as floats.
   const items = type === DECIMAL_STRING ? FLOAT : type;
   const readable = items !== DAY_STRING && items !== JSON_TYPE && column.type !== Boolean;
   return readable ? { kind: 'list', of: items } : { kind: 'unsupported', name: 'an array of days, JSON or Boolean' };
-});
+}
 
 function classify(column: ColumnMetadata): ColumnType {
   const { driver, options } = sourceOf(column.entityMetadata);

@@ -2,10 +2,11 @@ import type { EntityMetadata, ObjectLiteral, Repository } from 'typeorm';
 import { getMetadataArgsStorage } from 'typeorm';
 import { assertKnownKeys, AuthzError, kindOf } from '../../core/errors.js';
 import { Lookup } from '../../core/tables/lookup.js';
+import type { SqlText } from '../sql/adapter.js';
 import { SqlRelations } from '../sql/lookup.js';
 import { sourceOf } from './data-source.js';
-import { EntityTable } from './entity-table.js';
-import { type Sql, Statement } from './statement.js';
+import { tableOf } from './entity-table.js';
+import { Statement } from './statement.js';
 
 /**
  * Lets `withLookup()` ask the database about the relations of a repository's entity.
@@ -33,12 +34,9 @@ export function lookupIn<Entity extends ObjectLiteral>(
     assertRepository(current);
     const { metadata: entity, manager } = current;
     const statement = new Statement(entity, 'authz_', options);
-    return new SqlRelations<Sql>({
-      dialect: statement.dialect,
-      tag: statement.tag,
-      param: statement.param,
-      table: (alias) => new EntityTable(statement, entity, alias),
-      primaryKey: entity.primaryColumns.map((column) => column.databaseName),
+    return new SqlRelations<SqlText>({
+      adapter: statement,
+      table: tableOf(entity),
       otherModelOf: ({ constructor }) => otherEntity(entity, constructor),
       // Unlike find(), this reads the primary. The third argument is for TypeORM 0.3.
       run: ({ text }) =>

@@ -59,7 +59,7 @@ export class NewRecord {
       const follows = inFamily('relation', test);
       const key = follows || test.kind === 'null' ? write.movedKeyOf(field) : undefined;
       if (key === undefined && !write.isWritten(field)) continue;
-      const kind = relations.kindOf(field, test as ExtendedFilterNode);
+      const kind = relations.cardinalityOf(field, test as ExtendedFilterNode);
       if (kind === undefined && key !== undefined && (follows || !write.isColumn(field, this.column(field))))
         throw this.unknownToLookup(field, key);
       if (kind === undefined || !write.isWritten(field)) continue;

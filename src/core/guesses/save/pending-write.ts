@@ -38,7 +38,7 @@ export class PendingWrite {
   /** Whether this is a loaded relation, which a lookup would hold against the new key. */
   isStale(field: string, relations: Relations): boolean {
     // A new record's defaults are the application's own, and may be all that names its parent.
-    if (this.origin === 'authorizeCreate()' || this.isWritten(field) || !relations.kindOf(field)) return false;
+    if (this.origin === 'authorizeCreate()' || this.isWritten(field) || !relations.cardinalityOf(field)) return false;
     // In a lean MongoDB document the loaded object may be all that holds the key, so it must stay.
     if (isFromMongoDb(this.record) && !isOrmRecord(this.record)) return false;
     if (isOwnKey(this.record, field)) return false;

@@ -4,7 +4,9 @@ import { AuthzError } from '../../errors.js';
 import type { ExtendedFilterNode, Formula, RelationTest } from '../../filters/filter.js';
 import { inFamily, partsOf } from '../../filters/kinds.js';
 import { anyOf } from '../../filters/logic.js';
+import { isDirect } from '../../tables/fields.js';
 import type { Relations } from '../../tables/lookup.js';
+import type { Table } from '../../tables/table.js';
 import { isList, type Row } from '../../values.js';
 import { isFromMongoDb, keyAmong } from '../foreign-keys.js';
 import { dataKeysOf, isOrmRecord } from '../read.js';
@@ -40,23 +42,24 @@ export class SideEffects {
 
   /** Hears of each test that a lookup judges on the new state, which it sees as `row`. */
   note(relations: Relations, test: Extract<Formula, { field: string }>, row: Row): void {
-    const { writes: schema } = relations;
+    const { table } = relations;
     this.asked.add(relations);
-    if (!schema) return;
     const names = Object.keys(this.changes);
     const keys = names.find((name) => {
-      const relation = schema.relationOfKeys?.(name);
+      const relation = table.computed(name)?.keysOf;
       return relation !== undefined && (test.field === relation || test.field === name);
     });
     if (keys !== undefined) throw new WrittenRelation(keys);
-    if (test.kind === 'some' && relations.kindOf(test.field, test as RelationTest)) {
+    if (test.kind === 'some' && relations.cardinalityOf(test.field, test as RelationTest)) {
       const isKnown = (name: string): unknown =>
-        schema.isColumn(name) || relations.kindOf(name) || schema.relationOfKeys?.(name);
+        table.column(name) ?? table.embedded(name) ?? relations.cardinalityOf(name) ?? table.computed(name)?.keysOf;
       const unknown = names.find((name) => isList(this.changes[name]) && !isKnown(name));
       if (unknown !== undefined) throw this.unknownList(unknown, test.field);
     }
-    const key = test.kind === 'related' || test.kind === 'inherit' ? schema.keyOf(test.field) : undefined;
-    const written = key?.ofParent && [test.field, ...key.fields].find((name) => (this.changes[name] ?? null) !== null);
+    const relation = test.kind === 'related' || test.kind === 'inherit' ? table.relation(test.field) : undefined;
+    if (!relation || !isDirect(relation)) return;
+    if (!(table.sharesRowsWith?.(relation.target) ?? relation.target.id === table.id)) return;
+    const written = [test.field, ...keyFields(table, test.field)].find((name) => (this.changes[name] ?? null) !== null);
     if (!written) return;
     const steps = Math.max(stepsAlong(test.field, test), this.moves.get(test.field)?.steps ?? 0);
     this.moves.set(test.field, { relations, written, row, steps });
@@ -65,7 +68,7 @@ export class SideEffects {
   /** The database judged the record's new ancestors as they are stored, which is wrong if the record is one of them. */
   async assertNoCycle(): Promise<void> {
     for (const [field, { relations, written, row, steps }] of this.moves) {
-      const key = relations.writes!.keyOf(field)!.ofParent!.map((name) => [name, this.record[name]]);
+      const key = relations.table.relation(field)!.links.map(([, { name }]) => [name, this.record[name]]);
       const itself = parseCondition(Object.fromEntries(key), `the key of the record of ${this.origin}`);
       let filter: ExtendedFilterNode = steps === Infinity ? { kind: 'inherit', field, filter: itself } : itself;
       for (let step = 1; step < steps && steps < Infinity; step++) {
@@ -79,17 +82,17 @@ export class SideEffects {
   /** The changes that a save may pass over, each with the reason. TypeORM saves a loaded relation in place of its key. */
   unsaved(declared: readonly Relations[]): Map<string, string> {
     const { record, changes } = this;
-    const [names, schemas] = [Object.keys(changes), [...this.asked, ...declared].flatMap(({ writes }) => writes ?? [])];
+    const [names, tables] = [Object.keys(changes), [...this.asked, ...declared].map(({ table }) => table)];
     const unsaved = new Map<string, string>();
     for (const name of names) {
-      if (schemas.some((schema) => schema.isReadOnly?.(name))) unsaved.set(name, 'the column is never updated');
+      if (tables.some((table) => table.column(name)?.onUpdate === 'ignored'))
+        unsaved.set(name, 'the column is never updated');
     }
     if (isOrmRecord(record) || isFromMongoDb(record)) return unsaved;
-    if (schemas.length > 0 && !schemas.some(({ prefersLoaded }) => prefersLoaded)) return unsaved;
+    if (tables.length > 0 && !tables.some(({ prefersLoaded }) => prefersLoaded)) return unsaved;
     for (const field of dataKeysOf(record)) {
       if (Object.hasOwn(changes, field) || (record[field] !== null && !hasOwnFields(record[field]))) continue;
-      const keys =
-        schemas.length > 0 ? schemas.flatMap((schema) => schema.keyOf(field)?.fields ?? []) : [keyAmong(names, field)];
+      const keys = tables.length > 0 ? tables.flatMap((table) => keyFields(table, field)) : [keyAmong(names, field)];
       for (const key of names.filter((name) => keys.includes(name))) {
         if (record[field] === null && record[key] === null) continue;
         unsaved.set(key, `TypeORM saves the loaded '${field}' in its place. Give the record without that relation`);
@@ -105,6 +108,12 @@ export class SideEffects {
         `changes it. Take '${name}' out of the body, and authorize the rows that it names by themselves.`,
     );
   }
+}
+
+/** The fields that hold a to-one relation's key. */
+function keyFields(table: Table, field: string): string[] {
+  const relation = table.relation(field);
+  return relation && isDirect(relation) ? relation.links.map(([{ name }]) => name) : [];
 }
 
 function stepsAlong(field: string, part: Formula): number {

@@ -1,22 +1,12 @@
 // Sequelize binds no values in a SELECT, so they are written into the SQL. It then searches all of that SQL, strings
 // included: for `$1` and `$$` in a write, and on SQLite for words that tell it what kind of statement it has.
 import { AuthzError, kindOf } from '../../core/errors.js';
-import { memoize } from '../../core/memoize.js';
 import { isDate } from '../../core/values.js';
 import type { DialectName } from '../sql/dialects.js';
-import type { Syntax } from '../sql/table.js';
-import { dialectOf, type ModelClass } from './model.js';
-
-export interface Sql {
-  readonly text: string;
-}
-
-export interface SequelizeSyntax extends Syntax<Sql> {
-  readonly param: (value: unknown) => Sql;
-}
+import type { ModelClass } from './model.js';
 
 /** No setting of a database, and no search by Sequelize or a driver, makes anything of these. */
-const HARMLESS = /^[\w .,:+@/{}-]*$/;
+const PLAIN_TEXT = /^[\w .,:+@/{}-]*$/;
 const SEARCHED_FOR = /pragma|sqlite_master|create temporary table/i;
 
 const hexOf = (text: string): string => Buffer.from(text).toString('hex');
@@ -27,24 +17,13 @@ const ENCODED: Readonly<Record<DialectName, (text: string) => string>> = {
   sqlite: (text) => `CAST(X'${hexOf(text)}' AS TEXT)`,
 };
 
-export const syntaxOf = memoize((model: ModelClass): SequelizeSyntax => {
-  const dialect = dialectOf(model);
-  return {
-    dialect,
-    tag: (texts, ...pieces) => ({
-      text: pieces.reduce((sql, { text }, index) => sql + text + texts[index + 1]!, texts[0]!),
-    }),
-    param: (value) => ({ text: constant(value, dialect.name!, model) }),
-  };
-});
-
-function constant(value: unknown, dialect: DialectName, model: ModelClass): string {
+export function constantOf(value: unknown, dialect: DialectName, model: ModelClass): string {
   if (typeof value === 'string') {
-    return HARMLESS.test(value) && !SEARCHED_FOR.test(value) ? `'${value}'` : ENCODED[dialect](value);
+    return PLAIN_TEXT.test(value) && !SEARCHED_FOR.test(value) ? `'${value}'` : ENCODED[dialect](value);
   }
   if (typeof value === 'boolean') return String(dialect === 'sqlite' ? Number(value) : value);
   if (typeof value === 'bigint' || Number.isFinite(value)) return String(value);
-  if (isDate(value)) return constant(timeOf(value, dialect, model), dialect, model);
+  if (isDate(value)) return constantOf(timeOf(value, dialect, model), dialect, model);
   if (ArrayBuffer.isView(value)) {
     const hex = Buffer.from(value.buffer, value.byteOffset, value.byteLength).toString('hex');
     return dialect === 'postgres' ? `decode('${hex}', 'hex')` : `X'${hex}'`;
