@@ -1,6 +1,6 @@
 import mongoose from 'mongoose';
 import { anyone, fieldRules, is, not, via, viaSome } from 'nestjs-authz';
-import { DataTypes, Sequelize } from 'sequelize';
+import { DataTypes, Op, Sequelize } from 'sequelize';
 import { dataKeysOf, fieldOf } from '../../src/core/guesses/read.js';
 import { start } from '../support/apps.js';
 import { author } from '../support/forum.js';
@@ -243,5 +243,12 @@ describe.each([
   it('is a value that field rules show as it is', async () => {
     const rules = fieldRules({ read: { file: anyone } });
     expect(await authz.redact(rules, { file: scalar })).toEqual({ file: scalar });
+  });
+});
+
+describe('a condition whose plain fields all match', () => {
+  it("is still refused if it has a symbol, such as Sequelize's Op.or", async () => {
+    const condition = { open: true, [Op.or]: [{ ownerId: 1 }] };
+    expect(await failure(holds(condition, { open: true }))).toEqual(misuse('INVALID_CONDITION'));
   });
 });

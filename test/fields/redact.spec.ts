@@ -167,6 +167,14 @@ describe('a field that holds an object', () => {
   });
 });
 
+describe('a whole field', () => {
+  it('may nest 256 levels deep, and no deeper', async () => {
+    const nested = (depth: number): unknown => (depth === 0 ? 1 : { inner: nested(depth - 1) });
+    expect(await showing(whole, nested(256))).toEqual(nested(256));
+    expect(await failure(showing(whole, nested(257)))).toEqual(misuse('CYCLE', "'a'"));
+  });
+});
+
 describe('a whole object that many records hold', () => {
   const rules = fieldRules<any>({ read: { org: whole } as any });
   class Holder {

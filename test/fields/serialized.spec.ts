@@ -116,6 +116,10 @@ describe('a Sequelize instance', () => {
     const copy = await authz.redact(wholly('settings'), Person.build(values));
     expect([wire(copy), copy instanceof Person]).toEqual([{ settings: { theme: 'dark' } }, true]);
   });
+
+  it('leaves out a column that was not selected', async () => {
+    expect(wire(await authz.redact(wholly('name', 'hash'), Person.build({ name: 'a' })))).toEqual({ name: 'a' });
+  });
 });
 
 describe('a MikroORM entity', () => {
@@ -176,6 +180,13 @@ describe('a MikroORM entity', () => {
     expect(wire(await authz.redact(wholly('lead'), { lead: (await load(['lead'])).lead })).lead).not.toHaveProperty(
       'hash',
     );
+  });
+
+  it('hides the hidden properties of an embeddable that has no toJSON()', async () => {
+    const { desk } = await load();
+    // MikroORM 6 gives every embeddable one.
+    Object.defineProperty(desk, 'toJSON', { value: undefined });
+    expect(wire(await authz.redact(wholly('desk'), { desk }))).toEqual({ desk: { floor: 2 } });
   });
 
   it('leaves out a relation that is mapped to its key', async () => {

@@ -52,6 +52,11 @@ describe('Abilities, on Mongoose documents', () => {
     });
   });
 
+  it('takes no class for a subclass of a model that has no discriminators', async () => {
+    const { authz, can } = await allBut(News);
+    expect(await authz.for({}).filter(can('read', PhotoModel), [photo])).toEqual([photo]);
+  });
+
   it('lets a later can on a discriminator lift an earlier cannot', async () => {
     const { authz, can } = await abilities(
       (they) => (they.cannot('read', [News, Photo]), they.can('read', [News, Photo])),

@@ -36,7 +36,7 @@ export function isModelNamed(model: NamedModel, name: string): boolean {
 
 /** Whether one of the models on this one's connection has the name. */
 export function hasSibling(model: NamedModel, name: string): boolean {
-  return Object.hasOwn(model.db?.models ?? {}, name);
+  return isModel(model.db?.models?.[name]);
 }
 
 /** Whether `type`, a class or a name, is a discriminator of `base`. */
