@@ -158,6 +158,6 @@ describe('a table of Mongoose', () => {
     expect([children.many, children.ownsKey, namesIn(children.links)]).toEqual([true, false, [['_id', 'parent']]]);
     expect(parent.target).toBe(table);
     const above = new Task();
-    expect(table.column('parent')!.read(new Task({ parent: above as never }) as any)).toEqual(above._id);
+    expect(table.column('parent')!.read!(new Task({ parent: above as never }) as any)).toEqual(above._id);
   });
 });

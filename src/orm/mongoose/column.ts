@@ -4,7 +4,7 @@ import { fieldOf } from '../../core/guesses/index.js';
 import { matcher } from '../../core/records/record-reader.js';
 import type { ColumnType } from '../../core/tables/column-type.js';
 import type { Column } from '../../core/tables/table.js';
-import { isList, isObject, type Row } from '../../core/values.js';
+import { isList, isObject } from '../../core/values.js';
 import { defaultOf, isEmpty } from './defaults.js';
 import { hasGetter, isArray, itemOf, type Model, type Schema, type SchemaType } from './model.js';
 import { columnTypeOf, type Operand } from './values.js';
@@ -26,20 +26,21 @@ export class MongooseColumn implements Column {
   readonly label: string;
   /** As a query names it, which inside `$elemMatch` is from the array's item. */
   readonly path: string;
-  /** From the document, whatever arrays lie between. */
-  readonly fullPath: string;
+  /** Its path from the document, whatever arrays lie between. */
+  readonly name: string;
   readonly type: ColumnType;
   /** What a query compares: its value, or each of its items. */
   readonly operand: Operand;
 
   constructor(
-    readonly name: string,
+    /** Its name in its own table. */
+    readonly field: string,
     readonly schemaType: SchemaType,
     private readonly at: Location,
   ) {
-    const [label, path, item] = [`${at.name}.${name}`, at.inQuery + name, itemOf(schemaType)];
+    const [label, path, item] = [`${at.name}.${field}`, at.inQuery + field, itemOf(schemaType)];
     const [type, isList] = [columnTypeOf(item.instance), isArray(schemaType)];
-    [this.label, this.path, this.fullPath] = [label, path, at.inDocument + name];
+    [this.label, this.path, this.name] = [label, path, at.inDocument + field];
     this.type = isList ? { kind: 'list', of: type } : type;
     this.operand = { model: at.model, path, label, instance: item.instance, type: item, isList };
   }
@@ -47,7 +48,7 @@ export class MongooseColumn implements Column {
   /** Only a save asks for a required field, so a document that was stored otherwise may still lack it. */
   get nullable(): boolean | undefined {
     const { isRequired, originalRequiredValue } = this.schemaType;
-    return typeof originalRequiredValue === 'function' ? undefined : !isRequired && this.fullPath !== '_id';
+    return typeof originalRequiredValue === 'function' ? undefined : !isRequired && this.name !== '_id';
   }
 
   get default(): Column['default'] {
@@ -71,14 +72,16 @@ export class MongooseColumn implements Column {
     return !isList(given) && isEmpty(given);
   }
 
-  readonly read = (record: Row): unknown =>
-    this.name
-      .split('.')
-      .reduce<unknown>((held, field) => (isObject(held) ? fieldOf(held, field, 'compare') : held), record);
+  /** A document has no one value for a field of an array's items. */
+  get read(): Column['read'] {
+    if (this.path !== this.name) return undefined;
+    const step = (held: unknown, field: string): unknown => (isObject(held) ? fieldOf(held, field, 'compare') : held);
+    return (record) => this.name.split('.').reduce(step, record);
+  }
 
   /** Whether a document that lacks the field passes this test of it. `undefined` if only loading the document can tell. */
   passesByDefault(node: ExtendedFilterNode & { field: string }): boolean | undefined {
-    const given = this.fullPath === '_id' ? undefined : this.loadedDefault(inFamily('relation', node));
+    const given = this.name === '_id' ? undefined : this.loadedDefault(inFamily('relation', node));
     if (given === 'generated') return undefined;
     try {
       return matcher(node, this.label)({ [node.field]: given ? given.value : null });
@@ -104,6 +107,6 @@ export class MongooseColumn implements Column {
   }
 
   private isStamp(stamp: 'createdAt' | 'updatedAt'): boolean {
-    return this.at.schema.$timestamps?.[stamp] === this.at.inSchema + this.name;
+    return this.at.schema.$timestamps?.[stamp] === this.at.inSchema + this.field;
   }
 }

@@ -77,7 +77,7 @@ export class Finder {
     const couldMatch = translate(filter, table, collect, true);
 
     const paths = [...joins.values()].map(({ node, join }) =>
-      node.kind === 'inherit' ? join.foreignField : join.key.fullPath,
+      node.kind === 'inherit' ? join.foreignField : join.key.name,
     );
     const documents = joins.size > 0 ? await this.find(from, and(reach, couldMatch), paths) : [];
     for (const [index, entry] of [...joins.values()].entries()) {

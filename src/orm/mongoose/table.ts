@@ -137,9 +137,9 @@ export class MongooseTable implements Table {
   }
 
   /** Refuses a field that a check reads otherwise than the database holds it. */
-  assertReadAsStored({ hasGetter, label, name }: MongooseColumn): void {
+  assertReadAsStored({ hasGetter, label, field }: MongooseColumn): void {
     if (hasGetter) throw inexact(label, 'it has a getter. Base the rule on a field that is read as it is stored.');
-    this.assertDeclaredOnce(name);
+    this.assertDeclaredOnce(field);
   }
 
   /** Refuses a field that some of the documents have another schema for. */
@@ -171,7 +171,7 @@ export class MongooseTable implements Table {
     return {
       ...populating,
       many,
-      ownsKey: !given.isVirtual || populating.key?.fullPath !== '_id',
+      ownsKey: !given.isVirtual || populating.key?.name !== '_id',
       get target() {
         return tableOfModel(join().target);
       },

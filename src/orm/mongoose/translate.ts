@@ -177,7 +177,7 @@ function compareFields(node: Extract<FieldTest, { kind: 'field' }>, table: Mongo
   const unsure = sides.map((side) =>
     or(
       holdsAnotherType(side),
-      side.column.passesByDefault({ kind: 'null', field: side.column.name }) !== true &&
+      side.column.passesByDefault({ kind: 'null', field: side.column.field }) !== true &&
         test(model, side.path, '$exists', false),
     ),
   );

@@ -4,7 +4,7 @@ import * as authzApi from 'nestjs-authz';
 import { lookupIn } from 'nestjs-authz/mongoose';
 import { resourceRole } from '../../support/roles.js';
 import { matching, refusal } from '../support/rules.js';
-import { me, modelIn } from './models.js';
+import { keyTo, me, modelIn } from './models.js';
 
 const { anyone, fieldRules, is, withLookup } = authzApi as any;
 
@@ -170,6 +170,34 @@ export function writes(connection: () => Connection): void {
       const low = matching({ room: is.lt(5) });
       await expect(update(low, place, { room: 2 })).rejects.toEqual(refusal('INVALID_RESOURCE', 'toObject'));
       expect(await update(low, place.toObject(), { room: 2 })).toEqual({ room: 2 });
+    });
+  });
+
+  describe('an update that a lookup judges', () => {
+    const underOpen = { parent: is.related({ open: true }) };
+
+    it('may not make a document its own ancestor, whichever model of the collection its ref names', async () => {
+      const nodes = await model({ open: Boolean }, [{ open: true, __t: 'Branch' }, { open: true }]);
+      const parent = { type: Number, ref: nodes.modelName };
+      const schemaOf = (fields: object) => new (connection() as any).base.Schema(fields);
+      const others = [
+        nodes.discriminator(`${nodes.modelName}Branch`, schemaOf({ parent }), 'Branch'),
+        connection().model(`${nodes.modelName}Too`, schemaOf({ _id: Number, parent }), nodes.collection.name),
+      ];
+      for (const other of others) {
+        const move = async (to: number) =>
+          update(withLookup(matching(underOpen), lookupIn(other)), await other.findById(1), { parent: to });
+        expect(await move(2)).toEqual({ parent: 2 });
+        await expect(move(1)).rejects.toMatchObject({ status: 403 });
+      }
+    });
+
+    it('may write an array of subdocuments beside a list of references that the rule reads', async () => {
+      const teams = await model({ open: Boolean }, [{ open: true }]);
+      const cards = await model({ teams: [keyTo(teams)], notes: [{ text: String }] }, [{ teams: [1] }]);
+      const rule = withLookup(matching({ teams: is.some({ open: true }) }), lookupIn(cards));
+      const body = { notes: [{ text: 'a' }] };
+      expect(await update(rule, await cards.findById(1), body)).toEqual(body);
     });
   });
 }
