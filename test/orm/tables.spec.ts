@@ -30,7 +30,7 @@ describe('a table of Prisma', () => {
   });
 
   it('has the links of a relation from both ends', () => {
-    const [parent, replies] = ['parent', 'replies'].map((field) => tableOf('Topic').relation(field)!);
+    const [parent, replies] = [tableOf('Topic').relation('parent')!, tableOf('Topic').relation('replies')!];
     expect([parent.many, parent.ownsKey, namesIn(parent.links)]).toEqual([false, true, [['parentId', 'id']]]);
     expect([replies.many, replies.ownsKey, namesIn(replies.links)]).toEqual([true, false, [['id', 'parentId']]]);
     expect(parent.target).toBe(tableOf('Topic'));
@@ -72,7 +72,7 @@ describe('a table of Prisma', () => {
     const words = source.replace(/\/\/\/.*/g, '').match(/\n| *(?:[@\w.]+|\S)/g)!;
     const signs = [...'{}[](),:?"\n', '', '/*', '//', ' @ignore', ' @id', ' @@id', ' @default', ' []', ' {}', ' model'];
     const edit = fc.tuple(fc.noBias(fc.nat(words.length)), fc.nat(2), fc.constantFrom(...signs, ' __proto__'));
-    const models = [...source.matchAll(/^model (\w+)/gm)].map(([, name]) => name);
+    const models = [...source.matchAll(/^model (\w+)/gm)].map(([, name]) => name!);
     const runs = seeded(2017, 200);
     let [answers, refusals] = [0, 0];
     const attempt = (work: () => unknown) => {
@@ -153,7 +153,7 @@ describe('a table of Mongoose', () => {
   });
 
   it('has the links of a ref and of a virtual, and reads the key of a populated one', () => {
-    const [parent, children] = ['parent', 'children'].map((field) => table.relation(field)!);
+    const [parent, children] = [table.relation('parent')!, table.relation('children')!];
     expect([parent.many, parent.ownsKey, namesIn(parent.links)]).toEqual([false, true, [['parent', '_id']]]);
     expect([children.many, children.ownsKey, namesIn(children.links)]).toEqual([true, false, [['_id', 'parent']]]);
     expect(parent.target).toBe(table);

@@ -61,6 +61,7 @@ export interface Conversion {
 /** Pairs of columns that must be equal: one of the nearer table, then one of the farther. */
 export type Links = readonly (readonly [near: Column, far: Column])[];
 
+/** Reading its `target`, `links` or `junction` throws an `AuthzError` if the ORM does not say where it leads. */
 export interface Relation {
   readonly many: boolean;
   readonly target: Table;

@@ -1,4 +1,4 @@
-// A document that lacks a field is loaded with the field's default, so a query must judge it by that.
+// A document that lacks a field is loaded with the field's default, so a query must know that default.
 import { memoize } from '../../core/memoize.js';
 import { isList, isPlainObject } from '../../core/values.js';
 import { isArray, type Model, type SchemaType } from './model.js';

@@ -3,6 +3,7 @@ import { AuthzError, kindOf } from '../../core/errors.js';
 import { typeOfValue } from '../../core/filters/comparison.js';
 import { hasFields, isScalarObject } from '../../core/guesses/index.js';
 import { pagingOf } from '../../core/guesses/mongoose-populated.js';
+import { keyText } from '../../core/tables/key-text.js';
 import { isObject, isPlainObject } from '../../core/values.js';
 import { assertSendable } from '../narrow.js';
 import { MongooseColumn } from './column.js';
@@ -117,10 +118,8 @@ function targetOf({ ref, refPath }: Record<string, unknown>, from: Model): Model
   return typeof ref === 'string' ? from.db.model(ref) : isModel(ref) ? ref : undefined;
 }
 
-/** Equal for equal keys, whether they are cast or as the driver reads them. */
+/** Equal for equal keys, whether they are cast or as the driver reads them, which is in BSON's wrappers. */
 export function textOf(key: unknown): string {
-  if (typeOfValue(key) === 'date') return String(Number(key));
-  if (!isObject(key) || !(ArrayBuffer.isView(key) || key._bsontype === 'Binary')) return String(key);
-  const bytes = ArrayBuffer.isView(key) ? key : (key as { value(): unknown }).value();
-  return Buffer.from(bytes as Uint8Array).toString('hex');
+  const isBinary = isObject(key) && key._bsontype === 'Binary';
+  return keyText(isBinary ? (key as { value(): unknown }).value() : key) ?? String(key);
 }

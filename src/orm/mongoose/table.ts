@@ -116,18 +116,18 @@ export class MongooseTable implements Table {
   }
 
   computed(field: string): Computed | undefined {
+    if (!this.virtual(field) || this.relation(field)) return undefined;
+    const path = this.at.inSchema + field;
+    const storedAs = path === 'id' ? '_id' : own(this.at.schema.aliases, path);
+    const instead = typeof storedAs === 'string' ? `'${storedAs}'` : 'a stored field';
+    return { explanation: `is a virtual, and is not stored. Base the rule on ${instead}.` };
+  }
+
+  explain(name: string): string | undefined {
     const { schema, inSchema } = this.at;
-    const path = inSchema + field;
-    if (this.virtual(field) && !this.relation(field)) {
-      const storedAs = path === 'id' ? '_id' : own(schema.aliases, path);
-      const instead = typeof storedAs === 'string' ? `'${storedAs}'` : 'a stored field';
-      return { explanation: `is a virtual, and is not stored. Base the rule on ${instead}.` };
-    }
-    const [kind] = Object.entries(schema.discriminators ?? {}).find(([, each]) => own(each.paths, path)) ?? [];
-    if (!kind || this.stored(field)) return undefined;
-    return {
-      explanation: `only its discriminator ${kind} has. List with that model, or move the field to the base schema.`,
-    };
+    const [kind] =
+      Object.entries(schema.discriminators ?? {}).find(([, each]) => own(each.paths, inSchema + name)) ?? [];
+    return kind && `only its discriminator ${kind} has. List with that model, or move the field to the base schema.`;
   }
 
   /** A column, or the path that holds a subdocument. The name may have dots. */

@@ -5,7 +5,7 @@ import type { ColumnType } from '../../core/tables/column-type.js';
 import { isObject, type Row } from '../../core/values.js';
 import { BOOLEAN, DAY, DECIMAL, FLOAT, integer, JSON_TYPE, TEXT, TIMESTAMP, UUID } from '../column-type.js';
 import { parseSchema, type Schema, type SchemaField } from './schema.js';
-import { type PrismaColumn, type PrismaRelation, type PrismaTable, UNKNOWN_TABLE } from './table.js';
+import type { PrismaColumn, PrismaRelation, PrismaTable } from './table.js';
 
 type Tables = ReadonlyMap<string, PrismaTable>;
 
@@ -50,7 +50,10 @@ function columnFrom(field: SchemaField, model: string, schema: Schema): PrismaCo
   const { name, typeName, native, precision, list, isUpdatedAt } = field;
   const type = typeOf(field, schema);
   return {
-    ...{ name, typeName, native, precision },
+    name,
+    typeName,
+    native,
+    precision,
     label: `${model}.${name}`,
     type: list ? { kind: 'list', of: type } : type,
     nullable: field.optional,
@@ -143,9 +146,14 @@ function throughJunction(field: SchemaField, opposite: SchemaField, own: PrismaC
   const far = pointingAt(related, `${opposite.typeName}.${field.name}`);
   const key = near.name < far.name ? [near, far] : [far, near];
   const table = {
-    ...{ ...UNKNOWN_TABLE, hasUnknownColumns: undefined, name, id: name, key },
+    name,
+    id: name,
+    key,
     fields: () => key.map((column) => column.name),
     column: (wanted: string) => key.find((column) => column.name === wanted),
+    relation: () => undefined,
+    embedded: () => undefined,
+    computed: () => undefined,
   };
   return { links: [[own, near] as const], junction: { table, links: [[far, related] as const] } };
 }

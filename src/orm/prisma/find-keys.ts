@@ -1,8 +1,7 @@
 // Prisma can't join a list of keys, so this asks which of them have a row, and matches what comes back with them.
-import { digitsOf } from '../../core/filters/digits.js';
-import { isDate } from '../../core/values.js';
+import { keyText } from '../../core/tables/key-text.js';
+import { readAndVerify, readRows } from './read-rows.js';
 import type { PrismaTable } from './table.js';
-import { readRows, readAndVerify } from './read-rows.js';
 import { countParameters, parameterLimit, writeLists } from './value-lists.js';
 import { anyOfMany, type Condition, type Where } from './where.js';
 
@@ -90,13 +89,7 @@ function among(keys: readonly Key[], fields: readonly string[], table: PrismaTab
 }
 
 function identity(key: Key): string {
-  return JSON.stringify(key.map(textOf));
-}
-
-function textOf(value: unknown): string {
-  if (isDate(value)) return value.toISOString();
-  if (ArrayBuffer.isView(value)) return (value as Uint8Array).join();
-  return (typeof value === 'string' ? value : digitsOf(value)) ?? String(value);
+  return JSON.stringify(key.map(keyText));
 }
 
 /** Equal for strings that differ only in case, accents, spaces and signs. */
@@ -106,5 +99,5 @@ function likeness(key: Key): string {
       .normalize('NFKD')
       .toUpperCase()
       .replace(/[^\p{L}\p{N}]/gu, '');
-  return JSON.stringify(key.map((value) => (typeof value === 'string' ? fold(value) : textOf(value))));
+  return JSON.stringify(key.map((value) => (typeof value === 'string' ? fold(value) : keyText(value))));
 }

@@ -3,6 +3,7 @@ import { typeOfValue } from '../../core/filters/comparison.js';
 import { ALL, type RelationTest } from '../../core/filters/filter.js';
 import { relationOf } from '../../core/tables/fields.js';
 import type { LookupQuestion, Relations } from '../../core/tables/lookup.js';
+import type { Row } from '../../core/values.js';
 import { type Fit, fitOf } from '../key-fit.js';
 import { valueTypesOf } from '../narrow.js';
 import { disagreement, hasNullKey, labelOf, type RelationPath, startOf, unfitKey } from '../record-keys.js';
@@ -22,7 +23,7 @@ export class PrismaRelations implements Relations {
     return relation && (relation.many ? 'many' : 'one');
   }
 
-  hasNullKey(record: Record<string, unknown>, field: string): boolean {
+  hasNullKey(record: Row, field: string): boolean {
     return hasNullKey(record, this.table, field);
   }
 
@@ -32,20 +33,18 @@ export class PrismaRelations implements Relations {
 
   private async answerOne({ test, records }: LookupQuestion): Promise<boolean[]> {
     const relation = relationOf(this.table, test.field, test.kind === 'some');
-    const keyed = { table: this.table, path: [test.field], relation };
-    const starts = records.map((record) => startOf(record, keyed));
+    const via = { table: this.table, path: [test.field], relation };
+    const starts = records.map((record) => startOf(record, via));
     const keysWhere = (claimsNoRow: boolean): Key[] =>
       starts.flatMap((start) => (start?.claimsNoRow === claimsNoRow ? [start.values] : []));
     const [asked, rowless] = [keysWhere(false), keysWhere(true)];
     const doubtful = [...asked, ...rowless].filter((key) =>
-      key
-        .map((value, index) => checkKey(value, this.table.column(keyed.relation.links[index]![0].name)!, keyed))
-        .includes('doubtful'),
+      key.map((value, index) => checkKey(value, relation.links[index]![0], via)).includes('doubtful'),
     );
     if (test.kind === 'related' && !doubtful.every(await this.search({ ...test, filter: ALL }, doubtful))) {
-      throw unfitKey([keyed], 'a value');
+      throw unfitKey([via], 'a value');
     }
-    if (rowless.some(await this.search({ ...test, filter: ALL }, rowless))) throw disagreement(labelOf(keyed));
+    if (rowless.some(await this.search({ ...test, filter: ALL }, rowless))) throw disagreement(labelOf(via));
     const passes = await this.search(test, asked);
     return starts.map((start) => start !== null && !start.claimsNoRow && passes(start.values));
   }
