@@ -6,7 +6,7 @@ import { pagingOf } from '../../core/guesses/mongoose-populated.js';
 import { keyText } from '../../core/tables/key-text.js';
 import { isObject, isPlainObject } from '../../core/values.js';
 import { assertSendable } from '../narrow.js';
-import { MongooseColumn } from './column.js';
+import type { MongooseColumn } from './column.js';
 import { isModel, itemOf, type Model, type SchemaType } from './model.js';
 import { and, type Query, test } from './query.js';
 

@@ -57,11 +57,7 @@ export class MongooseTable implements Table {
 
   fields(): string[] {
     const { schema, inSchema } = this.at;
-    const paths = [
-      ...Object.keys(schema.paths),
-      ...Object.keys(schema.virtuals).filter((path) => populates(schema.virtuals[path])),
-    ];
-    const below = paths.filter((path) => path.startsWith(inSchema));
+    const below = Object.keys({ ...schema.paths, ...schema.virtuals }).filter((path) => path.startsWith(inSchema));
     const names = new Set(below.map((path) => path.slice(inSchema.length).split('.')[0]!));
     return [...names].filter((name) => this.column(name) ?? this.related(name));
   }
@@ -82,7 +78,8 @@ export class MongooseTable implements Table {
       return entryOf(this.references, column, () => this.reference(populating, isArray(schemaType)));
     }
     const virtual = field.includes('.') ? undefined : this.virtual(field);
-    if (!virtual || !populates(virtual)) return undefined;
+    // A virtual with `count` is filled with a number, not with documents.
+    if (!virtual?.options?.localField || virtual.options.count) return undefined;
     return entryOf(this.references, virtual, () => {
       const [{ options, getters }, { inSchema }] = [virtual, this.at];
       const local = options.localField;
@@ -184,11 +181,6 @@ export class MongooseTable implements Table {
       },
     };
   }
-}
-
-/** Whether a virtual is filled with documents, and not with their count. */
-function populates(virtual: Virtual | undefined): boolean {
-  return Boolean(virtual?.options?.localField) && !virtual!.options.count;
 }
 
 function own<T>(object: Record<string, T>, key: string): T | undefined {
