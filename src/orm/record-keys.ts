@@ -14,6 +14,7 @@ export interface RelationPath {
   readonly relation: Relation;
 }
 
+/** The key that a record's related rows are found by. */
 export interface Start {
   /** One for each link. `undefined` stands for the value in the stored row. */
   readonly values: readonly unknown[];

@@ -112,7 +112,7 @@ export class LookupScope extends Scope {
 
   private reduce(part: Formula, record: Row, source: Source): Formula {
     const reduce = (inner: Formula): Formula => this.reduce(inner, record, source);
-    // The record is the only row of an `inherit` with a depth of 0.
+    // An `inherit` with a depth of 0 is no relation, so what no query can say may stand here by itself.
     if (part.kind === 'unfilterable') throw this.notFilterable(`judge ${String(source)}: ${part.reason}`);
     if (inFamily('logic', part) || inFamily('placeholder', part)) return mapParts(part, reduce);
     const around = this.open.decision.metFailsEitherWay && judgeAround(part, reduce);

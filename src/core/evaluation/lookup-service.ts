@@ -15,7 +15,7 @@ export interface RecordQuestion {
 
 /** A lookup for the length of one decision. It puts together the records that ask the same thing. */
 export class LookupService implements Service<readonly RecordQuestion[], readonly boolean[]> {
-  /** A relation or a policy makes its filter anew for each record. */
+  /** Tells equal filters by a number, since a relation or a policy makes its filter anew for each record. */
   readonly keyOf = new FilterKeys().of;
   private readonly matchers = new Map<Source, Map<number, Matcher>>();
 
@@ -29,14 +29,14 @@ export class LookupService implements Service<readonly RecordQuestion[], readonl
 
   async answer(asked: readonly (readonly RecordQuestion[])[]): Promise<boolean[][]> {
     const groups = new Map<number, { index: number; test: RelationTest; records: Row[] }>();
-    const places = asked.map((questions) =>
+    const positions = asked.map((questions) =>
       questions.map(({ record, test }) => {
         const group = entryOf(groups, this.keyOf(test), () => ({ index: groups.size, test, records: [] }));
         return [group.index, group.records.push(record) - 1] as const;
       }),
     );
     const answers = await this.relations.answer([...groups.values()]);
-    return places.map((own) =>
+    return positions.map((own) =>
       own.map(([group, record]) => {
         const answer = answers[group]?.[record];
         if (typeof answer === 'boolean') return answer;

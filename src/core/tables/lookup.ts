@@ -10,7 +10,7 @@ export interface LookupQuestion {
   readonly records: readonly Row[];
 }
 
-/** One table's relations, for the length of one decision. */
+/** Answers questions about one table's relations, for the length of one decision. */
 export interface Relations {
   readonly table: Table;
   /**

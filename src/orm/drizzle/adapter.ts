@@ -7,11 +7,11 @@ import { assertNotReserved } from '../sql/aliases.js';
 import { type Dialect, DIALECTS } from '../sql/dialects.js';
 import type { DrizzleColumn } from './drizzle-column.js';
 import { type DrizzleRelation, DrizzleTable } from './drizzle-table.js';
-import { dialectOf, type Field, fieldsOf, isSource, namesOf, referenceTo, type Source } from './source.js';
+import { dialectOf, type Field, fieldsOf, isTableOrView, namesOf, referenceTo, type TableOrView } from './source.js';
 
 /** `caller` names the function whose second argument `table` is. */
 export function adapterFor(table: unknown, caller: string): SqlAdapter<SQL> {
-  const dialect = isSource(table) ? dialectOf(table) : undefined;
+  const dialect = isTableOrView(table) ? dialectOf(table) : undefined;
   if (dialect) return new DrizzleAdapter(DIALECTS[dialect]);
   throw new AuthzError(
     'UNSUPPORTED_FILTER',
@@ -52,12 +52,12 @@ class DrizzleAdapter implements SqlAdapter<SQL> {
   }
 }
 
-const aliasesOf = memoize<Source, Map<string, { source: Source; fields: Readonly<Record<string, Field>> }>>(
+const aliasesOf = memoize<TableOrView, Map<string, { source: TableOrView; fields: Readonly<Record<string, Field>> }>>(
   () => new Map(),
 );
 
 /** An alias makes a proxy of every column, each time that it is asked for them. */
-function aliased(original: Source, alias: string) {
+function aliased(original: TableOrView, alias: string) {
   return entryOf(aliasesOf(original), alias, () => {
     const source = aliasedTable(original as Table, alias);
     return { source, fields: fieldsOf(source) };

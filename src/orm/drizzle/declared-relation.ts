@@ -1,5 +1,5 @@
 import type { SQL } from 'drizzle-orm';
-import type { Source } from './source.js';
+import type { TableOrView } from './source.js';
 
 /** Fields that must be equal: the nearer table's, then the farther one's. */
 export type FieldPairs = readonly (readonly [string, string])[];
@@ -7,14 +7,14 @@ export type FieldPairs = readonly (readonly [string, string])[];
 /** A relation, as either version of Drizzle declares it. */
 export interface DeclaredRelation {
   readonly many: boolean;
-  readonly target: Source;
+  readonly target: TableOrView;
   /** To the junction table if there is one, and otherwise to the target. */
   readonly links: FieldPairs;
   /** A junction table, and its links to the target. */
-  readonly through?: { readonly table: Source; readonly links: FieldPairs };
+  readonly through?: { readonly table: TableOrView; readonly links: FieldPairs };
   /** The relation's own `where`, on an alias of the target. */
-  readonly scope?: (target: Source) => SQL | undefined;
+  readonly scope?: (target: TableOrView) => SQL | undefined;
 }
 
 /** Gives a table's relations, by field. Each is read when a rule needs it, so that one which is refused spoils no other. */
-export type DeclaredRelations = (source: Source) => Readonly<Record<string, () => DeclaredRelation>>;
+export type DeclaredRelations = (source: TableOrView) => Readonly<Record<string, () => DeclaredRelation>>;

@@ -3,20 +3,20 @@ import type { Column } from '../../core/tables/table.js';
 import type { Row } from '../../core/values.js';
 import { UNKNOWN } from '../column-type.js';
 import { itemOf, typeOfColumn } from './column-types.js';
-import type { Field, Source } from './source.js';
+import type { Field, TableOrView } from './source.js';
 
 interface Decoder {
   mapFromDriverValue(stored: unknown): unknown;
 }
 
 export interface DrizzleColumn extends Column {
-  readonly source: Source;
+  readonly source: TableOrView;
   readonly field: Field;
   /** The column of Drizzle's that converts a single value, if there is one. */
   readonly item?: OrmColumn;
 }
 
-export function describeColumn(source: Source, name: string, field: Field): DrizzleColumn {
+export function describeColumn(source: TableOrView, name: string, field: Field): DrizzleColumn {
   const column = { source, field, name, read: (record: Row) => record[name], ...writesOf(field) };
   // An expression of a view is read as its mapWith() says, which may name a column.
   const decoder = is(field, OrmColumn) ? field : (Reflect.get(field.sql, 'decoder') as Decoder);

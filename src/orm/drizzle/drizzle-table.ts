@@ -3,7 +3,7 @@ import { columnOf, linksBetween } from '../../core/tables/fields.js';
 import type { Column, Relation, Table } from '../../core/tables/table.js';
 import type { DeclaredRelation, DeclaredRelations } from './declared-relation.js';
 import { describeColumn, type DrizzleColumn } from './drizzle-column.js';
-import { type Field, fieldsOf, namesOf, primaryFieldsOf, type Source, uniqueName } from './source.js';
+import { type Field, fieldsOf, namesOf, primaryFieldsOf, type TableOrView, uniqueName } from './source.js';
 
 export interface DrizzleRelation extends Relation {
   readonly target: DrizzleTable;
@@ -11,10 +11,10 @@ export interface DrizzleRelation extends Relation {
 }
 
 const tablesWith = memoize((declared: DeclaredRelations) =>
-  memoize((source: Source) => new DrizzleTable(source, declared)),
+  memoize((source: TableOrView) => new DrizzleTable(source, declared)),
 );
 
-export function tableOf(source: Source, declared: DeclaredRelations): DrizzleTable {
+export function tableOf(source: TableOrView, declared: DeclaredRelations): DrizzleTable {
   return tablesWith(declared)(source);
 }
 
@@ -28,7 +28,7 @@ export class DrizzleTable implements Table {
   private primaryKey?: readonly Column[];
 
   constructor(
-    readonly source: Source,
+    readonly source: TableOrView,
     private readonly declared: DeclaredRelations,
   ) {
     const { schema, originalName } = namesOf(source);

@@ -4,7 +4,7 @@ import { AuthzError } from '../../core/errors.js';
 import { memoize } from '../../core/memoize.js';
 import { isObject, type Row } from '../../core/values.js';
 import type { DeclaredRelation, DeclaredRelations, FieldPairs } from './declared-relation.js';
-import { isSource, namesOf, type Source, uniqueName } from './source.js';
+import { isTableOrView, namesOf, type TableOrView, uniqueName } from './source.js';
 
 type Keys = readonly { readonly _: { readonly key: string } }[];
 
@@ -22,7 +22,7 @@ interface OrmRelation {
 }
 
 const exported = drizzle as unknown as {
-  relationsFilterToSQL(table: Source, filter: unknown): { sql: drizzle.SQLChunk[] | undefined };
+  relationsFilterToSQL(table: TableOrView, filter: unknown): { sql: drizzle.SQLChunk[] | undefined };
 };
 
 const byTable = memoize((given: Record<string, unknown>) => {
@@ -34,14 +34,14 @@ const byTable = memoize((given: Record<string, unknown>) => {
         "The 'relations' option takes what defineRelations() of Drizzle 1.0 gives. With Drizzle 0.45, pass { schema }.",
       );
     }
-    if (!isSource(entry.table)) continue;
+    if (!isTableOrView(entry.table)) continue;
     const name = uniqueName(entry.table);
     tables.set(name, { ...tables.get(name), ...(entry.relations as Record<string, OrmRelation>) });
   }
   return tables;
 });
 
-export function relationsInOption(given: Row, source: Source): ReturnType<DeclaredRelations> {
+export function relationsInOption(given: Row, source: TableOrView): ReturnType<DeclaredRelations> {
   const relations = Object.entries(byTable(given).get(uniqueName(source)) ?? {});
   const { originalName } = namesOf(source);
   return Object.fromEntries(relations.map(([field, each]) => [field, () => read(each, `${originalName}.${field}`)]));
@@ -50,7 +50,7 @@ export function relationsInOption(given: Row, source: Source): ReturnType<Declar
 function read(relation: OrmRelation, label: string): DeclaredRelation {
   const { relationType, targetTable, throughTable, through, where } = relation;
   const refusal = (problem: string) => new AuthzError('UNSUPPORTED_FILTER', `The relation ${label} ${problem}`);
-  if (!isSource(targetTable) || (through && !isSource(throughTable))) {
+  if (!isTableOrView(targetTable) || (through && !isTableOrView(throughTable))) {
     throw refusal('leads to a subquery. Make that a view.');
   }
   const filtered = isObject(where);
@@ -61,12 +61,12 @@ function read(relation: OrmRelation, label: string): DeclaredRelation {
     many: relationType === 'many',
     target: targetTable,
     links: pair(relation.sourceColumns, through?.source ?? relation.targetColumns),
-    through: through && { table: throughTable as Source, links: pair(through.target, relation.targetColumns) },
+    through: through && { table: throughTable as TableOrView, links: pair(through.target, relation.targetColumns) },
     scope: filtered ? (target) => scopeOn(target, where, refusal) : undefined,
   };
 }
 
-function scopeOn(target: Source, where: unknown, refusal: (problem: string) => Error): drizzle.SQL | undefined {
+function scopeOn(target: TableOrView, where: unknown, refusal: (problem: string) => Error): drizzle.SQL | undefined {
   const written = exported.relationsFilterToSQL(target, where);
   if (isObject(written) && 'sql' in written) return written.sql && drizzle.sql`(${drizzle.sql.fromList(written.sql)})`;
   throw refusal("has a 'where', which this prerelease of Drizzle writes in another way. Use one that is supported.");

@@ -4,7 +4,7 @@ import { isObject, type Row } from '../../core/values.js';
 import type { DeclaredRelations } from './declared-relation.js';
 import { relationsInOption } from './relations-option.js';
 import { relationsInSchema } from './schema-option.js';
-import type { Source } from './source.js';
+import type { TableOrView } from './source.js';
 
 /** Where Drizzle's relations are. Needed when a rule reads one. */
 export interface DrizzleOptions {
@@ -25,5 +25,5 @@ export function declaredIn({ schema, relations }: DrizzleOptions): DeclaredRelat
   return relations ? fromRelations(relations) : schema ? fromSchema(schema) : NO_RELATIONS;
 }
 
-const fromRelations = memoize((given: Row) => memoize((source: Source) => relationsInOption(given, source)));
-const fromSchema = memoize((schema: Row) => memoize((source: Source) => relationsInSchema(schema, source)));
+const fromRelations = memoize((given: Row) => memoize((source: TableOrView) => relationsInOption(given, source)));
+const fromSchema = memoize((schema: Row) => memoize((source: TableOrView) => relationsInSchema(schema, source)));

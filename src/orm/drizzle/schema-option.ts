@@ -4,7 +4,7 @@ import { AuthzError } from '../../core/errors.js';
 import { memoize } from '../../core/memoize.js';
 import type { Row } from '../../core/values.js';
 import type { DeclaredRelation, DeclaredRelations } from './declared-relation.js';
-import { fieldsOf, namesOf, type Source, uniqueName } from './source.js';
+import { fieldsOf, namesOf, type TableOrView, uniqueName } from './source.js';
 
 const exported: Partial<typeof drizzle> = drizzle;
 
@@ -18,7 +18,7 @@ const configOf = memoize((schema: Record<string, unknown>) => {
   );
 });
 
-export function relationsInSchema(schema: Row, source: Source): ReturnType<DeclaredRelations> {
+export function relationsInSchema(schema: Row, source: TableOrView): ReturnType<DeclaredRelations> {
   const config = configOf(schema);
   const relations = config.tables[config.tableNamesMap[uniqueName(source)] ?? '']?.relations ?? {};
   return Object.fromEntries(Object.entries(relations).map(([field, each]) => [field, () => read(each, config)]));

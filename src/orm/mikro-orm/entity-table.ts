@@ -123,15 +123,15 @@ export class EntityTable implements Table {
   private readonly describeRelation = memoize((property: EntityProperty): EntityRelation => {
     const { driver } = this;
     const [own, target] = [tableOf(this.entity, driver), tableOf(property.targetMeta as Meta, driver)];
-    const pivot = kindOfProperty(property) === 'm:n' && driver.getMetadata().find<Row>(property.pivotEntity);
-    const middle = pivot ? tableOf(pivot, driver) : undefined;
+    const isThroughPivot = kindOfProperty(property) === 'm:n';
+    const middle = isThroughPivot ? tableOf(driver.getMetadata().find<Row>(property.pivotEntity)!, driver) : undefined;
     const ownsKey = hasForeignKey(property);
     const owner = ownsKey ? property : target.entity.properties[property.mappedBy]!;
     let links: Links | undefined;
     const path = this.pathTo(property);
     return {
       property,
-      many: kindOfProperty(property) === 'm:n' || kindOfProperty(property) === '1:m',
+      many: isThroughPivot || kindOfProperty(property) === '1:m',
       target,
       // A column that no property stores is refused only once a rule follows the relation.
       get links() {

@@ -1,9 +1,9 @@
 // How a record tells the value of a column that links tables.
+import type { EntityMetadata, EntityProperty } from '@mikro-orm/core';
 import { hasFields } from '../../core/guesses/index.js';
 import { hasForeignKey, unwrapped } from '../../core/guesses/mikro-orm.js';
 import { isList, type Row } from '../../core/values.js';
 import { valueAt } from '../record-keys.js';
-import type { EntityMetadata, EntityProperty } from '@mikro-orm/core';
 
 /** Any entity's metadata. */
 export type Meta = EntityMetadata<Row>;

@@ -2,7 +2,8 @@
 import type { EntityProperty } from '@mikro-orm/core';
 import { hasForeignKey } from '../../core/guesses/mikro-orm.js';
 import type { RowCondition } from '../sql/adapter.js';
-import { filtersOn, selectWhere } from './filters.js';
+import { filtersOn } from './filters.js';
+import { selectWhere } from './internals/filters.js';
 import { type Meta, primaryColumns } from './keys.js';
 import { type Sql, sql } from './platform.js';
 import type { Statement } from './statement.js';

@@ -20,7 +20,7 @@ const WRITTEN_BY_FIND = [
   'validate',
 ];
 
-/** What all the tables of one condition or query share. */
+/** The entity manager, entity and options of one condition or query. */
 export class Statement {
   readonly em: EntityManager;
   readonly entity: Meta;

@@ -3,8 +3,8 @@ import type { Filter } from '../../core/filters/filter.js';
 import { assertFilter } from '../assert-filter.js';
 import { SqlWriter } from '../sql/writer.js';
 import { MikroOrmAdapter } from './adapter.js';
-import { aliasOfEntity, whereOf } from './condition.js';
 import { tableOf } from './entity-table.js';
+import { aliasOfEntity, whereOf } from './internals/condition.js';
 import type { MikroOrmWhereOptions } from './options.js';
 import { Statement } from './statement.js';
 

@@ -1,3 +1,4 @@
+import type { Attribute, DataType } from '../../core/guesses/sequelize-includes.js';
 import type { ColumnType } from '../../core/tables/column-type.js';
 import {
   BOOLEAN,
@@ -14,7 +15,7 @@ import {
   TIMESTAMP,
   UUID,
 } from '../column-type.js';
-import { type Attribute, type DataType, dialectOf, type ModelClass } from './model.js';
+import { dialectOf, type ModelClass } from './internals/model.js';
 
 /** The type of the values that Sequelize reads from a column, before any getter. */
 export function typeOfAttribute({ type }: Attribute, model: ModelClass): ColumnType {

@@ -3,7 +3,7 @@
 import { AuthzError, kindOf } from '../../core/errors.js';
 import { isDate } from '../../core/values.js';
 import type { DialectName } from '../sql/dialects.js';
-import type { ModelClass } from './model.js';
+import type { ModelClass } from './internals/model.js';
 
 /** No setting of a database, and no search by Sequelize or a driver, makes anything of these. */
 const PLAIN_TEXT = /^[\w .,:+@/{}-]*$/;

@@ -1,8 +1,9 @@
 import { AuthzError } from '../../core/errors.js';
+import type { Attribute } from '../../core/guesses/sequelize-includes.js';
 import type { Column, Conversion } from '../../core/tables/table.js';
 import { inexact } from '../comparison.js';
 import { assertKeepsNull } from '../conversion.js';
-import type { Attribute, ModelClass } from './model.js';
+import type { ModelClass } from './internals/model.js';
 
 type Getter = NonNullable<Attribute['get']>;
 

@@ -2,8 +2,9 @@ import type { Model, ModelStatic, Transaction } from 'sequelize';
 import { Lookup } from '../../core/tables/lookup.js';
 import type { SqlText } from '../sql/adapter.js';
 import { SqlRelations } from '../sql/lookup.js';
-import { assertOptions, isModelClass, type ModelClass, modelOf, schemaOf } from './model.js';
+import { isModelClass, type ModelClass, modelOf, schemaOf } from './internals/model.js';
 import { tableOf } from './model-table.js';
+import { assertOptions } from './options.js';
 import { schemaName, type SchemaOptions } from './schemas.js';
 import { Statement } from './statement.js';
 

@@ -1,12 +1,13 @@
 import { fieldOf, mayBeMissingRow } from '../../core/guesses/index.js';
 import { isInstance, isVirtual } from '../../core/guesses/sequelize.js';
+import type { Attribute } from '../../core/guesses/sequelize-includes.js';
 import { memoize } from '../../core/memoize.js';
 import { linksBetween } from '../../core/tables/fields.js';
 import type { Column, Computed, Relation, Table } from '../../core/tables/table.js';
 import { isDate, isList, isObject, isPlainObject } from '../../core/values.js';
 import { typeOfAttribute } from './column-types.js';
 import { conversionOf, getterOf } from './getters.js';
-import type { Association, Attribute, ModelClass } from './model.js';
+import type { Association, ModelClass } from './internals/model.js';
 
 export interface ModelColumn extends Column {
   readonly quoted: string;

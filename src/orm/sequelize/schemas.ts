@@ -2,7 +2,7 @@
 // moved with it, as a tenant's do, or are shared, only the application knows.
 import type { Model, ModelStatic } from 'sequelize';
 import { AuthzError, kindOf } from '../../core/errors.js';
-import { isModelClass, type ModelClass, schemaOf } from './model.js';
+import { isModelClass, type ModelClass, schemaOf } from './internals/model.js';
 import type { ModelRelation } from './model-table.js';
 
 export interface SchemaOptions {
@@ -24,7 +24,7 @@ export function modelToRead(
 ): ModelClass {
   if (related) return chosen(related(declared as unknown as ModelStatic<Model>), declared);
   const schema = schemaOf(declared);
-  // A model that was declared apart from the root is shared on purpose.
+  // A model that was declared in another schema than the queried one is shared on purpose.
   const wasBesideRoot =
     schema === (root.options.schema || undefined) ||
     (source.tableName === root.tableName && schema === schemaOf(source));

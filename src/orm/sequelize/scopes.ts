@@ -1,7 +1,7 @@
 // What a related row must meet for `include` to load it: its model's scope and its association's, and `paranoid`.
 import { AuthzError } from '../../core/errors.js';
 import { isList, isObject } from '../../core/values.js';
-import type { Association, ModelClass, ModelScope } from './model.js';
+import type { Association, ModelClass, ModelScope } from './internals/model.js';
 
 /** An include's options, or an association. A name may stand for either of its objects. */
 interface Include {

@@ -5,12 +5,12 @@ import { JUNCTION } from '../sql/aliases.js';
 import type { Dialect } from '../sql/dialects.js';
 import { constantOf } from './constants.js';
 import { assertOnlyConverts } from './getters.js';
-import { dialectOf, type ModelClass } from './model.js';
+import { dialectOf, type ModelClass } from './internals/model.js';
 import type { ModelColumn, ModelRelation } from './model-table.js';
 import { modelToRead, type SchemaOptions } from './schemas.js';
 import { junctionConditions, scopeSql, targetConditions } from './scopes.js';
 
-/** What all the tables of one condition or query share. */
+/** Makes the SQL of one condition or query. */
 export class Statement implements SqlAdapter<SqlText> {
   readonly dialect: Dialect;
   readonly tag = joinText;

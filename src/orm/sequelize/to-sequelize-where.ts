@@ -2,9 +2,10 @@ import type { Attributes, Model, ModelStatic, WhereAttributeHash } from 'sequeli
 import type { Filter } from '../../core/filters/filter.js';
 import { assertFilter } from '../assert-filter.js';
 import { SqlWriter } from '../sql/writer.js';
-import { TABLE, whereOf } from './condition.js';
-import { assertOptions, modelOf } from './model.js';
+import { TABLE, whereOf } from './internals/condition.js';
+import { modelOf } from './internals/model.js';
 import { tableOf } from './model-table.js';
+import { assertOptions } from './options.js';
 import type { SchemaOptions } from './schemas.js';
 import { Statement } from './statement.js';
 

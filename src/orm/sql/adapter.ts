@@ -16,7 +16,7 @@ export type RowCondition<S> = (alias: string) => S;
 
 /** Each method is only given the adapter's own tables, columns and relations. An alias needs no quotes. */
 export interface SqlAdapter<S> extends Syntax<S> {
-  /** The table and its alias, as they stand after FROM. It is the target or the junction of `via`, if that is given. */
+  /** The table and its alias, as they stand after FROM. With `via` it is that relation's target, or under a `JUNCTION` alias its junction. */
   from(table: Table, alias: string, via: Relation | undefined): S;
   reference(column: Column, alias: string): S;
   /** Refuses a column that a check reads otherwise than a query does. */

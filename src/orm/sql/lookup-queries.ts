@@ -35,7 +35,7 @@ const KEY = aliasFor('key');
 /** Ends a result of many rows, to show that nothing has cut it short. No start has this number. */
 const LAST = -1;
 
-/** One test, from starts that all take the same values from the stored row. Each start has a number. */
+/** One test, and the numbered keys that it is asked of. They all lack the same columns, which the stored row tells. */
 export interface Group {
   readonly via: RelationPath;
   readonly filter: ExtendedFilterNode;

@@ -1,5 +1,5 @@
-// Answers the questions of `withLookup()`, by giving each start a number and asking the database which of them pass. So
-// no key has to be recognised in what the driver reads back.
+// Answers the questions of `withLookup()`, by giving each record's key a number and asking the database which numbers
+// pass. So no key has to be recognised in what the driver reads back.
 import { ALL, type ExtendedFilterNode } from '../../core/filters/filter.js';
 import { entryOf } from '../../core/memoize.js';
 import type { LookupQuestion, Relations } from '../../core/tables/lookup.js';

@@ -49,7 +49,7 @@ export interface Position<S> {
   readonly source: AliasedTable<S>;
   /** How many relations lie around it. Subqueries side by side may share an alias, so this tells them apart. */
   readonly depth: number;
-  /** In a lookup: the few rows that the condition can meet, found with no reference to the query around it. */
+  /** In a lookup: a FROM and WHERE that find the few rows which the condition is asked of, with no outer reference. */
   readonly reach?: Rows<S>;
 }
 

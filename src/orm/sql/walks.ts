@@ -17,7 +17,7 @@ export interface Walk<S> {
   readonly table: AliasedTable<S>;
   readonly depth: number;
   passes(position: Position<S>): Fragment<S>;
-  /** Once `passes` is written: the tables that the walk reads. None for a walk inside another, which answers for it. */
+  /** The tables that the walk reads, known once `passes` has run. A walk inside another leaves its own to that one. */
   reads(): readonly AliasedTable<S>[];
 }
 
@@ -81,7 +81,7 @@ export function walkDown<S>(walk: Walk<S>): Fragment<S> {
 }
 
 /**
- * For a lookup: from the few rows in reach up to their ancestors, so that the cost follows the depth alone. The walk is
+ * For a lookup: from the few rows that it asks about up to their ancestors, so that the cost follows the depth alone. The walk is
  * added to `paths`, for the statement's own WITH: in MariaDB, one further in would not see the tables of another.
  */
 export function walkUp<S>(walk: Walk<S>, reach: Rows<S>, paths: Fragment<S>[]): Fragment<S> {

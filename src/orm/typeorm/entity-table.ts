@@ -1,10 +1,9 @@
 import type { EntityMetadata } from 'typeorm';
-import { AuthzError } from '../../core/errors.js';
 import { memoize } from '../../core/memoize.js';
 import type { Column, Computed, Conversion, Links, Relation, Table } from '../../core/tables/table.js';
-import { isObject } from '../../core/values.js';
 import { valueAt } from '../record-keys.js';
 import { type ColumnMetadata, typeOfColumn } from './column-types.js';
+import { loadedLazily } from './internals/lazy-relations.js';
 
 type RelationMetadata = EntityMetadata['relations'][number];
 
@@ -123,19 +122,6 @@ function linksOf(keys: readonly ColumnMetadata[], near: EntityMetadata, far: Ent
     const referenced = referencedColumn!.databaseName;
     return [columnNamed(near, isNear ? foreign : referenced), columnNamed(far, isNear ? referenced : foreign)];
   });
-}
-
-/** Reading a lazy relation would load it, so this looks where TypeORM keeps one that is loaded or was set. */
-function loadedLazily(record: unknown, field: string): unknown {
-  if (!isObject(record)) return undefined;
-  if (record[`__promise_${field}__`]) {
-    throw new AuthzError(
-      'TYPE_MISMATCH',
-      `withLookup() found the lazy relation '${field}' still pending. Await it first.`,
-    );
-  }
-  const own = Object.getOwnPropertyDescriptor(record, field);
-  return own && 'value' in own ? own.value : record[`__${field}__`];
 }
 
 function conversionOf({ transformer }: ColumnMetadata): Conversion | undefined {

@@ -14,7 +14,7 @@ export interface Loading {
   readonly relationLoadStrategy?: 'join' | 'query';
 }
 
-/** What all the tables of one condition or query share. */
+/** Makes the SQL of one condition or query, and collects its parameters. */
 export class Statement implements SqlAdapter<SqlText> {
   readonly dialect: Dialect;
   readonly tag = joinText;

@@ -1,10 +1,10 @@
 // The parts of Sequelize that the adapter uses. It reaches them through a model, and so shares the application's copy.
-import { assertKnownKeys, AuthzError, kindOf } from '../../core/errors.js';
-import type { InstanceClass } from '../../core/guesses/sequelize-includes.js';
-import type { Row } from '../../core/values.js';
-import { type Dialect, DIALECTS } from '../sql/dialects.js';
+import { AuthzError, kindOf } from '../../../core/errors.js';
+import type { InstanceClass } from '../../../core/guesses/sequelize-includes.js';
+import type { Row } from '../../../core/values.js';
+import { type Dialect, DIALECTS } from '../../sql/dialects.js';
 
-export type { Attribute, DataType } from '../../core/guesses/sequelize-includes.js';
+export type { Attribute, DataType } from '../../../core/guesses/sequelize-includes.js';
 
 export interface ModelClass extends InstanceClass {
   readonly name: string;
@@ -82,16 +82,6 @@ export function modelOf(given: unknown, caller: string): ModelClass {
 
 export function schemaOf({ _schema }: ModelClass): string | undefined {
   return _schema || undefined;
-}
-
-/** Refuses an option that is unknown, or is not of the type that `types` gives for it. */
-export function assertOptions(options: object, types: Record<string, 'function' | 'boolean'>, caller: string): void {
-  assertKnownKeys(options, Object.keys(types), 'INVALID_OPTIONS', `The last argument of ${caller}`);
-  for (const [name, given] of Object.entries(options) as [string, unknown][]) {
-    if (given === undefined || typeof given === types[name]) continue;
-    const fix = types[name] === 'function' ? 'a function that returns it' : 'true or false';
-    throw new AuthzError('INVALID_OPTIONS', `The ${name} of ${caller} is ${kindOf(given)}. Give ${fix}.`);
-  }
 }
 
 export function dialectOf({ sequelize }: ModelClass): Dialect {

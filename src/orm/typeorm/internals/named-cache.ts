@@ -1,6 +1,6 @@
 import type { DataSource, ObjectLiteral, QueryBuilder } from 'typeorm';
-import { memoize } from '../../core/memoize.js';
-import { sourceKey, sourceOf } from './data-source.js';
+import { memoize } from '../../../core/memoize.js';
+import { sourceKey, sourceOf } from '../data-source.js';
 
 type Cache = NonNullable<DataSource['queryResultCache']>;
 

@@ -1,9 +1,9 @@
 // A query calls its table by the model's name, an include by its own, and an update or a delete by the table's. Sequelize
-// tells a literal nothing of that, so the query generator is taught to put the name in as it meets one of these conditions.
-import { AuthzError } from '../../core/errors.js';
-import { memoize } from '../../core/memoize.js';
+// tells a literal nothing of that, so the query generator is patched to put the name in as it meets one of these conditions.
+import { AuthzError } from '../../../core/errors.js';
+import { memoize } from '../../../core/memoize.js';
 import { type Generator, type ModelClass, schemaOf } from './model.js';
-import { schemaName } from './schemas.js';
+import { schemaName } from '../schemas.js';
 
 /** Stands for the table's name in a condition's SQL. No value can hold it. */
 export const TABLE = '\0';
@@ -14,8 +14,8 @@ interface Marked {
   [CONDITION]?: { readonly pieces: readonly string[]; readonly model: ModelClass; readonly readsOthers: boolean };
 }
 
-/** Every other item of a `where` passes through untouched. */
-const teach = memoize((generator: Generator) => {
+/** The patch hands every other item of a `where` to Sequelize as it is. */
+const patch = memoize((generator: Generator) => {
   const original = generator.whereItemQuery.bind(generator);
   generator.whereItemQuery = (key, value, options) => {
     const condition = (value as Marked | null | undefined)?.[CONDITION];
@@ -46,7 +46,7 @@ let count = 0;
 
 /** Sequelize ignores the key of a literal. This one is like no other, so that no scope or spread can overwrite it. */
 export function whereOf(sql: string, model: ModelClass, readsOthers: boolean): Record<string, unknown> {
-  teach(model.queryGenerator);
+  patch(model.queryGenerator);
   const pieces = sql.split(TABLE);
   const literal = new model.sequelize.Sequelize.Utils.Literal(pieces.join(quotedName(model).text));
   (literal as Marked)[CONDITION] = { pieces, model, readsOthers };

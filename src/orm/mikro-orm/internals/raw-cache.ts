@@ -20,15 +20,16 @@ const fragmentOf = raw as (sql: string, values?: unknown[]) => Fragment;
 /** Within `findAndCount()`, MikroORM puts every removal off until that has succeeded. */
 const outsideAnyQuery = AsyncLocalStorage.snapshot();
 
-export class Loan {
-  /** The key of the SQL. If MikroORM meets it while it is not lent, a `?` in the SQL makes the query fail. */
+/** Raw SQL that is put into the cache when MikroORM is about to read it, and taken out in the next microtask. */
+export class TransientSql {
+  /** The key of the SQL. If MikroORM meets it while it is not cached, a `?` in the SQL makes the query fail. */
   readonly key: string;
-  /** An empty array, each reading of which lends the SQL. It must stand in a `where` just before the key. */
+  /** An empty array, each reading of which caches the SQL. It must stand in a `where` just before the key. */
   readonly trigger: unknown[];
   /** The SQL, and the copies in which MikroORM has put an alias. */
   private readonly fragments = new Map<string, Fragment>();
   private copies: string[] = [];
-  private isLent = false;
+  private isCached = false;
 
   constructor(text: string, values: unknown[]) {
     const fragment = fragmentOf(text, values);
@@ -37,17 +38,17 @@ export class Loan {
     fragment.sql = Object.assign(Object(text) as object, {
       replaceAll: (placeholder: string, alias: string) => this.expectCopy(text.replaceAll(placeholder, alias)),
     });
-    // MikroORM copies an array with one of these two, and a copy would lend nothing.
+    // MikroORM copies an array with one of these two, and a copy would cache nothing.
     const itself = { value: () => this.trigger };
     this.trigger = new Proxy(Object.defineProperties<unknown[]>([], { map: itself, clone: itself }), {
-      get: (target, name): unknown => (this.lend(), Reflect.get(target, name)),
+      get: (target, name): unknown => (this.register(), Reflect.get(target, name)),
     });
   }
 
   private adopt(fragment: Fragment): void {
-    const [key, register] = [fragment.toJSON(), fragment.toString.bind(fragment)];
+    const [key, add] = [fragment.toJSON(), fragment.toString.bind(fragment)];
     // MikroORM counts registrations, and one removal must be enough.
-    fragment.toString = () => (cache.getKnownFragment(key, false) ? key : register());
+    fragment.toString = () => (cache.getKnownFragment(key, false) ? key : add());
     fragment.clone = () => fragment;
     this.fragments.set(key, fragment);
   }
@@ -59,15 +60,15 @@ export class Loan {
     return sql;
   }
 
-  private lend(): void {
+  private register(): void {
     for (const fragment of this.fragments.values()) fragment.toString();
-    if (this.isLent) return;
-    this.isLent = true;
-    void outsideAnyQuery(() => Promise.resolve().then(() => this.takeBack()));
+    if (this.isCached) return;
+    this.isCached = true;
+    void outsideAnyQuery(() => Promise.resolve().then(() => this.unregister()));
   }
 
-  private takeBack(): void {
-    this.isLent = false;
+  private unregister(): void {
+    this.isCached = false;
     for (const key of this.copies.splice(0)) {
       const copy = cache.getKnownFragment(key, false);
       if (copy) this.adopt(copy);

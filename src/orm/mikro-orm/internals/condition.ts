@@ -1,11 +1,11 @@
 // Puts SQL into a `where` that MikroORM neither drops nor takes for another.
 import { hash } from 'node:crypto';
 import { ALIAS_REPLACEMENT, type Configuration, raw } from '@mikro-orm/core';
-import { AuthzError } from '../../core/errors.js';
-import { memoize } from '../../core/memoize.js';
-import type { Sql } from './platform.js';
-import { Loan } from './raw-cache.js';
-import type { Statement } from './statement.js';
+import { AuthzError } from '../../../core/errors.js';
+import { memoize } from '../../../core/memoize.js';
+import type { Sql } from '../platform.js';
+import type { Statement } from '../statement.js';
+import { TransientSql } from './raw-cache.js';
 import { IS_VERSION_6 } from './version.js';
 import { columnWitness, emptyWitness, withoutWitnesses, witnessed } from './witness.js';
 
@@ -39,11 +39,11 @@ const hookInto = memoize((config: Configuration) => {
 
 let count = 0;
 
-/** No spread can overwrite its condition, whose key is like no other. */
+/** Each `where` has keys of its own, so spreading two into one object loses neither. */
 export function whereOf({ text, values }: Sql): object {
   if (IS_VERSION_6) {
     const id = String(++count);
-    const { key, trigger } = new Loan(witnessed(id, `(${text} AND 1 = ?)`), [...values, 1]);
+    const { key, trigger } = new TransientSql(witnessed(id, `(${text} AND 1 = ?)`), [...values, 1]);
     return { ...emptyWitness(id, trigger), [key]: [] };
   }
   // The SQL is under a symbol, which the result cache and the identity map overlook. The witness shows them

@@ -2,7 +2,7 @@
 // So each condition has a witness: a key that is always true, and that MikroORM does keep. A query that has the witness
 // without its condition is refused.
 import { ALIAS_REPLACEMENT, raw } from '@mikro-orm/core';
-import { AuthzError } from '../../core/errors.js';
+import { AuthzError } from '../../../core/errors.js';
 import { IS_VERSION_6 } from './version.js';
 
 const NAME = 'authz_witness_';
