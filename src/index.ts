@@ -38,6 +38,11 @@ export { expr } from './core/requirements/expr.js';
 export { anyone, nobody, role, signedIn } from './core/requirements/function-role.js';
 export type { AnyRequirement, Expression, Requirement } from './core/requirements/requirement.js';
 
+export { type AnyResource, type Resource, resource } from './core/resources/resource.js';
+export type { ResourceRepository } from './core/resources/resource-repository.js';
+export type { ResourceRules, RowKey } from './core/resources/types.js';
+export type { ResourceTable, TableOptions } from './core/tables/resource-table.js';
+
 export { Abilities } from './policies/abilities/abilities.js';
 export type { AbilityRules } from './policies/abilities/definition.js';
 export { Acl } from './policies/acl/acl.js';

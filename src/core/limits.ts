@@ -19,6 +19,9 @@ export const MAX_BODY_KEYS = 1000;
 /** How many values the body of a write may hold in all, counting the items of lists. */
 export const MAX_BODY_VALUES = 100_000;
 
+/** How many rows one of a resource's `…Many` methods takes. */
+export const MAX_ROWS = 10_000;
+
 /** How many refused keys a 403 names, and how long each may be there. */
 export const MAX_ECHOED_KEYS = 100;
 export const MAX_ECHOED_LENGTH = 100;

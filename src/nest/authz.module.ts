@@ -1,8 +1,11 @@
 import { randomUUID } from 'node:crypto';
 import { type DynamicModule, Module, type Provider } from '@nestjs/common';
 import { APP_GUARD } from '@nestjs/core';
-import { assertKnownKeys } from '../core/errors.js';
+import { assertKnownKeys, kindOf } from '../core/errors.js';
 import { HOST } from '../core/requirements/policy.js';
+import type { AnyResource } from '../core/resources/resource.js';
+import { resourcesOf } from '../core/resources/resources.js';
+import { isList } from '../core/values.js';
 import { AuthzService } from './authz.service.js';
 import {
   type AuthzModuleAsyncOptions,
@@ -15,7 +18,7 @@ import {
   PROVIDER_KEYS,
 } from './boot/authz.options.js';
 import { Bootstrap } from './bootstrap.js';
-import { APPLICATION, applicationProviders, OPTIONS } from './call/application.js';
+import { APPLICATION, type Application, applicationProviders, OPTIONS } from './call/application.js';
 import { AuthzGuard } from './call/authz.guard.js';
 
 /** Guards every handler of the application, and provides `AuthzService`. Import it once; it is global. */
@@ -26,6 +29,11 @@ export class AuthzModule {
     assertKnownKeys(options, [...PROVIDER_KEYS, ...OPTION_KEYS], 'INVALID_OPTIONS', 'AuthzModule.forRoot()');
     const own = Object.entries(options).filter(([key]) => OPTION_KEYS.includes(key));
     return dynamicModule(options, [{ provide: OPTIONS, useFactory: () => Object.fromEntries(own) }]);
+  }
+
+  /** Registers resources. Import it in any module, beside the one `forRoot()`. */
+  static forFeature(resources: readonly AnyResource[]): DynamicModule {
+    return { module: AuthzFeatureModule, providers: [registering(resources, 'AuthzModule.forFeature()')] };
   }
 
   /** Sets the module up with options that other providers give. */
@@ -44,6 +52,16 @@ export class AuthzModule {
   }
 }
 
+@Module({})
+class AuthzFeatureModule {}
+
+function registering(resources: unknown, place: string): Provider {
+  if (!isList(resources)) throw invalidOption(`was given ${kindOf(resources)} as its resources. Give an array.`);
+  const useFactory = ({ host }: Application): void => resourcesOf(host).register(resources, place);
+  // Nest 10 takes dynamic modules that look alike for one.
+  return { provide: `nestjs-authz resources ${randomUUID()}`, useFactory, inject: [APPLICATION] };
+}
+
 function dynamicModule(given: AuthzProviders, options: Provider[]): DynamicModule {
   const classes = listedClasses(given);
   return {
@@ -55,6 +73,7 @@ function dynamicModule(given: AuthzProviders, options: Provider[]): DynamicModul
       // Nest 10 takes dynamic modules that look alike for one, and would drop the options of the second in silence.
       { provide: 'nestjs-authz registration', useValue: randomUUID() },
       ...classes,
+      ...('resources' in given ? [registering(given.resources, "AuthzModule's resources option")] : []),
       ...applicationProviders,
       Bootstrap,
       AuthzService,

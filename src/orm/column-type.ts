@@ -8,6 +8,12 @@ export function integer(bits: number): IntegerType {
   return { kind: 'integer', min: -limit, max: limit - 1n };
 }
 
+/** The values of an integer column of MySQL. */
+export function rangeOf(bits: number, isUnsigned = false): { min: bigint; max: bigint } {
+  const { min, max } = integer(bits);
+  return isUnsigned ? { min: 0n, max: max - min } : { min, max };
+}
+
 /** Covers every integer column of MySQL, unsigned ones too. Unlike PostgreSQL, it compares any of them with any other. */
 export const MYSQL_INTEGER = integer(65);
 

@@ -1,10 +1,9 @@
 // A database rejects, rounds or converts a key that does not suit its column. A lookup would then fail, or find another
 // row than the one that a save links to.
 import { digitsOf } from '../core/filters/digits.js';
-import type { ColumnType, IntegerType, StringType } from '../core/tables/column-type.js';
+import { type ColumnType, type IntegerType, isSendable, type StringType } from '../core/tables/column-type.js';
 import { isDate } from '../core/values.js';
 import { integer, UUID } from './column-type.js';
-import { isSendable } from './narrow.js';
 import { isTimeOf } from './text-order.js';
 
 /** A `doubtful` key stands if a row has it. If none has, a save may reject it, or round or trim it to another row's. */

@@ -11,7 +11,7 @@ import {
 import { inFamily, valuesOf } from '../core/filters/kinds.js';
 import { allOf, anyOf, oneOf } from '../core/filters/logic.js';
 import { matcher } from '../core/records/record-reader.js';
-import type { ColumnType, IntegerType } from '../core/tables/column-type.js';
+import { type ColumnType, type IntegerType, isSendable } from '../core/tables/column-type.js';
 import { type Comparison, type DigitsTest, inexact, isEquality, isOrdering, isPresent } from './comparison.js';
 import { amongFloats, amongIntegers } from './decimals.js';
 import { orderAsRead } from './text-order.js';
@@ -74,11 +74,6 @@ function members(
   const matches = matcher(node, label);
   const passing = values.filter((value) => typeOfValue(value) === type && matches({ [node.field]: value }));
   return oneOf(node.field, passing);
-}
-
-/** Drivers cut a string at NUL and replace half a surrogate pair, after which it could equal another. */
-export function isSendable(value: string): boolean {
-  return !/[\0\p{Surrogate}]/u.test(value);
 }
 
 export function assertSendable(values: readonly string[], label: string): void {

@@ -1,5 +1,6 @@
 // Where the lookup of a relation starts, for one record. It is the same for every ORM.
 import { AuthzError, kindOf } from '../core/errors.js';
+import { ColumnValues } from '../core/tables/connection.js';
 import { isDirect } from '../core/tables/fields.js';
 import { keyText } from '../core/tables/key-text.js';
 import { UnfitKey } from '../core/tables/lookup.js';
@@ -37,6 +38,11 @@ export function valueAt(record: unknown, path: readonly string[]): unknown {
 export function startOf(record: Row, via: RelationPath): Start | null {
   const { table, path, relation } = via;
   const { links } = relation;
+  if (record instanceof ColumnValues) {
+    const own = links.map(([{ name }]) => (name in record ? record[name] : valueAt(record, name.split('.'))));
+    if (own.includes(undefined)) throw missing(via, `'${links[own.indexOf(undefined)]![0].name}'`);
+    return own.includes(null) ? null : { values: own, claimsNoRow: false };
+  }
   const loaded = !isDirect(relation) ? undefined : relation.loaded ? relation.loaded(record) : valueAt(record, path);
   if (loaded !== undefined && loaded !== null && !isRecord(loaded)) {
     throw new AuthzError(

@@ -19,8 +19,10 @@ export type Weight =
 
 /** What is wrong with the values of a write. */
 export interface InputProblem {
+  /** A value that is malformed, or in conflict with a stored one. Without it, the `fields` may not be written. */
+  readonly status?: 400 | 409;
   readonly message: string;
-  /** The keys that may not be written. Without them, the body as a whole is malformed. */
+  /** The keys to blame. */
   readonly fields?: readonly string[];
   /** For the developer only. */
   readonly cause?: Error;
@@ -34,8 +36,12 @@ export interface Host {
   provider(token: Token): Provider | undefined;
   /** The error that refuses a caller; with no refusal, a plain 403. */
   denial(refusal: Refusal | undefined, caller: Caller): Promise<unknown>;
-  /** The error that refuses a write: a 403 that names fields, or else a 400. */
+  /** The error that refuses a write: a 403 unless it has another status. */
   refuseInput(problem: InputProblem, caller: Caller): Promise<unknown>;
+  /** What a `deny` gives for a row that is not there. */
+  notFound(): Error;
+  /** Lets an error that the application's own hook threw in order to answer the client reach them. */
+  fromApplication(error: unknown): unknown;
   /** Throws when no call is under way. */
   currentCaller(): Later<Caller>;
   logError(message: string, error: unknown): void;

@@ -1,4 +1,5 @@
 // What every question starts with: a compiled requirement, and a decision that the audit log hears of.
+import type { DecisionEvent } from '../decision-event.js';
 import { AuthzError, kindOf } from '../errors.js';
 import { isPlainObject, type Later } from '../values.js';
 import { Batch } from './batch.js';
@@ -17,13 +18,23 @@ export function decide(node: Node, decision: Decision, scope: Scope): Later<Outc
 }
 
 function decideObserved(node: Node, decision: Decision, scope: Scope): Later<Outcome> {
-  return observed(node, decision.caller, () => evaluateWhole(node, decision, scope));
+  return observed(
+    node,
+    decision.caller,
+    () => evaluateWhole(node, decision, scope),
+    () => decision.asked,
+  );
 }
 
 /** Reports the outcome of `work`, or its error, as the decision on `node`. */
-export function observed(node: Node, caller: Caller, work: () => Later<Outcome>): Later<Outcome> {
+export function observed(
+  node: Node,
+  caller: Caller,
+  work: () => Later<Outcome>,
+  more?: () => Partial<DecisionEvent> | undefined,
+): Later<Outcome> {
   const { host, context } = caller;
-  const about = () => ({ requirement: node.describe(), endpoint: context.endpoint, user: context.user });
+  const about = () => ({ requirement: node.describe(), endpoint: context.endpoint, user: context.user, ...more?.() });
   const decided = (outcome: Outcome): Outcome => {
     const refusal = outcome instanceof Refusal ? outcome : undefined;
     host.observer?.({ ...about(), outcome: refusal ? 'denied' : 'allowed', deniedBy: refusal?.deniedBy ?? null });

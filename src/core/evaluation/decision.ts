@@ -1,3 +1,4 @@
+import type { DecisionEvent } from '../decision-event.js';
 import { AuthzError } from '../errors.js';
 import type { ExtendedFilterNode, Source } from '../filters/filter.js';
 import type { Matcher } from '../filters/matcher.js';
@@ -37,6 +38,8 @@ export class Decision {
   declare batch?: Batch;
   /** The policy questions whose rules turned out not to be negatable, each with the reason. */
   declare notNegatable?: Map<Node, string>;
+  /** The first resource that was asked, for the audit log. */
+  declare asked?: Pick<DecisionEvent, 'resource' | 'action'>;
   /** Set once a role could not be decided for this caller. */
   declare metFailsEitherWay?: true;
 
@@ -69,7 +72,7 @@ export class Decision {
     return node.target ?? this.instanceOf(node.scoped!, node.label);
   }
 
-  private instanceOf(scoped: Scoped, source: Source): Later<object> {
+  instanceOf(scoped: Scoped, source: Source): Later<object> {
     const { caller } = this;
     const instance = (caller.get(scoped) as object | undefined) ?? caller.keep(scoped, scoped.create(caller));
     return instance instanceof Promise ? this.wait(instance, source) : instance;

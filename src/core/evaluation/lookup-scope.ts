@@ -1,18 +1,16 @@
 // Judges a filter's columns on a record, and leaves its relations as questions for the database.
 import { AuthzError, kindOf } from '../errors.js';
-import { ALL, type ExtendedFilterNode, type Formula, NONE, type RelationTest, type Source } from '../filters/filter.js';
-import { inFamily, partsOf } from '../filters/kinds.js';
-import { anyOf, mapParts, negate } from '../filters/logic.js';
-import { obstacleIn } from '../filters/obstacle.js';
+import { ALL, type Formula, NONE, type RelationTest, type Source } from '../filters/filter.js';
+import { partsOf } from '../filters/kinds.js';
 import { hasFields } from '../guesses/index.js';
 import { entryOf } from '../memoize.js';
 import type { Lookup } from '../tables/lookup.js';
 import type { Later, Row } from '../values.js';
 import type { Decision } from './decision.js';
-import { judgeAround } from './fails-either-way.js';
 import { LookupService, type RecordQuestion } from './lookup-service.js';
 import { withEntry } from './memo.js';
 import type { Node } from './node.js';
+import { reduceOnRow } from './reduce.js';
 import { type LookedUp, Scope } from './scope.js';
 
 /** A question as it stands in a formula, until it has its answer. */
@@ -29,12 +27,12 @@ export class OpenQuestions {
   constructor(
     private readonly node: Node,
     readonly decision: Decision,
+    private readonly lookup: Lookup,
   ) {}
 
   /** Made on first use, so that a caller who passes without any record opens no lookup. */
   get service(): LookupService {
-    const { decision } = this;
-    const lookup = this.node.data as Lookup;
+    const { decision, lookup } = this;
     const service = (decision.memo?.get(lookup) as LookupService | undefined) ?? new LookupService(lookup.open());
     decision.memo = withEntry(decision.memo, lookup, service);
     return service;
@@ -104,41 +102,23 @@ export class LookupScope extends Scope {
           `of the same id would answer for it. Give lookupIn() the table of ${other}.`,
       );
     }
-    const rest = this.reduce(filter, record, source);
+    const { open } = this;
+    const { relations } = open.service;
+    const hasNoRow = ({ kind, field }: RelationTest): boolean =>
+      kind === 'related' && relations.table.relation(field)?.many === false && relations.hasNullKey(record, field);
+    const rest = reduceOnRow(filter, source, {
+      name: open.name,
+      relations,
+      column: (test) => (open.service.matcherOf(test, source)(record) ? ALL : NONE),
+      relation: (test) => (hasNoRow(test) ? NONE : open.ask(record, test)),
+    });
     // `explain` shows each step as passed or failed, so it does not save its questions up.
     const answered = this.open.decision.tracer && this.open.answer(rest);
     return answered ? answered.then(() => this.judge(filter, source)) : rest;
   }
 
-  private reduce(part: Formula, record: Row, source: Source): Formula {
-    const reduce = (inner: Formula): Formula => this.reduce(inner, record, source);
-    // An `inherit` with a depth of 0 is no relation, so what no query can say may stand here by itself.
-    if (part.kind === 'unfilterable') throw this.notFilterable(`judge ${String(source)}: ${part.reason}`);
-    if (inFamily('logic', part) || inFamily('placeholder', part)) return mapParts(part, reduce);
-    const around = this.open.decision.metFailsEitherWay && judgeAround(part, reduce);
-    if (around) return around;
-    const { field } = part;
-    const { service } = this.open;
-    const obstacle = inFamily('relation', part) && obstacleIn(part.filter);
-    if (obstacle) throw this.notFilterable(`look '${field}' up: ${obstacle}`);
-
-    const test = part as ExtendedFilterNode;
-    const kind =
-      inFamily('relation', part) || part.kind === 'null' ? service.relations.cardinalityOf(field, test) : undefined;
-    if (kind === undefined) return service.matcherOf(test, source)(record) ? ALL : NONE;
-    if (!inFamily('relation', part)) return negate(reduce({ kind: 'related', field, filter: ALL }));
-    switch (part.kind) {
-      case 'inherit':
-        return anyOf([reduce(part.filter), reduce({ kind: 'related', field, filter: part })]);
-      case 'related':
-      case 'some': {
-        const hasNoRow = part.kind === 'related' && kind === 'one' && service.relations.hasNullKey(record, field);
-        return part.filter === NONE || hasNoRow ? NONE : this.open.ask(record, part as RelationTest);
-      }
-    }
-  }
-
-  private notFilterable(problem: string): AuthzError {
-    return new AuthzError('NOT_FILTERABLE', `${String(this.open.name)} can't ${problem}`);
+  /** The same scope with nothing remembered, for when the answers have come. */
+  afresh(): LookupScope {
+    return new LookupScope(this.outer, this.open);
   }
 }

@@ -1,5 +1,6 @@
 import { AuthzError } from '../errors.js';
 import type { Source } from '../filters/filter.js';
+import type { ExpectedTable } from '../tables/expected-tables.js';
 import type { Later } from '../values.js';
 import { Caller } from './caller.js';
 import { Decision } from './decision.js';
@@ -60,6 +61,8 @@ export class Node {
   fastPath: Jump | null | undefined = undefined;
   /** Its kind may keep here what it has worked out for this application. */
   prepared: unknown = undefined;
+  /** Set if it is a resource's, and so judges only rows of this table. */
+  table: ExpectedTable['table'] | undefined = undefined;
   /** Whether it is described with its operands, as in `or(A, B)`. */
   isOperator = false;
 

@@ -38,6 +38,11 @@ export class Refusal {
     return new Refusal(node, this, this.errorIfNegated, this.blamed);
   }
 
+  /** The same blame, with no `deny` to ask. */
+  withoutDenials(): Refusal {
+    return new Refusal(undefined, undefined, undefined, this.blamed);
+  }
+
   /** The same failure, put down to this node if no role is to blame. */
   orBlaming(node: Node): Refusal {
     return this.blamed === undefined ? new Refusal(this.node, this.inner, this.errorIfNegated, node) : this;

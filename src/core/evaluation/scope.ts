@@ -1,6 +1,7 @@
 import { AuthzError, kindOf } from '../errors.js';
 import type { Formula, Source } from '../filters/filter.js';
 import type { Relations } from '../tables/lookup.js';
+import type { Table } from '../tables/table.js';
 import { isPending, type Later, type Row } from '../values.js';
 import type { Memo } from './memo.js';
 
@@ -17,6 +18,8 @@ export class Scope {
   declare optional?: true;
   /** It was reached along a relation, so no permission loads in its place. */
   declare related?: true;
+  /** Set inside a resource: the table whose row it holds. No permission loads there either. */
+  declare table?: Table;
 
   constructor(
     public holds: 'resource' | 'rows' | 'nothing',

@@ -1,7 +1,8 @@
 // Reads what a client sent, once and within limits, so that what is judged is what is given back.
 import { AuthzError, kindOf } from '../errors.js';
+import type { InputProblem } from '../evaluation/caller.js';
 import { hasOwnFields, isScalarObject } from '../guesses/index.js';
-import { MAX_BODY_DEPTH, MAX_BODY_KEYS, MAX_BODY_VALUES } from '../limits.js';
+import { MAX_BODY_DEPTH, MAX_BODY_KEYS, MAX_BODY_VALUES, MAX_ECHOED_KEYS, MAX_ECHOED_LENGTH } from '../limits.js';
 import { isDate, isList, isObject, isPending, isPlainObject, type Row } from '../values.js';
 
 /** Says to the client what is wrong with the body as a whole. */
@@ -61,4 +62,14 @@ class BodyReader {
     // An instance was made by the application, and only its class knows how to copy it.
     return isPlainObject(value) ? Object.fromEntries(entries) : value;
   }
+}
+
+/** The 403 for keys that may not be written. `reasons` says why each was refused, for the developer. */
+export function forbiddenFields(reasons: ReadonlyMap<string, string>): InputProblem {
+  const echoed = [...reasons].slice(0, MAX_ECHOED_KEYS);
+  const fields = echoed.map(([name]) =>
+    name.length > MAX_ECHOED_LENGTH ? `${name.slice(0, MAX_ECHOED_LENGTH - 1)}…` : name,
+  );
+  const cause = new Error(echoed.map(([, reason], index) => `${JSON.stringify(fields[index])} ${reason}.`).join(' '));
+  return { message: 'Some fields may not be written.', fields, cause };
 }

@@ -6,7 +6,7 @@ import { evaluateWhole } from '../evaluation/evaluate.js';
 import { type Outcome, Refusal, toFormula } from '../evaluation/outcome.js';
 import { Rows, Scope } from '../evaluation/scope.js';
 import { implies } from '../filters/logic.js';
-import { type AnyFieldRules, compileList, compileReads, rulesFrom } from './field-rules.js';
+import { type AnyFieldRules, compileList, compileReads, rulesToRead } from './field-rules.js';
 import { recordFrom } from './field-values.js';
 import type { FieldRule, RuleList } from './rule-list.js';
 
@@ -41,17 +41,19 @@ export async function readable(
 }
 
 export async function fieldsOf(caller: Caller, given: unknown, record: unknown): Promise<object> {
-  const rules = rulesFrom(given, 'The rules of fields()');
-  const [decision, scope] = [decisionOnMany(caller), Scope.of(recordFrom(record, 'fields()'))];
+  const decision = decisionOnMany(caller);
+  const rules = await rulesToRead(given, decision, 'The rules of fields()');
+  const scope = Scope.of(recordFrom(record, 'fields()'));
   const outcomes = await judgeRules(rules.write, rules.write.all, decision, scope, 'fields()');
   const read = await readable(rules, rules.read.all, decision, scope, 'fields()');
   return { read: namesOf(read), write: namesOf(rules.write.all.filter((_, index) => outcomes[index] === true)) };
 }
 
 export async function queryableFields(caller: Caller, given: unknown): Promise<string[]> {
-  const rules = rulesFrom(given, 'The rules of queryableFields()');
-  const plain = rules.read.all.filter(({ holds }) => holds === 'value');
-  return namesOf(await readable(rules, plain, decisionOnMany(caller), new Rows('query'), 'queryableFields()'));
+  const decision = decisionOnMany(caller);
+  const rules = await rulesToRead(given, decision, 'The rules of queryableFields()');
+  const plain = rules.read.all.filter(({ holds, isQueryable }) => isQueryable ?? holds === 'value');
+  return namesOf(await readable(rules, plain, decision, new Rows('query'), 'queryableFields()'));
 }
 
 function namesOf(rules: readonly FieldRule[]): string[] {

@@ -1,13 +1,14 @@
 import { assertKnownKeys, AuthzError, kindOf } from '../errors.js';
 import type { Host } from '../evaluation/caller.js';
+import { Decision } from '../evaluation/decision.js';
 import type { Node } from '../evaluation/node.js';
 import { MAX_DEPTH } from '../limits.js';
 import { entryOf } from '../memoize.js';
 import { and } from '../requirements/and.js';
 import { anyone, role } from '../requirements/function-role.js';
 import type { AnyRequirement, Expression, Requirement } from '../requirements/requirement.js';
-import { isPlainObject, type Unwrapped } from '../values.js';
-import { type Action, faultyRules, type FieldRule, RuleList } from './rule-list.js';
+import { isPlainObject, type Later, type Unwrapped } from '../values.js';
+import { type Action, faultyRules, type FieldRule, RuleList, ruleListOf } from './rule-list.js';
 import type { FieldName } from './types.js';
 
 /** An object, or a list of them, that is shown or written as it is. */
@@ -62,6 +63,8 @@ export class FieldRules<T> {
     readonly read: RuleList,
     /** @internal */
     readonly write: RuleList,
+    /** @internal The resource that they come from. */
+    readonly owner?: object,
   ) {}
 
   /**
@@ -118,7 +121,7 @@ export function fieldRules<T = Record<string, unknown>>(rules: NoInfer<FieldRule
   assertKnownKeys(given, ['when', 'read', 'write'], 'INVALID_OPTIONS', 'fieldRules()');
   // A `when` that is undefined, as after a circular import, is left for the compiler to refuse.
   const { when, read, write } = { when: anyone, read: {}, write: {}, ...given };
-  return new FieldRules(when, new RuleList('read', read), new RuleList('write', write));
+  return new FieldRules(when, ruleListOf('read', read), ruleListOf('write', write));
 }
 
 /** `where` starts the sentence of the error. */
@@ -126,6 +129,15 @@ export function rulesFrom(given: unknown, where: string): AnyFieldRules {
   if (given instanceof FieldRules) return given as AnyFieldRules;
   const circle = given === undefined ? ' They are also undefined when two files import each other.' : '';
   throw new AuthzError('INVALID_OPTIONS', `${where} must be what fieldRules() returns, not ${kindOf(given)}.${circle}`);
+}
+
+/** A resource has this method, which gives its fields as field rules. */
+export const FIELD_RULES = Symbol('nestjs-authz:field rules');
+
+/** The same where a resource may stand for them, which is wherever they are only read. */
+export function rulesToRead(given: unknown, decision: Decision, place: string): Later<AnyFieldRules> {
+  const source = given as { [FIELD_RULES]?: (decision: Decision) => Later<AnyFieldRules> } | null | undefined;
+  return source?.[FIELD_RULES] ? source[FIELD_RULES](decision) : rulesFrom(given, place);
 }
 
 type Compiler = Host['compiler'];

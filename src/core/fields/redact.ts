@@ -10,9 +10,10 @@ import { MAX_DEPTH } from '../limits.js';
 import { entryOf } from '../memoize.js';
 import { isList, isObject, isPending, type Row } from '../values.js';
 import { FieldCopier, LAZY, unfitField } from './copies.js';
-import { type AnyFieldRules, compileReads, rulesFrom } from './field-rules.js';
+import { type AnyFieldRules, compileReads, rulesToRead } from './field-rules.js';
 import { Layout, type Show } from './layout.js';
 import { RecordBatch } from './record-batch.js';
+import { isRedacted, markRedacted } from './redacted-copies.js';
 import type { FieldRule } from './rule-list.js';
 
 /** A nested record under one set of rules. However many records hold it, it is judged and copied once. */
@@ -31,14 +32,24 @@ interface Slot {
 
 /** Copies of a record or a list of them, with only the readable fields. `origin` names who asks, for errors. */
 export async function redact(caller: Caller, given: unknown, input: unknown, origin = 'redact()'): Promise<unknown> {
-  const rules = rulesFrom(given, `The rules of ${origin}`);
+  const decision = decisionOnMany(caller);
+  const rules = await rulesToRead(given, decision, `The rules of ${origin}`);
   if (input === null || input === undefined) return input;
   const list = isList(input) ? input : [input];
-  const records = recordsIn(list, origin);
-  const copies = await new Redaction(caller, origin).run(rules, records);
-  if (!isList(input)) return copies[0];
+  const all = recordsIn(list, origin);
+  const records = rules.owner ? all.filter((record) => !isRedacted(record, rules, caller)) : all;
+  const copies = await new Redaction(decision, origin).run(rules, records);
   let next = 0;
-  return records.length === list.length ? copies : Array.from(list, (item) => item && copies[next++]);
+  const shown =
+    records.length === list.length
+      ? copies
+      : Array.from(list, (item) => (item === records[next] ? copies[next++] : item));
+  return isList(input) ? shown : shown[0];
+}
+
+/** Copies of records that the caller has been found to pass the rules' `when` on. */
+export function redactVisible(decision: Decision, rules: AnyFieldRules, records: readonly Row[]): Promise<Row[]> {
+  return new Redaction(decision, 'A resource').copy(rules, new RecordBatch(decision, records));
 }
 
 /** What `redact` shows of one field, which the caller has been found to pass the rule of. */
@@ -49,7 +60,7 @@ export function shownField(
   record: Row,
   origin: string,
 ): Promise<unknown> {
-  return new Redaction(caller, origin).field(rules, rule, record);
+  return new Redaction(decisionOnMany(caller), origin).field(rules, rule, record);
 }
 
 function recordsIn(list: readonly unknown[], origin: string): Row[] {
@@ -66,22 +77,22 @@ function recordsIn(list: readonly unknown[], origin: string): Row[] {
 }
 
 class Redaction {
-  private readonly decision: Decision;
+  private readonly caller: Caller;
   private readonly known = new Map<AnyFieldRules, Map<Row, Nested>>();
   private waiting = new Map<AnyFieldRules, Nested[]>();
   private readonly slots: Slot[] = [];
   private readonly copier = new FieldCopier();
 
   constructor(
-    private readonly caller: Caller,
+    private readonly decision: Decision,
     private readonly origin: string,
   ) {
-    this.decision = decisionOnMany(caller);
+    this.caller = decision.caller;
   }
 
   async run(rules: AnyFieldRules, records: readonly Row[]): Promise<Row[]> {
     const batch = new RecordBatch(this.decision, records);
-    const { when, read } = compileReads(rules, this.caller.host.compiler, this.origin);
+    const { when } = compileReads(rules, this.caller.host.compiler, this.origin);
     const judgeAll = async (): Promise<Outcome> => {
       const failed = (await batch.judge(when)).indexOf(0);
       if (failed === -1) return true;
@@ -89,9 +100,16 @@ class Redaction {
       const outcome = await batch.on(when, failed);
       return outcome === true ? BLAMELESS : outcome;
     };
-    if (records.length > 0) await enforce(this.caller, await observed(when, this.caller, judgeAll));
+    if (records.length > 0)
+      await enforce(this.caller, await observed(when, this.caller, judgeAll, () => this.decision.asked));
+    return this.copy(rules, batch);
+  }
+
+  async copy(rules: AnyFieldRules, batch: RecordBatch): Promise<Row[]> {
+    const { read } = compileReads(rules, this.caller.host.compiler, this.origin);
     const copies = await this.copyAll(rules, read, batch);
     await this.copyLevels();
+    if (rules.owner) for (const copy of copies) markRedacted(copy, rules, this.caller);
     return copies;
   }
 
@@ -138,9 +156,11 @@ class Redaction {
   /** Nested records are only noted here, and `join` puts their copies in. */
   private shown(rules: AnyFieldRules, rule: FieldRule, record: Row, holder: Row): unknown {
     const value = fieldOf(record, rule.name, 'show');
-    if (rule.holds !== 'records') return this.copier.copyOf(value, rule, record);
-    if (value === undefined || value === null) return value;
-    if (holdsKeys(record, rule.name, isList(value) ? value : [value])) return undefined;
+    rule.inspect?.(value);
+    if (rule.holds !== 'records') return rule.keyOf ? rule.keyOf(record) : this.copier.copyOf(value, rule, record);
+    if (value === null) return value;
+    if (value === undefined || holdsKeys(record, rule.name, isList(value) ? value : [value]))
+      return rule.keyOf?.(record);
     const nestedOf = (item: unknown): Nested => this.nested(rules.rulesIn(rule), rule, item);
     const target = isList(value) ? value.filter((item) => item !== null).map(nestedOf) : nestedOf(value);
     this.slots.push({ holder, name: rule.name, target });

@@ -1,18 +1,27 @@
 // Reads the `read` or the `write` of `fieldRules()`.
 import { assertKnownKeys, AuthzError, kindOf } from '../errors.js';
-import { isPlainObject } from '../values.js';
+import { isPlainObject, type Row } from '../values.js';
 
 export type Action = 'read' | 'write';
 
-export interface FieldRule {
+export interface FieldEntry {
   readonly name: string;
   readonly requirement: unknown;
-  /** The index of its requirement among the list's distinct ones. */
-  readonly index: number;
   /** What the field may hold: a value or a list of values, any object, or records with rules of their own. */
   readonly holds: 'value' | 'whole' | 'records';
   /** For `records`: their rules, or a function that gives them. */
-  readonly fields: unknown;
+  readonly fields?: unknown;
+  /** Whether a query can sort and search by it. The default is that it holds a value. */
+  readonly isQueryable?: boolean;
+  /** For a reference that is a column too: its key, which is shown where its record is not. */
+  readonly keyOf?: (record: Row) => unknown;
+  /** Throws if this value may not be shown whole. */
+  readonly inspect?: (value: unknown) => void;
+}
+
+export interface FieldRule extends FieldEntry {
+  /** The index of its requirement among the list's distinct ones. */
+  readonly index: number;
 }
 
 export class RuleList {
@@ -23,15 +32,11 @@ export class RuleList {
 
   constructor(
     readonly action: Action,
-    given: unknown,
+    entries: readonly FieldEntry[],
   ) {
-    if (!isPlainObject(given)) {
-      throw faultyRules(`needs ${action} to be an object, as in { email: AdminRole }, not ${kindOf(given)}.`);
-    }
     const first = new Map<unknown, FieldRule>();
-    this.all = Object.keys(given).map((name) => {
-      const parts = partsOf(action, name, given[name]);
-      const rule = { name, ...parts, index: first.get(parts.requirement)?.index ?? first.size };
+    this.all = entries.map((entry) => {
+      const rule = { ...entry, index: first.get(entry.requirement)?.index ?? first.size };
       if (rule.index === first.size) first.set(rule.requirement, rule);
       return rule;
     });
@@ -44,14 +49,24 @@ export class RuleList {
   }
 }
 
-function partsOf(action: Action, name: string, given: unknown): Omit<FieldRule, 'name' | 'index'> {
+export function ruleListOf(action: Action, given: unknown): RuleList {
+  if (!isPlainObject(given)) {
+    throw faultyRules(`needs ${action} to be an object, as in { email: AdminRole }, not ${kindOf(given)}.`);
+  }
+  return new RuleList(
+    action,
+    Object.keys(given).map((name) => ({ name, ...partsOf(action, name, given[name]) })),
+  );
+}
+
+function partsOf(action: Action, name: string, given: unknown): Omit<FieldEntry, 'name'> {
   const path = `${action}.${name}`;
   if (/^$|^\$|[.*]/.test(name) || name in Object.prototype) {
     throw faultyRules(
       `can't list '${name}' in ${action}. Name each field by itself: there are no wildcards, paths or operators.`,
     );
   }
-  if (!isPlainObject(given)) return { requirement: given, holds: 'value', fields: undefined };
+  if (!isPlainObject(given)) return { requirement: given, holds: 'value' };
   if (action === 'write' && 'fields' in given) {
     throw faultyRules(
       `has fields in ${path}, but a write sets one record. List the relation's key, and authorize the related record by itself.`,

@@ -10,12 +10,11 @@ import { Scope } from '../evaluation/scope.js';
 import { dataOf, fieldOf, isValue } from '../guesses/index.js';
 import { assertAsLoaded } from '../guesses/save/changed-copy.js';
 import { WrittenRelation } from '../guesses/save/side-effects.js';
-import { MAX_ECHOED_KEYS, MAX_ECHOED_LENGTH } from '../limits.js';
 import { AND } from '../requirements/and.js';
 import { lookupsIn } from '../requirements/relations/with-lookup.js';
 import { UnfitKey } from '../tables/lookup.js';
 import { isPlainObject, type Row } from '../values.js';
-import { MalformedBody, readBody, type SentField } from './body.js';
+import { forbiddenFields, MalformedBody, readBody, type SentField } from './body.js';
 import { judgeRules, readable } from './field-names.js';
 import { type AnyFieldRules, rulesFrom } from './field-rules.js';
 import { isSame, recordFrom } from './field-values.js';
@@ -110,7 +109,9 @@ class Write {
     try {
       this.sent = readBody(body, this.origin);
     } catch (error) {
-      throw error instanceof MalformedBody ? await caller.host.refuseInput({ message: error.message }, caller) : error;
+      throw error instanceof MalformedBody
+        ? await caller.host.refuseInput({ status: 400, message: error.message }, caller)
+        : error;
     }
     const order = this.sent.map(({ name }) => name);
     const outcome = await observed(node, caller, () => work().catch((error: unknown) => this.refuseRelation(error)));
@@ -203,12 +204,7 @@ class Write {
   }
 
   private forbidden(names: readonly string[]): Promise<unknown> {
-    const echoed = names.slice(0, MAX_ECHOED_KEYS);
-    const fields = echoed.map((name) =>
-      name.length > MAX_ECHOED_LENGTH ? `${name.slice(0, MAX_ECHOED_LENGTH - 1)}…` : name,
-    );
-    const reasons = echoed.map((name, index) => `${JSON.stringify(fields[index])} ${this.refused.get(name)}.`);
-    const cause = new Error(reasons.join(' '));
-    return this.caller.host.refuseInput({ message: 'Some fields may not be written.', fields, cause }, this.caller);
+    const reasons = new Map(names.map((name) => [name, this.refused.get(name)!]));
+    return this.caller.host.refuseInput(forbiddenFields(reasons), this.caller);
   }
 }

@@ -9,7 +9,7 @@ export type ScalarType = ValueType | 'decimal' | 'objectId';
 const DATE = /^((?:\d{4}|[-+]\d{6})-\d\d-\d\d)T(?:[01]\d|2[0-3]):[0-5]\d:[0-5]\d(?:\.\d{1,3})?(?:Z|[-+]\d\d:\d\d)$/;
 
 /** As much of BSON's class as a condition looks at. */
-class ObjectId {
+export class ObjectId {
   readonly _bsontype = 'ObjectId';
 
   constructor(private readonly digits: string) {}

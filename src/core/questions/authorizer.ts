@@ -11,6 +11,9 @@ import type { Filter } from '../filters/filter.js';
 import type { Snapshot } from '../json/form.js';
 import { snapshot } from '../json/snapshot.js';
 import type { AnyRequirement, Requirement, ResourceArgument, ResourceOf } from '../requirements/requirement.js';
+import { declarationOf } from '../resources/declaration.js';
+import { Resource } from '../resources/resource.js';
+import { ResourceRepository } from '../resources/resource-repository.js';
 import { andThen, type Later } from '../values.js';
 import { checkMany, filterResources } from './list-questions.js';
 import * as questions from './questions.js';
@@ -100,23 +103,42 @@ export abstract class Authorizer {
     return this.ask('informs', (caller) => questions.explain(caller, requirement, resource));
   }
 
+  /**
+   * Loads and saves a resource's rows under its rules.
+   *
+   * @param transaction One of the ORM's own, such as an `EntityManager`, for a write that is part of something larger.
+   *
+   * @example
+   * ```ts
+   * const task = await authz.on(Tasks).update(id, body);
+   * ```
+   */
+  on<T, A extends string>(resource: Resource<T, A>, ...transaction: [transaction?: object]): ResourceRepository<T, A> {
+    // A transaction that is undefined may be one that was meant, so it is an error and no default.
+    return new ResourceRepository(
+      (weight, answer) => this.ask(weight, answer),
+      declarationOf(resource, 'on()'),
+      transaction,
+    );
+  }
+
   /** Copies of the records, with only the fields that the caller may read. One that they may not see is a denial. */
-  redact<T>(rules: FieldRules<T>, records: readonly NoInfer<Partial<T>>[]): Promise<Redacted<T>[]>;
+  redact<T>(rules: FieldRules<T> | Resource<T, never>, records: readonly NoInfer<Partial<T>>[]): Promise<Redacted<T>[]>;
   /** A copy of the record, with only the fields that the caller may read. If they may not see it, that is a denial. */
-  redact<T>(rules: FieldRules<T>, record: NoInfer<Partial<T>>): Promise<Redacted<T>>;
+  redact<T>(rules: FieldRules<T> | Resource<T, never>, record: NoInfer<Partial<T>>): Promise<Redacted<T>>;
   /** The same, where `null` passes through. */
-  redact<T>(rules: FieldRules<T>, record: NoInfer<Partial<T>> | null): Promise<Redacted<T> | null>;
+  redact<T>(rules: FieldRules<T> | Resource<T, never>, record: NoInfer<Partial<T>> | null): Promise<Redacted<T> | null>;
   redact(rules: unknown, records: unknown): Promise<unknown> {
     return this.ask('informs', (caller) => redact(caller, rules, records));
   }
 
   /** The names of the fields that the caller may read and write on this record, for a form. */
-  fields<T>(rules: FieldRules<T>, record: NoInfer<Partial<T>>): Promise<FieldAccess<T>> {
+  fields<T>(rules: FieldRules<T> | Resource<T, never>, record: NoInfer<Partial<T>>): Promise<FieldAccess<T>> {
     return this.ask('informs', (caller) => fieldsOf(caller, rules, record)) as Promise<FieldAccess<T>>;
   }
 
   /** The plain fields that the caller may read on every record they may see: those that are safe to sort or search by. */
-  queryableFields<T>(rules: FieldRules<T>): Promise<FieldName<T>[]> {
+  queryableFields<T>(rules: FieldRules<T> | Resource<T, never>): Promise<FieldName<T>[]> {
     return this.ask('informs', (caller) => queryableFields(caller, rules)) as Promise<FieldName<T>[]>;
   }
 

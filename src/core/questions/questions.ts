@@ -10,7 +10,9 @@ import { Rows, Scope } from '../evaluation/scope.js';
 import { type Explanation, Tracer } from '../evaluation/trace.js';
 import type { FilterNode } from '../filters/filter.js';
 import { obstacleIn } from '../filters/obstacle.js';
+import { tablesExpectedBy } from '../requirements/expected-tables.js';
 import { POLICY, policyShortcut } from '../requirements/policy.js';
+import { expecting } from '../tables/expected-tables.js';
 import { andThen, type Later } from '../values.js';
 import { follow, layOut } from './fast-path.js';
 
@@ -76,8 +78,12 @@ export function where(caller: Caller, requirement: unknown): Later<FilterNode> {
     if (obstacle === undefined) return outcome;
     throw new AuthzError('NOT_FILTERABLE', `${node.describe()} can't filter a list: ${obstacle}`);
   };
-  const work = () => andThen(evaluateWhole(node, new Decision(caller, false), new Rows('query')), filterable);
-  return andThen(observed(node, caller, work), (outcome) => toFormula(outcome) as FilterNode);
+  const decision = new Decision(caller, false);
+  const work = () => andThen(evaluateWhole(node, decision, new Rows('query')), filterable);
+  return andThen(
+    observed(node, caller, work, () => decision.asked),
+    (outcome) => expecting(toFormula(outcome) as FilterNode, tablesExpectedBy(node)),
+  );
 }
 
 export function explain(caller: Caller, requirement: unknown, resource: unknown): Later<Explanation> {

@@ -30,7 +30,7 @@ export class Compiler {
   private lastNode: Node | undefined = undefined;
   private readonly nodes = new WeakMap<object, Node>();
 
-  constructor(private readonly host: Pick<Host, 'provider' | 'warnOnce'>) {}
+  constructor(private readonly host: Host) {}
 
   compile(requirement: unknown, origin: string): Node {
     if (requirement === this.lastAsked && this.lastNode !== undefined) return this.lastNode;
@@ -71,7 +71,7 @@ export class Compiler {
       const builder: Builder = {
         operand: (operand) => this.build(operand, trail, depth + 1),
         provider: (token, injectedBy) => this.provider(token, trail, injectedBy),
-        warnOnce: (message) => this.host.warnOnce(message),
+        host: this.host,
       };
       return adopt(requirement[COMPILE](builder));
     }

@@ -24,7 +24,7 @@ class FunctionRole extends Expression {
   [COMPILE](builder: Builder): Node {
     const { name, check, inject } = this;
     if (check.length > inject.length + 1) {
-      builder.warnOnce(
+      builder.host.warnOnce(
         `The function of role('${name}') takes an argument that nothing injects, so it is always undefined. A role() ` +
           'never sees a resource: use resourceRole() or a ResourceRole for that, and { inject } for a provider.',
       );

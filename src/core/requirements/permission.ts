@@ -48,7 +48,7 @@ class WithDenial extends Expression {
 }
 
 function run(node: Node, decision: Decision, scope: Scope): Later<Outcome> {
-  const loads = node.loads && decision.loader !== undefined && !scope.related;
+  const loads = node.loads && decision.loader !== undefined && !scope.related && !scope.table;
   const inner = loads ? onOwnResource(node, decision, scope) : evaluate(node.operands[0]!, decision, scope);
   if (!node.denies) return inner;
   return inner instanceof Promise ? later(inner, addDenial, node, decision, scope) : addDenial(inner, node, decision);

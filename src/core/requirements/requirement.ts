@@ -1,3 +1,4 @@
+import type { Host } from '../evaluation/caller.js';
 import type { Node } from '../evaluation/node.js';
 import type { Provider, Token } from '../evaluation/provider.js';
 import type { Class } from '../values.js';
@@ -10,7 +11,7 @@ export interface Builder {
   operand(requirement: unknown): Node;
   /** `injectedBy` names the role that injects it, if one does. */
   provider(token: Token, injectedBy?: string): Provider;
-  warnOnce(message: string): void;
+  readonly host: Host;
 }
 
 /** Tells the compiler which resource a requirement is judged on. The property does not exist at run time. */

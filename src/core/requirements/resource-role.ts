@@ -4,6 +4,7 @@ import type { AnyContext, AuthzContext, AuthzUser } from '../context.js';
 import { assertKnownKeys, AuthzError } from '../errors.js';
 import { Node } from '../evaluation/node.js';
 import { injecting, type Token } from '../evaluation/provider.js';
+import type { ExtendedFilterNode } from '../filters/filter.js';
 import { type Awaitable, isList, isPlainObject } from '../values.js';
 import { AND } from './and.js';
 import { Combination } from './combination.js';
@@ -69,10 +70,10 @@ export function resourceRole(name: string, where: unknown, options: object = {})
   // A base that is undefined, as after a circular import, is left for the compiler to refuse.
   const bases = 'base' in options ? [options.base] : [];
   if (typeof where !== 'function') {
-    parseCondition(where, place);
+    const filter = parseCondition(where, place);
     if (inject.length > 0) throw faulty('has a plain condition, into which nothing can be injected. Give a function.');
     if (options.guests === false) bases.unshift(signedIn);
-    return new ShortRole(name, () => where, [], bases);
+    return new ShortRole(name, () => where, [], bases, filter);
   }
   if (where.length > inject.length + 1) {
     throw faulty(
@@ -94,6 +95,8 @@ class ShortRole extends Expression {
     readonly where: (context: AnyContext, ...injected: unknown[]) => unknown,
     private readonly inject: readonly Token[],
     private readonly bases: readonly unknown[],
+    /** A plain condition, which the boot can hold to a table. */
+    private readonly filter?: ExtendedFilterNode,
   ) {
     super();
   }
@@ -107,6 +110,6 @@ class ShortRole extends Expression {
     const target = (injected: readonly unknown[]): object => ({
       where: injected.length === 0 ? where : (context: AnyContext) => where(context, ...injected),
     });
-    return new Node(WHERE_ROLE, name, operands).bind(injecting(providers, target));
+    return new Node(WHERE_ROLE, name, operands, this.filter).bind(injecting(providers, target));
   }
 }

@@ -41,3 +41,8 @@ export interface IntegerType {
   readonly min: bigint;
   readonly max: bigint;
 }
+
+/** Drivers cut a string at NUL and replace half a surrogate pair, after which it could equal another. */
+export function isSendable(value: string): boolean {
+  return !/[\0\p{Surrogate}]/u.test(value);
+}

@@ -16,6 +16,8 @@ export interface Table {
   readonly hasUnknownColumns?: true;
   /** Set if a save takes a loaded relation over its key. */
   readonly prefersLoaded?: true;
+  /** Set for an embedded object of which its field holds a list. */
+  readonly many?: boolean;
   /** What to do about a field that is not found. */
   readonly advice?: string;
   /** Whether another table's rows are stored with this one's, where `id` does not tell, as with a discriminator. */
@@ -40,6 +42,13 @@ export interface Column {
   /** What the ORM reads from it, before any conversion. */
   readonly type: ColumnType;
   readonly conversion?: Conversion;
+  /** What it can hold, where the schema says more than `type`: characters, digits before the point, or a range. */
+  readonly limits?: {
+    readonly length?: number;
+    readonly wholeDigits?: number;
+    readonly min?: bigint;
+    readonly max?: bigint;
+  };
   /** `undefined` if the ORM does not say. */
   readonly nullable: boolean | undefined;
   /** What a row gets that is inserted without it: a constant, or a value that is only known once the row is saved. */

@@ -6,6 +6,7 @@ import { assertKnownKeys, AuthzError, kindOf } from '../../core/errors.js';
 import { Policy } from '../../core/requirements/policy.js';
 import { isRoleOrPermission } from '../../core/requirements/read-class.js';
 import { type Accepts, type AnyRequirement, Expression } from '../../core/requirements/requirement.js';
+import type { AnyResource } from '../../core/resources/resource.js';
 import { type Awaitable, type Class, isList, isObject, isSubclass } from '../../core/values.js';
 
 declare module '../../core/context.js' {
@@ -22,6 +23,8 @@ export interface AuthzProviders {
   permissions?: readonly Class<Accepts<never>>[];
   /** Classes that extend `Abilities`, `Rbac` or `Acl`. */
   policies?: readonly Class<Policy>[];
+  /** What `resource()` gives. `AuthzModule.forFeature()` registers them from any other module. */
+  resources?: readonly AnyResource[];
   /** Modules that those classes, or the options factory, inject from. */
   imports?: ModuleMetadata['imports'];
 }
@@ -77,7 +80,7 @@ export interface AuthzModuleAsyncOptions extends AuthzProviders {
   useExisting?: Type<AuthzOptionsFactory>;
 }
 
-export const PROVIDER_KEYS = ['roles', 'permissions', 'policies', 'imports'] as const;
+export const PROVIDER_KEYS = ['roles', 'permissions', 'policies', 'resources', 'imports'] as const;
 
 const OPTION_TYPES = {
   user: 'function',

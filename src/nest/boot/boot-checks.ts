@@ -1,10 +1,12 @@
 import type { ModulesContainer } from '@nestjs/core';
 import { AuthzError } from '../../core/errors.js';
+import type { Host } from '../../core/evaluation/caller.js';
 import type { Node } from '../../core/evaluation/node.js';
 import { compileAll, rulesFrom } from '../../core/fields/field-rules.js';
 import { unloadedRole } from '../../core/requirements/loaders.js';
 import { type Policy, POLICY, type PolicyQuestion } from '../../core/requirements/policy.js';
 import { isRoleOrPermission } from '../../core/requirements/read-class.js';
+import { resourcesOf } from '../../core/resources/resources.js';
 import type { Class } from '../../core/values.js';
 import { fieldsRun, graphqlServers } from '../internals/graphql.js';
 import { hasForeignConstructor, isGateway, sendsOwnMessages, sendsOwnResponse } from '../internals/metadata.js';
@@ -31,6 +33,12 @@ export class BootChecks {
   checkApplication(classes: readonly ExploredClass[], provided: readonly Class[]): void {
     const { options } = this.settings;
     const handlers = classes.flatMap((each) => [...each.handlers.values()]);
+    const resources = resourcesOf(this.settings as unknown as Host);
+    for (const resource of resources.all) {
+      this.attempt(() =>
+        resources.check(resource).forEach((node) => this.note(node, `The resource of ${resource.name}`)),
+      );
+    }
     for (const handler of handlers) this.attempt(() => this.checkHandler(handler));
     for (const explored of classes) this.checkMethods(explored, true);
     // A broken role has been reported already, with the handler that needs it.

@@ -1,4 +1,10 @@
-import { BadRequestException, type ExecutionContext, ForbiddenException } from '@nestjs/common';
+import {
+  BadRequestException,
+  ConflictException,
+  NotFoundException,
+  type ExecutionContext,
+  ForbiddenException,
+} from '@nestjs/common';
 import type { HttpAdapterHost } from '@nestjs/core';
 import type { Subscriber } from 'rxjs';
 import type { DecisionEvent } from '../../core/decision-event.js';
@@ -16,9 +22,9 @@ import type { Providers } from '../boot/providers.js';
 import { SafeObservable } from '../internals/safe-observable.js';
 import { withoutStack } from '../internals/stack-trace.js';
 import { http } from '../transports/http.js';
-import { RefusedFieldsException, type Transport } from '../transports/transport.js';
+import { refusingFields, type Transport } from '../transports/transport.js';
 import { activeCall, Call, type CallHost, noCaller } from './call.js';
-import { inTransport, markDenial, plainDenial } from './errors.js';
+import { inTransport, isAnswer, markDenial, plainDenial } from './errors.js';
 import { addChallenge, ResponseException } from './http-denials.js';
 
 /** Answers what the core asks of the application that it runs in: providers, the current caller, and denials. */
@@ -75,10 +81,23 @@ export class NestHost implements CallHost {
     if (this.warned.size < this.warned.add(message).size) logger.warn(message);
   }
 
-  async refuseInput({ message, fields, cause }: InputProblem, caller: Caller): Promise<unknown> {
+  async refuseInput({ status, message, fields, cause }: InputProblem, caller: Caller): Promise<unknown> {
     const call = (caller.origin as Call | undefined) ?? activeCall(this);
-    const error = fields ? new RefusedFieldsException(message, fields, cause) : new BadRequestException(message);
+    const error =
+      status === 409
+        ? new ConflictException(message)
+        : fields
+          ? refusingFields(status ?? 403, message, fields, cause)
+          : new BadRequestException(message);
     return markDenial(await inTransport(error, call?.transport));
+  }
+
+  notFound(): Error {
+    return new NotFoundException();
+  }
+
+  fromApplication(error: unknown): unknown {
+    return isAnswer(error) ? markDenial(error) : error;
   }
 
   denial(refusal: Refusal | undefined, caller: Caller): Promise<unknown> {

@@ -1,4 +1,4 @@
-import { ForbiddenException, type HttpException } from '@nestjs/common';
+import { BadRequestException, ForbiddenException, type HttpException } from '@nestjs/common';
 import { isObject, type Later } from '../../core/values.js';
 
 /** The arguments of one call, in the shapes that transports give them. */
@@ -50,17 +50,22 @@ export function messageBody(error: HttpException): object {
   return { status: 'error', statusCode: error.getStatus(), message: error.message, ...refusedFields(error) };
 }
 
+const namedFields = new WeakMap<HttpException, readonly string[]>();
+
 /** Refuses a write, and names the keys to blame on every transport. */
-export class RefusedFieldsException extends ForbiddenException {
-  constructor(
-    message: string,
-    readonly fields: readonly string[],
-    cause: unknown,
-  ) {
-    super({ statusCode: 403, error: 'Forbidden', message, fields }, { cause });
-  }
+export function refusingFields(
+  status: 400 | 403,
+  message: string,
+  fields: readonly string[],
+  cause: unknown,
+): HttpException {
+  const [Exception, error] = status === 400 ? [BadRequestException, 'Bad Request'] : [ForbiddenException, 'Forbidden'];
+  const exception = new Exception({ statusCode: status, error, message, fields }, { cause });
+  namedFields.set(exception, fields);
+  return exception;
 }
 
 export function refusedFields(error: HttpException): { fields: readonly string[] } | undefined {
-  return error instanceof RefusedFieldsException ? { fields: error.fields } : undefined;
+  const fields = namedFields.get(error);
+  return fields && { fields };
 }

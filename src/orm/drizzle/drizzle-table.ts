@@ -14,7 +14,7 @@ const tablesWith = memoize((declared: DeclaredRelations) =>
   memoize((source: TableOrView) => new DrizzleTable(source, declared)),
 );
 
-export function tableOf(source: TableOrView, declared: DeclaredRelations): DrizzleTable {
+export function describeTable(source: TableOrView, declared: DeclaredRelations): DrizzleTable {
   return tablesWith(declared)(source);
 }
 
@@ -61,8 +61,8 @@ export class DrizzleTable implements Table {
   computed(): undefined {}
 
   private describe({ many, through, scope, ...relation }: DeclaredRelation): DrizzleRelation {
-    const target = tableOf(relation.target, this.declared);
-    const middle = through && tableOf(through.table, this.declared);
+    const target = describeTable(relation.target, this.declared);
+    const middle = through && describeTable(through.table, this.declared);
     const links = linksBetween(this, middle ?? target, relation.links);
     const junction = middle && { table: middle, links: linksBetween(middle, target, through.links) };
     // Drizzle declares both sides of a one-to-one relation alike. The side that is referred to has the primary key.

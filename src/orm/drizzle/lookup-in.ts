@@ -4,7 +4,7 @@ import { Lookup } from '../../core/tables/lookup.js';
 import { isList, isObject } from '../../core/values.js';
 import { SqlRelations } from '../sql/lookup.js';
 import { adapterFor } from './adapter.js';
-import { tableOf } from './drizzle-table.js';
+import { describeTable } from './drizzle-table.js';
 import { assertOptions, declaredIn, type DrizzleOptions } from './relations.js';
 
 /** What `drizzle()` gives, or a transaction. */
@@ -38,7 +38,7 @@ export function lookupIn(
     const run = runnerOf(typeof db === 'function' ? db() : db, method);
     return new SqlRelations<SQL>({
       adapter,
-      table: tableOf(table, declaredIn(options)),
+      table: describeTable(table, declaredIn(options)),
       run: async (query) => rowsIn(await run(query), dialect.name === 'mysql'),
     });
   });

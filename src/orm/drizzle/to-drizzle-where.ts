@@ -5,7 +5,7 @@ import { QUERIED } from '../sql/adapter.js';
 import { assertNotReserved } from '../sql/aliases.js';
 import { SqlWriter } from '../sql/writer.js';
 import { adapterFor } from './adapter.js';
-import { tableOf } from './drizzle-table.js';
+import { describeTable } from './drizzle-table.js';
 import { assertOptions, declaredIn, type DrizzleOptions } from './relations.js';
 import { namesOf } from './source.js';
 
@@ -22,5 +22,5 @@ export function toDrizzleWhere(filter: Filter, table: Table | View, options: Dri
   assertOptions(options, 'The third argument of toDrizzleWhere()');
   const writer = new SqlWriter(adapterFor(table, 'toDrizzleWhere()'));
   assertNotReserved(namesOf(table).name);
-  return writer.write(filter, tableOf(table, declaredIn(options)), QUERIED);
+  return writer.write(filter, describeTable(table, declaredIn(options)), QUERIED);
 }

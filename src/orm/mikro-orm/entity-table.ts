@@ -22,7 +22,7 @@ export interface EntityRelation extends Relation {
 
 const tablesOf = memoize((driver: Driver) => memoize((entity: Meta) => new EntityTable(driver, entity)));
 
-export function tableOf(entity: Meta, driver: Driver): EntityTable {
+export function describeTable(entity: Meta, driver: Driver): EntityTable {
   return tablesOf(driver)(entity);
 }
 
@@ -88,7 +88,7 @@ export class EntityTable implements Table {
   private readonly describeField = memoize((property: EntityProperty): EntityColumn | undefined => {
     const storedAs = property.fieldNames[0]!;
     const key = keyAt(this.entity, storedAs);
-    if (key?.property === property) return tableOf(this.entity, this.driver).keyNamed(storedAs);
+    if (key?.property === property) return describeTable(this.entity, this.driver).keyNamed(storedAs);
     const [scalar, path] = [property.mapToPk ? key?.scalar : property, this.pathTo(property)];
     return scalar && this.describeColumn(storedAs, { property, scalar, read: (record) => valueAt(record, path) });
   });
@@ -122,9 +122,11 @@ export class EntityTable implements Table {
 
   private readonly describeRelation = memoize((property: EntityProperty): EntityRelation => {
     const { driver } = this;
-    const [own, target] = [tableOf(this.entity, driver), tableOf(property.targetMeta as Meta, driver)];
+    const [own, target] = [describeTable(this.entity, driver), describeTable(property.targetMeta as Meta, driver)];
     const isThroughPivot = kindOfProperty(property) === 'm:n';
-    const middle = isThroughPivot ? tableOf(driver.getMetadata().find<Row>(property.pivotEntity)!, driver) : undefined;
+    const middle = isThroughPivot
+      ? describeTable(driver.getMetadata().find<Row>(property.pivotEntity)!, driver)
+      : undefined;
     const ownsKey = hasForeignKey(property);
     const owner = ownsKey ? property : target.entity.properties[property.mappedBy]!;
     let links: Links | undefined;

@@ -4,7 +4,7 @@ import { helperOf } from '../../core/guesses/mikro-orm.js';
 import { Lookup, type LookupQuestion } from '../../core/tables/lookup.js';
 import { SqlRelations } from '../sql/lookup.js';
 import { MikroOrmAdapter } from './adapter.js';
-import { tableOf } from './entity-table.js';
+import { describeTable } from './entity-table.js';
 import type { MikroOrmWhereOptions } from './options.js';
 import type { Sql } from './platform.js';
 import { Statement } from './statement.js';
@@ -48,7 +48,7 @@ class EntityRelations extends SqlRelations<Sql> {
     const { em, entity } = statement;
     super({
       adapter: new MikroOrmAdapter(statement),
-      table: tableOf(entity, em.getDriver()),
+      table: describeTable(entity, em.getDriver()),
       otherModelOf: (record) =>
         otherEntity(entity, record.__meta as Partial<EntityMetadata> | undefined) ??
         ((helperOf(record).__em ?? em).config === em.config

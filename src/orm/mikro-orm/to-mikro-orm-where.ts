@@ -3,7 +3,7 @@ import type { Filter } from '../../core/filters/filter.js';
 import { assertFilter } from '../assert-filter.js';
 import { SqlWriter } from '../sql/writer.js';
 import { MikroOrmAdapter } from './adapter.js';
-import { tableOf } from './entity-table.js';
+import { describeTable } from './entity-table.js';
 import { aliasOfEntity, whereOf } from './internals/condition.js';
 import type { MikroOrmWhereOptions } from './options.js';
 import { Statement } from './statement.js';
@@ -25,6 +25,6 @@ export function toMikroOrmWhere<Entity extends object>(
 ): ObjectQuery<Entity> {
   assertFilter(filter, 'toMikroOrmWhere()');
   const statement = new Statement(em, entity, options, 'toMikroOrmWhere()');
-  const table = tableOf(statement.entity, statement.em.getDriver());
+  const table = describeTable(statement.entity, statement.em.getDriver());
   return whereOf(new SqlWriter(new MikroOrmAdapter(statement)).write(filter, table, aliasOfEntity(statement)));
 }

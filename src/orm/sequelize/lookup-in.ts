@@ -3,7 +3,7 @@ import { Lookup } from '../../core/tables/lookup.js';
 import type { SqlText } from '../sql/adapter.js';
 import { SqlRelations } from '../sql/lookup.js';
 import { isModelClass, type ModelClass, modelOf, schemaOf } from './internals/model.js';
-import { tableOf } from './model-table.js';
+import { describeTable } from './model-table.js';
 import { assertOptions } from './options.js';
 import { schemaName, type SchemaOptions } from './schemas.js';
 import { Statement } from './statement.js';
@@ -52,7 +52,7 @@ export function lookupIn<M extends Model>(
     };
     return new SqlRelations<SqlText>({
       adapter: new Statement(current, options.related),
-      table: tableOf(current),
+      table: describeTable(current),
       otherModelOf: ({ constructor }) =>
         isModelClass(constructor) ? otherModel(current, modelOf(constructor, 'lookupIn()')) : undefined,
       run: ({ text }) => current.sequelize.query(text, settings),

@@ -21,8 +21,10 @@ export interface ModelRelation extends Relation {
 }
 
 /** `Model.schema()` and `Model.scope()` make subclasses, which share the table of the class that was initialised. */
-export function tableOf(model: ModelClass): ModelTable {
-  return Object.hasOwn(model, 'rawAttributes') ? describe(model) : tableOf(Object.getPrototypeOf(model) as ModelClass);
+export function describeTable(model: ModelClass): ModelTable {
+  return Object.hasOwn(model, 'rawAttributes')
+    ? describe(model)
+    : describeTable(Object.getPrototypeOf(model) as ModelClass);
 }
 
 const describe = memoize((model: ModelClass) => new ModelTable(model));
@@ -105,8 +107,8 @@ class ModelTable implements Table {
 
   private readonly describeRelation = memoize((association: Association): ModelRelation => {
     const { associationType: kind, as: field, foreignKey, otherKey, sourceKey, targetKey } = association;
-    const target = tableOf(association.target);
-    const middle = kind === 'BelongsToMany' ? tableOf(association.through.model) : undefined;
+    const target = describeTable(association.target);
+    const middle = kind === 'BelongsToMany' ? describeTable(association.through.model) : undefined;
     const ownsKey = kind === 'BelongsTo';
     return {
       association,

@@ -4,7 +4,7 @@ import { assertFilter } from '../assert-filter.js';
 import { SqlWriter } from '../sql/writer.js';
 import { TABLE, whereOf } from './internals/condition.js';
 import { modelOf } from './internals/model.js';
-import { tableOf } from './model-table.js';
+import { describeTable } from './model-table.js';
 import { assertOptions } from './options.js';
 import type { SchemaOptions } from './schemas.js';
 import { Statement } from './statement.js';
@@ -27,6 +27,6 @@ export function toSequelizeWhere<M extends Model>(
   const known = modelOf(model, 'toSequelizeWhere()');
   assertOptions(options, { related: 'function' }, 'toSequelizeWhere()');
   const statement = new Statement(known, options.related);
-  const { text } = new SqlWriter(statement).write(filter, tableOf(known), TABLE);
+  const { text } = new SqlWriter(statement).write(filter, describeTable(known), TABLE);
   return whereOf(text, known, statement.readsOthers) as WhereAttributeHash<Attributes<M>>;
 }

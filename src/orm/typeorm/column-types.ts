@@ -1,5 +1,6 @@
 import type { EntityMetadata } from 'typeorm';
 import type { ColumnType } from '../../core/tables/column-type.js';
+import type { Column } from '../../core/tables/table.js';
 import {
   BOOLEAN,
   DAY_STRING,
@@ -10,6 +11,7 @@ import {
   JSON_TYPE,
   LOOSE_TEXT,
   MYSQL_INTEGER,
+  rangeOf,
   TEXT,
   TIME_STRING,
   TIMESTAMP,
@@ -65,4 +67,18 @@ function classify(column: ColumnMetadata): ColumnType {
 function readsBigintsAsNumbers(options: object): boolean {
   const { parseInt8, bigNumberStrings, supportBigNumbers } = options as Record<string, unknown>;
   return parseInt8 === true || bigNumberStrings === false || supportBigNumbers === false;
+}
+
+const MYSQL_BITS: Readonly<Record<string, number>> = { tinyint: 8, smallint: 16, mediumint: 24, int: 32, bigint: 64 };
+
+/** SQLite holds a column to none of these. */
+export function limitsOf(column: ColumnMetadata): Column['limits'] {
+  const { driver } = sourceOf(column.entityMetadata);
+  const dialect = dialectOf(column.entityMetadata).name;
+  if (dialect === 'sqlite' || !column.type || column.isArray) return undefined;
+  const { precision, scale = 0, unsigned } = column;
+  const name = driver.normalizeType(column);
+  if (/char/.test(name)) return { length: Number(driver.getColumnLength(column)) || undefined };
+  if (name === 'decimal' || name === 'numeric') return precision ? { wholeDigits: precision - scale } : undefined;
+  return dialect === 'mysql' && MYSQL_BITS[name] ? rangeOf(MYSQL_BITS[name], unsigned) : undefined;
 }

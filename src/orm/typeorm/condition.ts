@@ -4,7 +4,7 @@ import type { ExtendedFilterNode } from '../../core/filters/filter.js';
 import { assertNotReserved } from '../sql/aliases.js';
 import { SqlWriter } from '../sql/writer.js';
 import { sourceOf } from './data-source.js';
-import { tableOf } from './entity-table.js';
+import { describeTable } from './entity-table.js';
 import { type Loading, Statement } from './statement.js';
 
 /** These stand for the entity's alias and the parameters' prefix until they are known. No identifier has a NUL. */
@@ -26,7 +26,7 @@ export function entityCondition(
   earlier = '',
 ): EntityCondition {
   const statement = new Statement(entity, PREFIX, loading);
-  const { text } = new SqlWriter(statement).write(filter, tableOf(entity), ALIAS);
+  const { text } = new SqlWriter(statement).write(filter, describeTable(entity), ALIAS);
   const prefix = prefixFor(statement.values, earlier + entity.name + text);
   const { driver } = sourceOf(entity);
   return {

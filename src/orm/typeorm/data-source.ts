@@ -25,7 +25,10 @@ export function sourceOf(holder: object): DataSource {
 }
 
 export function dialectOf(entity: EntityMetadata): Dialect {
-  const { driver, options } = sourceOf(entity);
+  return dialectOfSource(sourceOf(entity));
+}
+
+export function dialectOfSource({ driver, options }: DataSource): Dialect {
   const { sqlite } = driver as { sqlite?: { VERSION_NUMBER?: number } };
   const dialect = (sqlite?.VERSION_NUMBER ?? Infinity) < 3_046_000 ? OLD_SQLITE : DIALECT_OF[options.type];
   if (dialect) return dialect;

@@ -2,7 +2,7 @@ import type { EntityMetadata } from 'typeorm';
 import { memoize } from '../../core/memoize.js';
 import type { Column, Computed, Conversion, Links, Relation, Table } from '../../core/tables/table.js';
 import { valueAt } from '../record-keys.js';
-import { type ColumnMetadata, typeOfColumn } from './column-types.js';
+import { type ColumnMetadata, limitsOf, typeOfColumn } from './column-types.js';
 import { loadedLazily } from './internals/lazy-relations.js';
 
 type RelationMetadata = EntityMetadata['relations'][number];
@@ -18,7 +18,7 @@ export interface EntityRelation extends Relation {
   readonly metadata: RelationMetadata;
 }
 
-export const tableOf = memoize((entity: EntityMetadata) => new EntityTable(entity));
+export const describeTable = memoize((entity: EntityMetadata) => new EntityTable(entity));
 
 /** An entity, or an object embedded in one. */
 export class EntityTable implements Table {
@@ -63,7 +63,14 @@ export class EntityTable implements Table {
 
   computed(field: string): Computed | undefined {
     const relation = this.entity.relationIds.find(({ propertyName }) => propertyName === this.path + field)?.relation;
-    if (!relation || this.column(field)) return undefined;
+    if (this.column(field)) return undefined;
+    if (!relation) {
+      const type = this.entity.findEmbeddedWithPropertyPath(this.path.slice(0, -1))?.type ?? this.entity.target;
+      const isMember = typeof type === 'function' && field in type.prototype && !(field in Object.prototype);
+      return isMember && !this.relation(field)
+        ? { explanation: 'is a getter or a method, and is not stored. Base the rule on a column.' }
+        : undefined;
+    }
     const isMany = relation.isOneToMany || relation.isManyToMany;
     const test = `{ ${relation.propertyName}: is.${isMany ? 'some' : 'related'}({ … }) }`;
     const fix = relation.isOwning && !isMany ? 'Declare the foreign key as a @Column() too, or write' : 'Write';
@@ -85,10 +92,10 @@ export class EntityTable implements Table {
     return {
       metadata,
       many: metadata.isOneToMany || isManyToMany,
-      target: tableOf(target),
+      target: describeTable(target),
       links: junction ? linksOf(near, entity, junction, false) : linksOf(joinColumns, entity, target, isOwning),
       ownsKey: isOwning && !junction,
-      junction: junction && { table: tableOf(junction), links: linksOf(far, junction, target, true) },
+      junction: junction && { table: describeTable(junction), links: linksOf(far, junction, target, true) },
       loaded: metadata.isLazy ? (record) => loadedLazily(valueAt(record, around), metadata.propertyName) : undefined,
     };
   });
@@ -106,6 +113,7 @@ const describeColumn = memoize((column: ColumnMetadata): EntityColumn => {
     type: typeOfColumn(metadata),
     conversion: conversionOf(metadata),
     nullable: column.isNullable,
+    limits: limitsOf(metadata),
     default: isGenerated ? 'generated' : column.default === undefined ? undefined : { value: column.default },
     onUpdate: !column.isUpdate ? 'ignored' : isAlwaysSet || column.onUpdate ? 'generated' : undefined,
     read: column.isVirtual ? undefined : (record) => valueAt(record, path),

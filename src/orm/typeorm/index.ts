@@ -1,3 +1,4 @@
 export { applyFilter } from './apply-filter.js';
 export { toFindWhere } from './find-where.js';
 export { lookupIn } from './lookup-in.js';
+export { tableOf } from './table-of.js';

@@ -1,12 +1,12 @@
-import type { EntityMetadata, ObjectLiteral, Repository } from 'typeorm';
+import type { EntityManager, EntityMetadata, ObjectLiteral, Repository } from 'typeorm';
 import { getMetadataArgsStorage } from 'typeorm';
 import { assertKnownKeys, AuthzError, kindOf } from '../../core/errors.js';
-import { Lookup } from '../../core/tables/lookup.js';
+import { Lookup, type Relations } from '../../core/tables/lookup.js';
 import type { SqlText } from '../sql/adapter.js';
 import { SqlRelations } from '../sql/lookup.js';
 import { sourceOf } from './data-source.js';
-import { tableOf } from './entity-table.js';
-import { Statement } from './statement.js';
+import { describeTable } from './entity-table.js';
+import { type Loading, Statement } from './statement.js';
 
 /**
  * Lets `withLookup()` ask the database about the relations of a repository's entity.
@@ -32,22 +32,21 @@ export function lookupIn<Entity extends ObjectLiteral>(
   return new Lookup(() => {
     const current = typeof repository === 'function' ? repository() : repository;
     assertRepository(current);
-    const { metadata: entity, manager } = current;
-    const statement = new Statement(entity, 'authz_', options);
-    return new SqlRelations<SqlText>({
-      adapter: statement,
-      table: tableOf(entity),
-      otherModelOf: ({ constructor }) => otherEntity(entity, constructor),
-      // Unlike find(), this reads the primary. The third argument is for TypeORM 0.3.
-      run: ({ text }) =>
-        manager.query(
-          ...sourceOf(entity).driver.escapeQueryWithParameters(
-            text,
-            statement.parameters(),
-            ...([{}] as unknown as []),
-          ),
-        ),
-    });
+    return relationsOf(current.metadata, current.manager, options);
+  });
+}
+
+export function relationsOf(entity: EntityMetadata, manager: EntityManager, loading: Loading): Relations {
+  const statement = new Statement(entity, 'authz_', loading);
+  return new SqlRelations<SqlText>({
+    adapter: statement,
+    table: describeTable(entity),
+    otherModelOf: ({ constructor }) => otherEntity(entity, constructor),
+    // Unlike find(), this reads the primary. The third argument is for TypeORM 0.3.
+    run: ({ text }) =>
+      manager.query(
+        ...sourceOf(entity).driver.escapeQueryWithParameters(text, statement.parameters(), ...([{}] as unknown as [])),
+      ),
   });
 }
 

@@ -2,7 +2,7 @@ import { sql } from 'drizzle-orm';
 import * as mysql from 'drizzle-orm/mysql-core';
 import { alias, integer, pgTable, primaryKey, serial, text, timestamp } from 'drizzle-orm/pg-core';
 import * as sqlite from 'drizzle-orm/sqlite-core';
-import { tableOf } from '../../../src/orm/drizzle/drizzle-table.js';
+import { describeTable } from '../../../src/orm/drizzle/drizzle-table.js';
 import { keyOf, relationIn, writesOf } from './summary.js';
 
 const tasks = pgTable('tasks', {
@@ -19,11 +19,11 @@ const declared = (source: unknown): any =>
     : { note: () => ({ many: false, target: notes, links: [['id', 'taskId']] }) };
 
 describe('a table of Drizzle', () => {
-  const table = tableOf(tasks, declared);
+  const table = describeTable(tasks, declared);
 
   it('is described once, with its key and each field, and shares its id with an alias', () => {
-    expect(tableOf(tasks, declared)).toBe(table);
-    expect([table.id, tableOf(alias(tasks, 't'), declared).id]).toEqual(['public.tasks', 'public.tasks']);
+    expect(describeTable(tasks, declared)).toBe(table);
+    expect([table.id, describeTable(alias(tasks, 't'), declared).id]).toEqual(['public.tasks', 'public.tasks']);
     expect([keyOf(table), [...table.fields()]]).toEqual([['id'], ['id', 'state', 'token', 'changedAt', 'note']]);
   });
 
@@ -34,7 +34,7 @@ describe('a table of Drizzle', () => {
       mysql.mysqlTable('pins', { a: mysql.int('one'), b: mysql.int() }, key(mysql.primaryKey)),
       sqlite.sqliteTable('pins', { a: sqlite.integer('one'), b: sqlite.integer() }, key(sqlite.primaryKey)),
     ];
-    expect(pins.map((each) => keyOf(tableOf(each, declared)).join())).toEqual(['b,a', 'b,a', 'b,a']);
+    expect(pins.map((each) => keyOf(describeTable(each, declared)).join())).toEqual(['b,a', 'b,a', 'b,a']);
   });
 
   it('says what a write does with each column', () => {
@@ -47,7 +47,7 @@ describe('a table of Drizzle', () => {
   });
 
   it('tells which side of a one-to-one relation has the foreign key', () => {
-    expect(relationIn(tableOf(notes, declared), 'task')).toEqual(['tasks', true, 'taskId = id']);
+    expect(relationIn(describeTable(notes, declared), 'task')).toEqual(['tasks', true, 'taskId = id']);
     expect(relationIn(table, 'note')).toEqual(['notes', false, 'id = taskId']);
   });
 });

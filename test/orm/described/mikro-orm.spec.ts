@@ -1,10 +1,10 @@
 import { EntitySchema, type MikroORM, QueryHelper, RawQueryFragment } from '@mikro-orm/core';
-import { tableOf } from '../../../src/orm/mikro-orm/entity-table.js';
 import { aliasOfEntity } from '../../../src/orm/mikro-orm/internals/condition.js';
 import { definitionsFor, selectWhere } from '../../../src/orm/mikro-orm/internals/filters.js';
 import { TransientSql } from '../../../src/orm/mikro-orm/internals/raw-cache.js';
 import { IS_VERSION_6 } from '../../../src/orm/mikro-orm/internals/version.js';
 import { Statement } from '../../../src/orm/mikro-orm/statement.js';
+import { describeTable } from '../../../src/orm/mikro-orm/entity-table.js';
 import { connectMikroOrm } from '../subjects/mikro-orm.js';
 import { keyOf, relationIn, writesOf } from './summary.js';
 
@@ -37,7 +37,7 @@ afterAll(() => orm.close());
 const statementOf = (em = orm.em.fork()) => new Statement(em, Task, {}, 'A test');
 
 describe('a table of MikroORM', () => {
-  const tasks = () => tableOf(statementOf().entity, orm.em.fork().getDriver());
+  const tasks = () => describeTable(statementOf().entity, orm.em.fork().getDriver());
 
   it('is described once, with its key and each of its own fields', () => {
     expect(tasks()).toBe(tasks());

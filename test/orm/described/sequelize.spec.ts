@@ -1,7 +1,7 @@
 import { DataTypes, Sequelize } from 'sequelize';
 import { TABLE, whereOf } from '../../../src/orm/sequelize/internals/condition.js';
 import { schemaOf } from '../../../src/orm/sequelize/internals/model.js';
-import { tableOf } from '../../../src/orm/sequelize/model-table.js';
+import { describeTable } from '../../../src/orm/sequelize/model-table.js';
 import { keyOf, relationIn, writesOf } from './summary.js';
 
 const sequelize = new Sequelize({ dialect: 'postgres' });
@@ -21,10 +21,10 @@ Board.hasMany(Task, { as: 'tasks', foreignKey: 'boardId' });
 Task.belongsToMany(Board, { as: 'pins', through: 'Pin', foreignKey: 'task', otherKey: 'pinned' });
 
 describe('a table of Sequelize', () => {
-  const tasks = tableOf(Task);
+  const tasks = describeTable(Task);
 
   it('is the same in every schema and scope, with its key and each stored field', () => {
-    expect(tableOf(Task.schema('north').scope('open'))).toBe(tasks);
+    expect(describeTable(Task.schema('north').scope('open'))).toBe(tasks);
     expect([tasks.id, keyOf(tasks), tasks.softDelete?.name]).toEqual([Task, ['id'], 'deletedAt']);
     expect(tasks.fields().sort().join(' ')).toBe(
       'board boardId createdAt deletedAt id pins state title token updatedAt version',
@@ -45,7 +45,7 @@ describe('a table of Sequelize', () => {
 
   it('has the links of a relation from both ends', () => {
     expect(relationIn(tasks, 'board')).toEqual(['Board', true, 'boardId = id']);
-    expect(relationIn(tableOf(Board), 'tasks')).toEqual(['Task', false, 'id = boardId']);
+    expect(relationIn(describeTable(Board), 'tasks')).toEqual(['Task', false, 'id = boardId']);
     expect(relationIn(tasks, 'pins')).toEqual(['Board', false, 'id = task', 'pinned = id']);
   });
 });

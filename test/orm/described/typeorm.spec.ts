@@ -1,5 +1,5 @@
 import * as orm from 'typeorm';
-import { tableOf } from '../../../src/orm/typeorm/entity-table.js';
+import { describeTable } from '../../../src/orm/typeorm/entity-table.js';
 import { extraConditionOf, isInBrackets, setExtraCondition } from '../../../src/orm/typeorm/internals/builder.js';
 import { loadedLazily } from '../../../src/orm/typeorm/internals/lazy-relations.js';
 import { guardNamedCache } from '../../../src/orm/typeorm/internals/named-cache.js';
@@ -34,7 +34,7 @@ beforeAll(() => source.initialize());
 afterAll(() => source.destroy());
 
 describe('a table of TypeORM', () => {
-  const tasks = () => tableOf(source.getMetadata(Task));
+  const tasks = () => describeTable(source.getMetadata(Task));
 
   it('is described once, with its key and each of its own fields', () => {
     expect(tasks()).toBe(tasks());

@@ -14,7 +14,7 @@ import {
   type Requirement,
   type ResourceOf,
 } from '../requirement.js';
-import { Relation } from './relation.js';
+import { RelationRequirement } from './relation.js';
 
 interface InheritOptions {
   /** How many steps up the ancestor may be. With it, the filter needs no recursive query, but can't be negated. */
@@ -65,7 +65,7 @@ export function inherit(field: string, requirement: unknown, options: InheritOpt
   return new Inherit(field, requirement, depth);
 }
 
-class Inherit extends Relation {
+class Inherit extends RelationRequirement {
   constructor(
     field: string,
     requirement: unknown,

@@ -14,7 +14,7 @@ import { type Builder, COMPILE, Expression } from '../requirement.js';
 
 export const RELATION = defineKind(run, { resource: 'needs', operands: 'related' });
 
-export abstract class Relation extends Expression {
+export abstract class RelationRequirement extends Expression {
   constructor(
     private readonly name: string,
     readonly field: string,
@@ -55,7 +55,7 @@ export abstract class Relation extends Expression {
 }
 
 function run(node: Node, decision: Decision, scope: Scope): Later<Outcome> {
-  const relation = node.data as Relation;
+  const relation = node.data as RelationRequirement;
   decision.conditions ??= new Conditions();
   if (scope.holds === 'nothing') {
     if (scope.isMissing) return withoutResource(run, node, decision, scope);
@@ -77,7 +77,7 @@ function onRows(node: Node, decision: Decision, purpose: 'list' | 'query'): Late
     // The answer, a refusal too, would hold only for some classes of related record, so each must be judged by itself.
     if (rows.appliesTo) return unfilterable(node.describe());
     if (inner instanceof Refusal) return through(node, inner);
-    return toOutcome((node.data as Relation).filter(toFormula(inner)));
+    return toOutcome((node.data as RelationRequirement).filter(toFormula(inner)));
   });
 }
 
@@ -108,7 +108,7 @@ function onAnyRow(node: Node, decision: Decision): Later<Outcome> {
 
 /** A database says only that no row passes. So the blame goes to what fails on a row that meets no condition at all. */
 function blameInside(node: Node, decision: Decision): Later<Outcome> {
-  return once(node.data as Relation, decision, () => {
+  return once(node.data as RelationRequirement, decision, () => {
     const { tracer } = decision;
     decision.tracer = undefined;
     const unmet = Object.assign(related(new Rows('query')), { judge: () => NONE });

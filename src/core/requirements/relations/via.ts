@@ -11,7 +11,7 @@ import { RecordReader } from '../../records/record-reader.js';
 import { andThen, type Later, type Row, type Unwrapped } from '../../values.js';
 import { OR } from '../or.js';
 import type { AnyRequirement, Expression, Requirement, ResourceOf } from '../requirement.js';
-import { related, Relation, through } from './relation.js';
+import { related, RelationRequirement, through } from './relation.js';
 
 /** For each to-one relation of `T`, its name and a requirement on its record. */
 type ToOne<T> = {
@@ -64,7 +64,7 @@ export function viaSome(field: string, requirement: unknown): Expression {
   return new ViaSome('viaSome', field, requirement);
 }
 
-class ViaSome extends Relation {
+class ViaSome extends RelationRequirement {
   records(record: Row): Iterable<Row> {
     return relatedRows(record, { kind: 'some', field: this.field, filter: NONE }, new RecordReader(this));
   }
@@ -74,7 +74,7 @@ class ViaSome extends Relation {
   }
 }
 
-class Via extends Relation {
+class Via extends RelationRequirement {
   records(record: Row): Iterable<Row> {
     return relatedRows(record, { kind: 'related', field: this.field, filter: ALL }, new RecordReader(this));
   }

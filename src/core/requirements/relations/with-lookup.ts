@@ -7,8 +7,10 @@ import { defineKind, Node } from '../../evaluation/node.js';
 import { isSettled, type Outcome, Refusal, toFormula } from '../../evaluation/outcome.js';
 import type { Rows, Scope } from '../../evaluation/scope.js';
 import { unfilterable } from '../../filters/filter.js';
+import { assertExpected } from '../../tables/expected-tables.js';
 import { Lookup } from '../../tables/lookup.js';
 import { andThen, type Later } from '../../values.js';
+import { tablesExpectedBy } from '../expected-tables.js';
 import {
   type AnyRequirement,
   type Builder,
@@ -21,12 +23,12 @@ import {
 type Scalar = string | number | bigint | boolean | Date | { toFixed(): string } | { toHexString(): string };
 
 /** The keys of `T` that may hold a relation. */
-type RelationKeys<T> = {
+export type RelationKeys<T> = {
   [K in keyof T]-?: NonNullable<T[K]> extends Scalar | readonly Scalar[] ? never : K;
 }[keyof T];
 
 /** `T`, with no relation needed. */
-type Columns<T> = unknown extends T
+export type Columns<T> = unknown extends T
   ? unknown
   : T extends object
     ? object & { [K in keyof T as K extends RelationKeys<T> ? never : K]: T[K] } & {
@@ -71,19 +73,35 @@ class WithLookup extends Expression {
   }
 
   [COMPILE](builder: Builder): Node {
-    const inner = builder.operand(this.requirement);
-    const node = Node.operator(WITH_LOOKUP, 'withLookup', [inner], this.lookup);
-    // Each is judged again once the database has answered, and what was settled before must not run twice.
-    const again = [...inner.reachable((each) => each.kind.operands !== 'related')];
-    for (const each of again) each.shared = true;
-    node.prepared = { again, denies: [...inner.reachable()].some((each) => each.denies) } satisfies Prepared;
-    return node;
+    return preparedForLookup(
+      Node.operator(WITH_LOOKUP, 'withLookup', [builder.operand(this.requirement)], this.lookup),
+    );
   }
 }
 
+/** Readies a node whose one operand `lookUp` will judge. */
+export function preparedForLookup(node: Node): Node {
+  const inner = node.operands[0]!;
+  // Each is judged again once the database has answered, and what was settled before must not run twice.
+  const again = [...inner.reachable((each) => each.kind.operands !== 'related')];
+  for (const each of again) each.shared = true;
+  node.prepared = { again, denies: [...inner.reachable()].some((each) => each.denies) } satisfies Prepared;
+  return node;
+}
+
 function run(node: Node, decision: Decision, scope: Scope): Later<Outcome> {
+  // Inside a resource, that resource's connection answers.
+  if (scope.table) return evaluate(node.operands[0]!, decision, scope);
+  if (scope.holds === 'rows') return withNoLookup(node, decision, scope);
+  const open = new OpenQuestions(node, decision, node.data as Lookup);
+  const expected = tablesExpectedBy(node);
+  if (expected.length > 0) assertExpected(open.service.relations.table, expected, node.describe());
+  return lookUp(node, decision, new LookupScope(scope, open));
+}
+
+/** On rows in general there is no record to look anything up for. */
+export function withNoLookup(node: Node, decision: Decision, scope: Scope): Later<Outcome> {
   decision.conditions ??= new Conditions();
-  if (scope.holds !== 'rows') return attempt(node, decision, new LookupScope(scope, new OpenQuestions(node, decision)));
   const outcome = evaluate(node.operands[0]!, decision, scope);
   if ((scope as Rows).purpose !== 'list') return outcome;
   // Testing a list's records against the filter would read their loaded relations.
@@ -91,18 +109,19 @@ function run(node: Node, decision: Decision, scope: Scope): Later<Outcome> {
 }
 
 /** Judges the columns, asks the database about all the relations that then still matter, and judges again. */
-function attempt(node: Node, decision: Decision, scope: LookupScope): Later<Outcome> {
+export function lookUp(node: Node, decision: Decision, scope: LookupScope): Later<Outcome> {
+  decision.conditions ??= new Conditions();
   return andThen(evaluate(node.operands[0]!, decision, scope), (outcome) => {
     if (outcome === true) return true;
     // A column may settle that the answer is no. But a relation before it may hide the record, with a denial of its own.
     const needsAll = !decision.answersOnly && (node.prepared as Prepared).denies;
     const answered = scope.open.answer(needsAll ? undefined : toFormula(outcome));
-    return answered === undefined ? outcome : answered.then(() => attempt(node, decision, afresh(node, scope)));
+    return answered === undefined ? outcome : answered.then(() => lookUp(node, decision, afresh(node, scope)));
   });
 }
 
 function afresh(node: Node, last: LookupScope): LookupScope {
-  const scope = new LookupScope(last.outer, last.open);
+  const scope = last.afresh();
   for (const each of (node.prepared as Prepared).again) {
     const outcome = last.memo?.get(each);
     // A failure that blames another node may have passed over one that was still open.

@@ -1,0 +1,85 @@
+// Holds a resource's requirements to its table, as far as they can be seen with no caller.
+import { AuthzError, didYouMean } from '../errors.js';
+import type { Host } from '../evaluation/caller.js';
+import type { Node } from '../evaluation/node.js';
+import type { Formula } from '../filters/filter.js';
+import { inFamily, isFieldTest, partsOf } from '../filters/kinds.js';
+import { entryOf } from '../memoize.js';
+import { tablesExpectedBy } from '../requirements/expected-tables.js';
+import { RelationRequirement } from '../requirements/relations/relation.js';
+import { WHERE_ROLE } from '../requirements/roles.js';
+import { assertExpected } from '../tables/expected-tables.js';
+import { columnOf, relationOf } from '../tables/fields.js';
+import type { Table } from '../tables/table.js';
+import { requirementsOf } from './can.js';
+import type { Declaration } from './declaration.js';
+
+/** The nodes of all that a resource asks of its own rows. */
+export function compileRules(resource: Declaration, { compiler }: Host): Node[] {
+  const { actions, read, write } = resource.definition;
+  const compile = (requirement: unknown, what: string): Node =>
+    compiler.compile(requirement, `The resource of ${resource.name}, in ${what},`);
+  return [
+    ...[...actions].flatMap(([name, { after }]) =>
+      [requirementsOf(resource, name, 'A rule').before, ...(after ? [after.requirement] : [])].map((each) =>
+        compile(each, `actions.${name}`),
+      ),
+    ),
+    ...[...read].map(([field, requirement]) => compile(requirement, `read.${field}`)),
+    ...[...write].map(([field, { when }]) => compile(when, `write.${field}`)),
+  ];
+}
+
+/** `what` starts the sentence of an error. */
+export function checkNodes(roots: readonly Node[], table: Table, what: string): void {
+  const seen = new Map<Table, Set<Node>>();
+  const visit = (node: Node, rows: Table): void => {
+    const known = entryOf(seen, rows, () => new Set());
+    if (!node.usesResource || known.size === known.add(node).size) return;
+    if (node.kind === WHERE_ROLE && node.data) checkFilter(node.data as Formula, rows);
+    const step = node.kind.operands === 'related' ? (node.data as RelationRequirement).filter(STEP) : undefined;
+    if (step) checkFilter(step, rows);
+    const inner = step ? follow(rows, (node.data as RelationRequirement).field) : rows;
+    if (inner) for (const operand of node.operands) visit(operand, inner);
+  };
+  for (const root of roots) {
+    assertExpected(table, tablesExpectedBy(root), what);
+    try {
+      visit(root, table);
+    } catch (error) {
+      throw error instanceof AuthzError
+        ? new AuthzError(error.code, `${what} does not suit its table. ${error.message}`)
+        : error;
+    }
+  }
+}
+
+/** Stands for whatever a related row must meet. */
+const STEP: Formula = { kind: 'pending', name: 'a related row' };
+
+function checkFilter(filter: Formula, table: Table): void {
+  if (inFamily('relation', filter)) {
+    if (!table.embedded(filter.field) && !table.column(filter.field)?.type.kind.includes('json')) {
+      relationOf(table, filter.field, filter.kind === 'some');
+    }
+    const inner = follow(table, filter.field);
+    if (inner) checkFilter(filter.filter, inner);
+  } else if (!isFieldTest(filter)) for (const part of partsOf(filter)) checkFilter(part, table);
+  else if (!table.embedded(filter.field) && !(filter.kind === 'null' && table.relation(filter.field))) {
+    columnOf(table, filter.field);
+    if (filter.kind === 'field') columnOf(table, filter.other);
+  }
+}
+
+function follow(table: Table, field: string): Table | undefined {
+  return table.relation(field)?.target ?? table.embedded(field);
+}
+
+/** `place` names the list that has it. */
+export function assertField({ name }: Declaration, table: Table, field: string, place: string): void {
+  if (table.column(field) ?? table.relation(field) ?? table.embedded(field) ?? table.computed(field)) return;
+  throw new AuthzError(
+    'UNKNOWN_FIELD',
+    `The resource of ${name} has '${field}' in ${place}, which is no field of its table.${didYouMean(field, table.fields())}`,
+  );
+}

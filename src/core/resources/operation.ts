@@ -1,0 +1,209 @@
+// One call of `authz.on()`: it checks its arguments, opens the connection, tells the audit log, and shows the result.
+import { AuthzError, kindOf } from '../errors.js';
+import type { Caller, InputProblem } from '../evaluation/caller.js';
+import { decisionOnMany, enforce, observed } from '../evaluation/decide.js';
+import { Decision } from '../evaluation/decision.js';
+import { withEntry } from '../evaluation/memo.js';
+import { Node } from '../evaluation/node.js';
+import { BLAMELESS, type Outcome, Refusal } from '../evaluation/outcome.js';
+import { MalformedBody, readBody, type SentField } from '../fields/body.js';
+import { redactVisible } from '../fields/redact.js';
+import { markRedacted } from '../fields/redacted-copies.js';
+import { MAX_ROWS } from '../limits.js';
+import type { Key, StoredRow } from '../tables/connection.js';
+import { isList, isPending, type Row } from '../values.js';
+import { checkedTable, requirementsOf } from './can.js';
+import type { Declaration } from './declaration.js';
+import { keyIn, readKey, shownKey } from './find-rows.js';
+import { OpenTable } from './open-table.js';
+import { actionNode, findAll, findAllowed, missingRow, onAnyRow } from './reads.js';
+import { badInput, Refused } from './refused.js';
+import { resourcesOf } from './resources.js';
+import { TableRules } from './table-rules.js';
+import { violated, Write } from './write.js';
+import { ownFields } from './written-fields.js';
+
+export class Operation {
+  private readonly decision: Decision;
+  private readonly node: Node;
+  /** The keys, once they have been read. */
+  private audited: unknown[] = [];
+
+  constructor(
+    private readonly caller: Caller,
+    private readonly resource: Declaration,
+    /** Holds the application's transaction, if it gave one. */
+    private readonly transaction: readonly unknown[],
+    private readonly action: string,
+    /** Whether it was given a list. */
+    private readonly isMany: boolean,
+  ) {
+    this.decision = decisionOnMany(caller);
+    resourcesOf(caller.host).assertRegistered(resource);
+    this.node = actionNode(resource, action, this.decision);
+  }
+
+  get(sent: unknown, unredacted: boolean): Promise<Row[]> {
+    return this.run(sent, async (list) => {
+      const { open, rules, keys } = await this.openFor(list);
+      const rows = await findAll(this.resource, open, this.decision, this.node, keys);
+      if (rows instanceof Refusal) throw new Refused(rows);
+      const records = rows.map(({ record }) => record);
+      return unredacted ? records : redactVisible(this.decision, rules.fields, records);
+    });
+  }
+
+  allowed(sent: unknown): Promise<unknown[]> {
+    return this.run(sent, async (list) => {
+      const { open, keys } = await this.openFor(list);
+      const rows = await findAllowed(open, this.decision, this.node, keys);
+      return list.filter((_, index) => rows[index]);
+    });
+  }
+
+  create(inputs: unknown, set: unknown): Promise<Row[]> {
+    const { resource, decision, caller } = this;
+    return this.run(inputs, async (list) => {
+      const { onCreate, guests } = resource.definition;
+      const own = [ownFields(set, 'set', resource.name)];
+      if (onCreate && !guests && caller.context.user === null) throw new Refused(BLAMELESS);
+      const early = await onAnyRow(this.node, decision);
+      if (early instanceof Refusal) throw new Refused(early);
+      const sent = list.map(bodyOf);
+      if (onCreate) own.unshift(ownFields(await onCreate(caller.context), 'onCreate', resource.name));
+      const { open, rules } = await this.openFor([]);
+      return this.write(open, rules, async (write) => {
+        const rows = await write.create(sent, own);
+        this.audited = rows.map(({ values }) => shownKey(rules.table.key, keyIn(values, rules.table.key)));
+        return this.show(rows, await write.readable(rows), rules);
+      });
+    });
+  }
+
+  update(sentKeys: unknown, changes: unknown, set: unknown): Promise<Row[]> {
+    const { resource, action } = this;
+    return this.run(sentKeys, async (list) => {
+      const own = [ownFields(set, 'set', resource.name)];
+      const { open, rules, keys } = await this.openExisting(list);
+      const sent = bodyOf(changes);
+      return this.write(open, rules, async (write) => {
+        const rows = await write.update(
+          keys.map((key) => ({ key, sent })),
+          action,
+          own,
+        );
+        // An action that is no pair has asked `read` of the new rows already.
+        const isPair = requirementsOf(resource, action, 'An update').after !== undefined;
+        return this.show(rows, isPair ? await write.readable(rows) : rows.map(() => true), rules);
+      });
+    });
+  }
+
+  delete(sent: unknown): Promise<unknown> {
+    return this.run(sent, async (list) => {
+      const { open, rules, keys } = await this.openExisting(list);
+      await this.write(open, rules, (write) => write.delete(keys));
+      return [];
+    });
+  }
+
+  private async run<T>(given: unknown, work: (list: readonly unknown[]) => Promise<T[]>): Promise<T[]> {
+    const { caller, resource, action, isMany } = this;
+    let result: T[] = [];
+    let problem = undefined as InputProblem | undefined;
+    const decide = async (): Promise<Outcome> => {
+      try {
+        const list = isMany ? listOf(given) : [given];
+        if (list.length > 0) result = await work(list);
+        return true;
+      } catch (error) {
+        if (!(error instanceof Refused)) throw error;
+        // Bad input and a conflict are no verdict on the caller.
+        if (error.problem?.status) throw await caller.host.refuseInput(error.problem, caller);
+        problem = error.problem;
+        return error.refusal;
+      }
+    };
+    const about = () => ({
+      requirement: `${resource.name}.can('${action}')`,
+      resource: { name: resource.name, key: isMany ? this.audited : this.audited[0] },
+      action,
+    });
+    const outcome = await observed(this.node, caller, decide, about);
+    if (problem) throw await caller.host.refuseInput(problem, caller);
+    await enforce(caller, outcome);
+    return result;
+  }
+
+  private async openFor(
+    sent: readonly unknown[],
+  ): Promise<{ open: OpenTable; rules: TableRules; keys: (Key | undefined)[] }> {
+    const { resource, decision, caller } = this;
+    const open = await checkedTable(resource, decision, this.transaction);
+    const columns = open.table.key;
+    const keys = sent.map((each) => readKey(columns, each));
+    if (caller.host.observer) this.audited = keys.map((key) => key && shownKey(columns, key));
+    return { open, keys, rules: resourcesOf(caller.host).rulesOf(resource, open.table) };
+  }
+
+  /** No transaction is opened for a key that no row could have, nor for a caller who could read none. */
+  private async openExisting(sent: readonly unknown[]): ReturnType<Operation['openFor']> {
+    const { resource, decision } = this;
+    const opened = await this.openFor(sent);
+    const early = await onAnyRow(actionNode(resource, 'read', decision), decision);
+    if (early instanceof Refusal) throw new Refused(await missingRow(resource, decision, early));
+    if (opened.keys.includes(undefined)) throw new Refused(await missingRow(resource, decision));
+    return opened;
+  }
+
+  private async write<T>(open: OpenTable, rules: TableRules, work: (write: Write) => Promise<T>): Promise<T> {
+    const { decision, resource } = this;
+    let isDone = false;
+    try {
+      return await open.write(async (inside) => {
+        decision.memo = withEntry(decision.memo, resource, inside);
+        const result = await work(new Write(inside, rules, decision));
+        isDone = true;
+        return result;
+      });
+    } catch (error) {
+      // A deferred constraint is checked by the commit.
+      throw (isDone && violated(open.connection, error)) || error;
+    }
+  }
+
+  /** It runs before the commit, so that no error follows one. A row that the caller may not read is its key alone. */
+  private async show(
+    rows: readonly StoredRow[],
+    readable: readonly boolean[],
+    { table, fields }: TableRules,
+  ): Promise<Row[]> {
+    const copies = await redactVisible(
+      this.decision,
+      fields,
+      rows.flatMap(({ record }, index) => (readable[index] ? [record] : [])),
+    );
+    const keyAlone = ({ values }: StoredRow): Row =>
+      Object.fromEntries(table.key.map(({ name }) => [name, values[name]]));
+    let next = 0;
+    return rows.map((row, index) =>
+      readable[index] ? copies[next++]! : markRedacted(keyAlone(row), fields, this.caller),
+    );
+  }
+}
+
+function listOf(given: unknown): readonly unknown[] {
+  if (isPending(given))
+    throw new AuthzError('INVALID_RESOURCE', `A resource was given ${kindOf(given)} as its list. Await it.`);
+  if (!isList(given)) throw badInput('A list is needed.');
+  if (given.length > MAX_ROWS) throw badInput(`The list has over ${MAX_ROWS} items.`);
+  return [...given];
+}
+
+function bodyOf(input: unknown): SentField[] {
+  try {
+    return readBody(input, 'A resource');
+  } catch (error) {
+    throw error instanceof MalformedBody ? badInput(error.message) : error;
+  }
+}

@@ -1,0 +1,167 @@
+// A resource's fields as field rules, by what its table says each one holds.
+import { AuthzError } from '../errors.js';
+import { type AnyFieldRules, FieldRules } from '../fields/field-rules.js';
+import { type FieldEntry, RuleList } from '../fields/rule-list.js';
+import { hasOwnFields, isValue } from '../guesses/index.js';
+import { entryOf } from '../memoize.js';
+import { and } from '../requirements/and.js';
+import { anyone, nobody } from '../requirements/function-role.js';
+import type { AnyRequirement } from '../requirements/requirement.js';
+import type { Column, Table } from '../tables/table.js';
+import { Can, OnTable } from './can.js';
+import { assertField } from './check-rules.js';
+import type { Declaration } from './declaration.js';
+import type { Resources } from './resources.js';
+
+/** `when` is added to the resource's `read`, for rows that are shown inside another. */
+export function fieldRulesOf(
+  resources: Resources,
+  resource: Declaration,
+  table: Table,
+  when: unknown = anyone,
+): AnyFieldRules {
+  const { read, write } = resource.definition;
+  const wrapped = new Map<unknown, unknown>();
+  const onTable = (requirement: unknown): unknown =>
+    entryOf(wrapped, requirement, () => new OnTable(resource, requirement));
+  const reads = [...read.keys()].map((name): FieldEntry => {
+    assertField(resource, table, name, 'read');
+    return {
+      name,
+      requirement: onTable(readRequirement(resource, table, name)),
+      ...contentsOf(resources, resource, table, name),
+    };
+  });
+  const writes = [...write].map(([name, rule]): FieldEntry => ({
+    name,
+    requirement: onTable(rule.when),
+    holds: 'whole',
+  }));
+  const visible = new Can(resource, 'read', undefined, undefined);
+  return new FieldRules(
+    when === anyone ? visible : and(visible, onTable(when) as AnyRequirement),
+    new RuleList('read', reads),
+    new RuleList('write', writes),
+    resource,
+  );
+}
+
+/** A relation would show its key, so it needs the key's rule too. */
+export function readRequirement(resource: Declaration, table: Table, field: string): unknown {
+  const relation = table.relation(field);
+  const own = resource.definition.read.get(field);
+  return relation?.ownsKey
+    ? allOfRules([
+        own,
+        keyRequirement(
+          resource,
+          table,
+          relation.links.map(([key]) => key),
+        ),
+      ])
+    : own;
+}
+
+/** Who may read a foreign key. If records have no field for it, its relation stands for it. */
+function keyRequirement({ definition }: Declaration, table: Table, key: readonly Column[]): unknown {
+  const fieldOf = (column: Column): string | undefined =>
+    table.column(column.name) === column
+      ? column.name
+      : [...table.fields()].find(
+          (field) => table.relation(field)?.ownsKey && table.relation(field)!.links.some(([own]) => own === column),
+        );
+  return allOfRules(
+    key.map((column) => (definition.read.has(fieldOf(column)!) ? definition.read.get(fieldOf(column)!) : nobody)),
+  );
+}
+
+function allOfRules(requirements: readonly unknown[]): unknown {
+  const needed = [...new Set(requirements)].filter((each) => each !== anyone) as AnyRequirement[];
+  if (needed.includes(nobody)) return nobody;
+  return needed.length > 1 ? and(...needed) : needed.length === 0 ? anyone : needed[0];
+}
+
+function contentsOf(
+  resources: Resources,
+  resource: Declaration,
+  table: Table,
+  field: string,
+): Omit<FieldEntry, 'name' | 'requirement'> {
+  const [column, relation, embedded] = [table.column(field), table.relation(field), table.embedded(field)];
+  if (embedded) return { holds: 'whole', inspect: (value) => assertNoRecords(value, embedded) };
+  if (!relation) {
+    // A getter may give related records, which would then be shown with all of their fields.
+    if (!column) return computedContents(resource, table, field);
+    const holdsObjects = column.conversion ?? ['json', 'unknown', 'unsupported'].includes(column.type.kind);
+    return { holds: holdsObjects ? 'whole' : 'value', isQueryable: column.type.kind !== 'json' };
+  }
+  const { target, links, junction, ownsKey, many } = relation;
+  const other = resources.find(resource, target.id);
+  const keyOf = column && !many ? column.read : undefined;
+  if (!other && keyOf) return { holds: 'value', keyOf, isQueryable: true };
+  if (!other) {
+    throw new AuthzError(
+      'NOT_REGISTERED',
+      `The resource of ${resource.name} shows the relation '${field}', but ${target.name} has no resource to say which of ` +
+        `its rows and fields may be read. Declare and register one, or take '${field}' out of read.`,
+    );
+  }
+  const isInverse = !ownsKey && !junction && links.length > 0;
+  const when = isInverse
+    ? keyRequirement(
+        other,
+        target,
+        links.map(([, key]) => key),
+      )
+    : anyone;
+  if (
+    when === nobody ||
+    (ownsKey &&
+      keyRequirement(
+        resource,
+        table,
+        links.map(([key]) => key),
+      ) === nobody)
+  ) {
+    const key = links.map((link) => link[ownsKey ? 0 : 1].name).join(', ');
+    resources.host.warnOnce(
+      `The resource of ${resource.name} never shows '${field}', since that would reveal its key, which nobody may read. ` +
+        `List ${key} in the read of ${ownsKey ? resource.name : other.name}.`,
+    );
+  }
+  const fields = (): AnyFieldRules =>
+    when === anyone ? resources.rulesOf(other, target).fields : fieldRulesOf(resources, other, target, when);
+  return { holds: 'records', fields, keyOf, isQueryable: keyOf !== undefined };
+}
+
+function computedContents(
+  resource: Declaration,
+  table: Table,
+  field: string,
+): Pick<FieldEntry, 'holds' | 'isQueryable'> {
+  const { keysOf } = table.computed(field)!;
+  if (keysOf === undefined || !table.relation(keysOf)?.many) return { holds: 'value', isQueryable: false };
+  throw resource.definition.faulty(
+    `has '${field}' in read, whose keys would reveal hidden rows. List '${keysOf}' in its place.`,
+  );
+}
+
+/** Whether it has a relation, at any depth. */
+export function embedsRelation(table: Table): boolean {
+  return [...table.fields()].some(
+    (field) => table.relation(field) ?? (table.embedded(field) && embedsRelation(table.embedded(field)!)),
+  );
+}
+
+function assertNoRecords(value: unknown, table: Table): void {
+  for (const object of [value].flat().filter(hasOwnFields)) {
+    for (const field of table.fields()) {
+      if (table.embedded(field)) assertNoRecords(object[field], table.embedded(field)!);
+      if (!table.relation(field) || isValue(object[field])) continue;
+      throw new AuthzError(
+        'INVALID_RESOURCE',
+        `${table.name} is shown whole, but has its relation '${field}' loaded, whose fields no rule would judge. Don't load it.`,
+      );
+    }
+  }
+}

@@ -1,0 +1,109 @@
+import { AuthzError } from '../errors.js';
+import type { Host } from '../evaluation/caller.js';
+import { Node } from '../evaluation/node.js';
+import { entryOf, memoize } from '../memoize.js';
+import { role } from '../requirements/function-role.js';
+import type { AnyRequirement } from '../requirements/requirement.js';
+import type { TableSource } from '../tables/resource-table.js';
+import type { Table } from '../tables/table.js';
+import { assertField, compileRules } from './check-rules.js';
+import { type Declaration, declarationOf } from './declaration.js';
+import { describeAtBoot } from './open-table.js';
+import { readRequirement } from './read-rules.js';
+import { TableRules } from './table-rules.js';
+
+export const resourcesOf = memoize((host: Host) => new Resources(host));
+
+/** The resources of one application. */
+export class Resources {
+  readonly all = new Set<Declaration>();
+  private readonly tables = new Map<Declaration, Table | undefined>();
+  private readonly checked = new Map<Declaration, WeakMap<Table, TableRules>>();
+  /** The actions that are being compiled, from the outside in. */
+  private readonly compiling: string[] = [];
+
+  constructor(readonly host: Host) {}
+
+  /** `place` is the function that lists them. */
+  register(list: readonly unknown[], place: string): void {
+    for (const resource of Array.from(list, (each) => declarationOf(each, place))) {
+      const other = this.find(resource, resource.source.id);
+      if (other && other !== resource) {
+        throw new AuthzError(
+          'PROVIDER_REPEATED',
+          `${resource.name} has two resources, whose rules could disagree. Keep one, with an action for each use.`,
+        );
+      }
+      this.all.add(resource);
+    }
+  }
+
+  assertRegistered(resource: Declaration): void {
+    if (this.all.has(resource)) return;
+    throw new AuthzError(
+      'NOT_REGISTERED',
+      `The resource of ${resource.name} is not registered. Add it to AuthzModule.forFeature([…]) in a module's imports.`,
+    );
+  }
+
+  /** The resource of the table with this id, in the same schema as `beside`. */
+  find(beside: { readonly source: Pick<TableSource, 'namespace'> }, id: unknown): Declaration | undefined {
+    for (const each of this.all)
+      if (each.source.id === id && each.source.namespace === beside.source.namespace) return each;
+    return undefined;
+  }
+
+  /** Its table, if the boot could describe it or a use has since. */
+  tableOf(resource: Declaration): Table | undefined {
+    if (!this.tables.has(resource)) this.tables.set(resource, describeAtBoot(resource, this.host));
+    return this.tables.get(resource);
+  }
+
+  /** Its rules, held to this description of its table. It throws each time if they don't suit it. */
+  rulesOf(resource: Declaration, table: Table): TableRules {
+    const known = entryOf(this.checked, resource, () => new WeakMap());
+    return entryOf(known, table, () => {
+      this.assertRegistered(resource);
+      this.tables.set(resource, this.tables.get(resource) ?? table);
+      return new TableRules(this, resource, table);
+    });
+  }
+
+  /** For the boot: finds the mistakes in a resource, and gives the nodes of its rules. */
+  check(resource: Declaration): Node[] {
+    const table = this.tableOf(resource);
+    if (table) this.rulesOf(resource, table);
+    return compileRules(resource, this.host);
+  }
+
+  /** What `can(action, { field })` adds to the action. */
+  fieldRequirement(resource: Declaration, action: string, field: string): AnyRequirement {
+    const { read, write } = resource.definition;
+    const table = this.tableOf(resource);
+    if (table) assertField(resource, table, field, `can('${action}', { field })`);
+    const rule = write.get(field);
+    if (action === 'read' ? !read.has(field) : !rule?.on.includes(action)) {
+      return role(`'${field}' is listed for ${action}`, () => false);
+    }
+    return (
+      action !== 'read' ? rule!.when : table ? readRequirement(resource, table, field) : read.get(field)
+    ) as AnyRequirement;
+  }
+
+  withoutCircle(action: string, compile: () => Node): Node {
+    const { compiling } = this;
+    if (compiling.includes(action)) {
+      throw new AuthzError(
+        'CYCLE',
+        `These actions need each other: ${[...compiling.slice(compiling.indexOf(action)), action].join(' -> ')}. Every action ` +
+          'needs read too. Put a role in place of one of them; for a tree, use inherit().',
+      );
+    }
+    compiling.push(action);
+    try {
+      return compile();
+    } finally {
+      compiling.pop();
+    }
+  }
+}

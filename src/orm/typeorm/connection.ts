@@ -1,0 +1,193 @@
+import type { DataSource, EntityManager, ObjectLiteral, QueryRunner } from 'typeorm';
+import { AuthzError } from '../../core/errors.js';
+import { identityOfKey, keyIn } from '../../core/resources/find-rows.js';
+import type { Changes, Connection, Key, Search, StoredRow, Violation } from '../../core/tables/connection.js';
+import type { Relations } from '../../core/tables/lookup.js';
+import { ignore, isObject, type Row } from '../../core/values.js';
+import type { Dialect } from '../sql/dialects.js';
+import { inSavepoint } from '../sql/savepoint.js';
+import { violationIn } from '../sql/violations.js';
+import { dialectOfSource, sourceOf } from './data-source.js';
+import type { EntityTable } from './entity-table.js';
+import { findEntities } from './find-entities.js';
+import { relationsOf } from './lookup-in.js';
+
+/** TypeORM's work for a `save` grows with the square of its entities. */
+const SAVED_AT_ONCE = 100;
+
+/** The transaction is the package's, or the application's. */
+const SAVING = { transaction: false, chunk: SAVED_AT_ONCE };
+
+export function connectionTo(client: unknown): TypeOrmConnection | undefined {
+  const kind = isObject(client) ? client['@instanceof'] : undefined;
+  if (kind === Symbol.for('DataSource')) return new TypeOrmConnection((client as DataSource).manager);
+  const isManager = kind === Symbol.for('EntityManager') || kind === Symbol.for('SqljsEntityManager');
+  return isManager ? new TypeOrmConnection(client as EntityManager) : undefined;
+}
+
+export class TypeOrmConnection implements Connection {
+  readonly source: DataSource;
+  readonly database: DataSource;
+  readonly session: QueryRunner | undefined;
+
+  constructor(readonly manager: EntityManager) {
+    this.database = this.source = sourceOf(manager);
+    // For SQLite, TypeORM has one runner, which it gives to everybody.
+    this.session =
+      manager.queryRunner ?? (this.dialect.name === 'sqlite' ? this.source.createQueryRunner() : undefined);
+  }
+
+  private get dialect(): Dialect {
+    return dialectOfSource(this.source);
+  }
+
+  transaction<T>(work: (connection: Connection) => Promise<T>): Promise<T> {
+    return this.onPrimary(async (runner) => {
+      const inside = new TypeOrmConnection(runner.manager);
+      // TypeORM's own savepoints would tell subscribers that a transaction has been committed.
+      if (runner.isTransactionActive)
+        return inSavepoint(
+          (sql) => runner.query(sql),
+          () => work(inside),
+          () => abort(runner),
+        );
+      try {
+        await runner.startTransaction(this.dialect.name === 'sqlite' ? undefined : 'READ COMMITTED');
+        const result = await work(inside);
+        await runner.commitTransaction();
+        return result;
+      } catch (error) {
+        if (runner.isTransactionActive) await runner.rollbackTransaction().catch(ignore);
+        throw error;
+      }
+    });
+  }
+
+  relations({ entity }: EntityTable): Relations {
+    return relationsOf(entity, this.manager, {});
+  }
+
+  find(table: EntityTable, search: Search): Promise<StoredRow[]> {
+    if (search.lock) assertTransactional(table);
+    return this.onPrimary((runner) => findEntities(table, search, runner));
+  }
+
+  async links(table: EntityTable, field: string, rows: readonly StoredRow[]): Promise<Key[][]> {
+    const { links, junction } = table.relation(field)!;
+    const [own, near, far] = [
+      links.map(([column]) => column),
+      links.map(([, column]) => column),
+      junction!.links.map(([column]) => column),
+    ];
+    const keys = rows.map(({ values }) => keyIn(values, own));
+    const linked = await this.find(junction!.table as EntityTable, { by: near, keys });
+    const byKey = new Map(keys.map((key) => [identityOfKey(own, key), [] as Key[]]));
+    for (const { values } of linked) byKey.get(identityOfKey(own, keyIn(values, near)))?.push(keyIn(values, far));
+    return keys.map((key) => byKey.get(identityOfKey(own, key))!);
+  }
+
+  async insert(table: EntityTable, rows: readonly Changes[]): Promise<Key[]> {
+    const { manager } = this;
+    const { entity } = table;
+    assertTransactional(table);
+    const records = rows.map(({ values }) =>
+      assign(entity.create(manager.queryRunner) as ObjectLiteral, values, table),
+    );
+    // save() would update the row that has such a key.
+    const keyed = records.filter((record) => entity.hasAllPrimaryKeys(record));
+    if (keyed.length > 0 && entity.treeType) {
+      throw new AuthzError(
+        'INVALID_OPTIONS',
+        `${table.name} is a @Tree() with keys that the application makes, which TypeORM can only save() over any row that has the key. Let the database make them.`,
+      );
+    }
+    await manager.save(
+      entity.target,
+      records.filter((record) => !entity.hasAllPrimaryKeys(record)),
+      SAVING,
+    );
+    for (let start = 0; start < keyed.length; start += SAVED_AT_ONCE)
+      await manager.insert(entity.target, keyed.slice(start, start + SAVED_AT_ONCE));
+    for (const [index, record] of records.entries()) await this.relink(table, record, rows[index]!);
+    return records.map((record) => table.key.map((column) => column.read!(record)));
+  }
+
+  async update(table: EntityTable, rows: readonly (readonly [StoredRow, Changes])[]): Promise<void> {
+    const records = rows.map(([{ record }, { values }]) => assign(record, values, table));
+    await this.manager.save(table.entity.target, records, SAVING);
+    for (const [{ record }, changes] of rows) await this.relink(table, record, changes);
+  }
+
+  async delete({ entity, softDelete }: EntityTable, rows: readonly StoredRow[]): Promise<void> {
+    const records = rows.map(({ record }) => record);
+    await (softDelete
+      ? this.manager.softRemove(entity.target, records, SAVING)
+      : this.manager.remove(entity.target, records, SAVING));
+  }
+
+  violationOf(error: unknown): Violation | undefined {
+    return isObject(error) && 'driverError' in error ? violationIn(error.driverError, this.dialect) : undefined;
+  }
+
+  private async relink(table: EntityTable, record: ObjectLiteral, { links }: Changes): Promise<void> {
+    for (const [field, { add, remove }] of links) {
+      const { target } = table.relation(field)!;
+      const idOf = (key: Key): ObjectLiteral =>
+        assign({}, Object.fromEntries(target.key.map(({ name }, index) => [name, key[index]])), target);
+      const builder = this.manager
+        .createQueryBuilder()
+        .relation(table.entity.target, field)
+        .of(table.entity.getEntityIdMap(record));
+      for (let start = 0; start < Math.max(add.length, remove.length); start += SAVED_AT_ONCE) {
+        const some = (keys: readonly Key[]): ObjectLiteral[] => keys.slice(start, start + SAVED_AT_ONCE).map(idOf);
+        await builder.addAndRemove(some(add), some(remove));
+      }
+    }
+  }
+
+  private async onPrimary<T>(work: (runner: QueryRunner) => Promise<T>): Promise<T> {
+    if (this.session) return work(this.session);
+    const runner = this.source.createQueryRunner('master');
+    try {
+      return await work(runner);
+    } finally {
+      await runner.release();
+    }
+  }
+}
+
+/** TypeORM then refuses the application's commit. */
+async function abort(runner: QueryRunner): Promise<void> {
+  try {
+    await runner.query('ROLLBACK');
+  } finally {
+    Object.assign(runner, { isTransactionActive: false, transactionDepth: 0 });
+  }
+}
+
+function assertTransactional({ name, entity: { engine } }: EntityTable): void {
+  if (!engine || /^(InnoDB|NDB(CLUSTER)?|RocksDB)$/i.test(engine)) return;
+  throw new AuthzError(
+    'INVALID_OPTIONS',
+    `${name} is stored by the engine ${engine}, which can't roll a refused write back. Use InnoDB.`,
+  );
+}
+
+/** Sets each value as the application would, so that the entity's setters run. An embedded object is merged. */
+function assign(record: ObjectLiteral, values: Row, table: EntityTable, path = ''): ObjectLiteral {
+  const { entity } = table;
+  for (const [name, value] of Object.entries(values)) {
+    const embedded = table.embedded(name);
+    const column = entity.findColumnWithPropertyPathStrict(path + name)!;
+    if (embedded)
+      assign(
+        record,
+        (value as Row | null) ?? Object.fromEntries([...embedded.fields()].map((field) => [field, null])),
+        embedded,
+        `${path}${name}.`,
+      );
+    else if (column.isVirtual && value === null) column.relationMetadata!.setEntityValue(record, null);
+    else column.setEntityValue(record, value);
+  }
+  return record;
+}

@@ -1,0 +1,5 @@
+import { EMBEDDED } from '../orm/support/databases.js';
+import { typeOrmTracker } from './subjects/typeorm.js';
+import { resourcesOn } from './suite.js';
+
+resourcesOn(EMBEDDED, typeOrmTracker);
