@@ -1,19 +1,23 @@
+import type { EntityProperty } from '@mikro-orm/core';
 import { AuthzError } from '../../core/errors.js';
+import { hasForeignKey } from '../../core/guesses/mikro-orm.js';
 import type { RowCondition, SqlAdapter } from '../sql/adapter.js';
 import type { Dialect } from '../sql/dialects.js';
 import { type EntityColumn, type EntityRelation, type EntityTable, STORED } from './entity-table.js';
+import { filtersOn } from './filters.js';
+import { selectWhere } from './internals/filters.js';
+import { type Meta, primaryColumns } from './keys.js';
 import { type Sql, sql } from './platform.js';
-import { Scopes } from './scopes.js';
 import type { Statement } from './statement.js';
 
 export class MikroOrmAdapter implements SqlAdapter<Sql> {
   readonly dialect: Dialect;
   readonly tag = sql;
-  private readonly scopes: Scopes;
+  /** Relations that add nothing of their own share their target's scope. */
+  private readonly scopes = new Map<EntityProperty | Meta, RowCondition<Sql> | undefined>();
 
   constructor(private readonly statement: Statement) {
     this.dialect = statement.dialect;
-    this.scopes = new Scopes(statement);
   }
 
   readonly param = (value: unknown): Sql => ({
@@ -42,8 +46,52 @@ export class MikroOrmAdapter implements SqlAdapter<Sql> {
     return this.param(conversion ? conversion.store(value) : value);
   }
 
-  scopeOf({ property }: EntityRelation): RowCondition<Sql> | undefined {
-    return this.scopes.of(property);
+  scopeOf({ property: relation }: EntityRelation): RowCondition<Sql> | undefined {
+    const target = relation.targetMeta as Meta;
+    const isPlain = !relation.where && relation.filters === undefined && !relation.mappedBy;
+    const key = isPlain ? target : relation;
+    if (!this.scopes.has(key)) this.scopes.set(key, this.conditionOn(relation, target));
+    return this.scopes.get(key);
+  }
+
+  /** Which rows of a relation MikroORM would load. */
+  private conditionOn(relation: EntityProperty, target: Meta): RowCondition<Sql> | undefined {
+    const conditions = filtersOn(relation, this.statement).map(({ condition }) => condition);
+    if (relation.where) conditions.push(relation.where as object);
+    const tests = target.relations.flatMap((next) => (next.name === relation.mappedBy ? [] : this.needs(next)));
+    const isSubclass = target.root !== target && target.discriminatorValue !== undefined;
+    if (isSubclass || conditions.length > 0) tests.push((alias) => this.meets(target, alias, conditions));
+    if (tests.length === 0) return undefined;
+    return (alias) => tests.map((test) => test(alias)).reduce((a, b) => sql`${a} AND ${b}`);
+  }
+
+  /** MikroORM also hides a row whose required relation leads to a hidden one. */
+  private needs(relation: EntityProperty): RowCondition<Sql>[] {
+    const { statement } = this;
+    if (!hasForeignKey(relation) || relation.object || !statement.em.config.get('autoJoinRefsForFilters')) return [];
+    const filters = filtersOn(relation, statement);
+    if (filters.length === 0 || (relation.nullable && !filters.some(({ strict }) => strict))) return [];
+    const conditions = filters.map(({ condition }) => condition);
+    return [
+      (alias) => {
+        const own = this.columns(alias, relation.fieldNames);
+        const rows = selectWhere(relation.targetMeta as Meta, `${alias}_needed`, conditions, statement);
+        const found = sql`(${own.join(', ')}) IN (${rows})`;
+        return relation.nullable ? sql`(${own[0]!} IS NULL OR ${found})` : found;
+      },
+    ];
+  }
+
+  private meets(entity: Meta, alias: string, conditions: readonly object[]): Sql {
+    const rows = selectWhere(entity, alias, conditions, this.statement);
+    const start = new RegExp(`^select [^?()]+? from \\S+ as ["\`]${alias}["\`] where `).exec(rows.text);
+    if (start) return { text: `(${rows.text.slice(start[0].length)})`, values: rows.values };
+    // The conditions join other tables.
+    return sql`(${this.columns(alias, primaryColumns(entity)).join(', ')}) IN (${rows})`;
+  }
+
+  private columns(alias: string, names: readonly string[]): string[] {
+    return names.map((name) => `${alias}.${this.statement.quote(name)}`);
   }
 
   /** In SQLite MikroORM stores a date as a number, but reads text too, which is what `current_timestamp` writes. */
