@@ -33,12 +33,14 @@ class DrizzleAdapter implements SqlAdapter<SQL> {
     return sql`${sql.join(table, sql`.`)} ${sql.identifier(alias)}`;
   }
 
-  reference({ source, field, name }: DrizzleColumn, alias: string): SQL {
-    if (alias === QUERIED) return referenceTo(field, source);
-    const copy = aliased(source, alias);
-    const reference = referenceTo(copy.fields[name]!, copy.source);
-    // db.query points every column that it can see in a condition at its own table. It does not look into wrappers.
-    return sql`${{ getSQL: () => reference }}`;
+  reference({ source, field, name, references }: DrizzleColumn, alias: string): SQL {
+    return entryOf(references, alias, () => {
+      if (alias === QUERIED) return referenceTo(field, source);
+      const copy = aliased(source, alias);
+      const reference = referenceTo(copy.fields[name]!, copy.source);
+      // db.query points every column that it can see in a condition at its own table. It does not look into wrappers.
+      return sql`${{ getSQL: () => reference }}`;
+    });
   }
 
   bind({ type, item }: DrizzleColumn, value: unknown): SQL {

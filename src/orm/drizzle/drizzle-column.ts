@@ -12,12 +12,21 @@ interface Decoder {
 export interface DrizzleColumn extends Column {
   readonly source: TableOrView;
   readonly field: Field;
+  /** Its SQL under each alias so far, which is slow to make. */
+  readonly references: Map<string, SQL>;
   /** The column of Drizzle's that converts a single value, if there is one. */
   readonly item?: OrmColumn;
 }
 
 export function describeColumn(source: TableOrView, name: string, field: Field): DrizzleColumn {
-  const column = { source, field, name, read: (record: Row) => record[name], ...writesOf(field) };
+  const column = {
+    source,
+    field,
+    name,
+    references: new Map<string, SQL>(),
+    read: (record: Row) => record[name],
+    ...writesOf(field),
+  };
   // An expression of a view is read as its mapWith() says, which may name a column.
   const decoder = is(field, OrmColumn) ? field : (Reflect.get(field.sql, 'decoder') as Decoder);
   const read = (stored: unknown): unknown => decoder.mapFromDriverValue(stored);
