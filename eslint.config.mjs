@@ -97,7 +97,14 @@ export default defineConfig(
       'import-x/no-cycle': ['error', { ignoreExternal: true }],
       'import-x/no-restricted-paths': ['error', { basePath: import.meta.dirname, zones }],
       // The rules above do not see a type that is written as import('./file.js').
-      'no-restricted-syntax': ['error', { selector: 'TSImportType[source.value=/^\\./]', message: 'Use import type.' }],
+      'no-restricted-syntax': [
+        'error',
+        { selector: 'TSImportType[source.value=/^\\./]', message: 'Use import type.' },
+        {
+          selector: "BinaryExpression[operator='in'][left.value=/^(filter|operands?|values|text|comparator)$/]",
+          message: 'Tell filter nodes apart by kind: see src/core/filters/kinds.ts.',
+        },
+      ],
       '@typescript-eslint/explicit-module-boundary-types': 'error',
       // The user type is `unknown` here, and something narrower in an application that names it.
       '@typescript-eslint/no-redundant-type-constituents': 'off',

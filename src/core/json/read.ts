@@ -6,13 +6,15 @@ import type { JsonNode } from './form.js';
 import { TAGS } from './literals.js';
 import { RulePath, shown } from './rule-path.js';
 
-const COMPARISON = ['field', 'value', 'path'];
-const LIST = ['field', 'values', 'path'];
-const TEXT = ['field', 'text', 'path'];
-const RELATION = ['field', 'filter'];
+type Member = 'field' | 'path' | 'value' | 'values' | 'text' | 'filter' | 'operand' | 'operands';
+
+const COMPARISON: Member[] = ['field', 'value', 'path'];
+const LIST: Member[] = ['field', 'values', 'path'];
+const TEXT: Member[] = ['field', 'text', 'path'];
+const RELATION: Member[] = ['field', 'filter'];
 
 /** The keys of each kind of node. Only `path` may be left out. */
-const KEYS = new Map(
+const KEYS = new Map<string, Member[]>(
   Object.entries({
     all: [],
     none: [],
@@ -33,7 +35,7 @@ const KEYS = new Map(
     related: RELATION,
     some: RELATION,
     inherit: RELATION,
-  } satisfies Record<JsonNode['kind'], string[]>),
+  } satisfies Record<JsonNode['kind'], Member[]>),
 );
 
 /** The `where` of a rule. It stops at the first fault, so the limits also bound its work. */
@@ -65,7 +67,7 @@ class RuleReader {
     return Object.fromEntries([['kind', kind], ...members]) as JsonNode;
   }
 
-  private member(key: string, input: unknown, place: RulePath, depth: number): unknown {
+  private member(key: Member, input: unknown, place: RulePath, depth: number): unknown {
     switch (key) {
       case 'field':
         return this.name(input, place);
@@ -80,7 +82,7 @@ class RuleReader {
         return this.value(input, place, [...TAGS.keys(), 'ref', 'field']);
       case 'text':
         return isPlainObject(input) ? this.value(input, place, ['ref']) : this.name(input, place);
-      default: {
+      case 'values': {
         if (isPlainObject(input)) return this.value(input, place, ['ref']);
         const tags = [...TAGS.keys(), 'ref'];
         return list(input, place, (item, at) => this.value(item, at, tags));

@@ -26,6 +26,9 @@ export abstract class Authorizer {
   /** @internal */
   abstract ask<T>(weight: Weight, answer: (caller: Caller) => Later<T>): Promise<T>;
 
+  /** @internal Runs a question that a template asks after `forView()` has ended. */
+  abstract askNow<T>(caller: Caller, answer: () => T): T;
+
   /** Like `check`, without a promise. It throws if it reaches anything asynchronous. */
   abstract checkSync<R extends AnyRequirement>(requirement: R, ...resource: ResourceArgument<R>): boolean;
 
@@ -74,7 +77,10 @@ export abstract class Authorizer {
 
   /** Settles all that is about the caller, and gives a synchronous `can` for one rendering of a template. */
   forView<M extends Record<string, AnyRequirement>>(requirements: M): Promise<ViewCan<M>> {
-    return this.ask('informs', (caller) => questions.forView(caller, requirements));
+    return this.ask('informs', async (caller) => {
+      const can = await questions.forView(caller, requirements);
+      return (name: string, resource?: unknown) => this.askNow(caller, () => can(name, resource));
+    });
   }
 
   /** Settles all that is about the caller, and gives what remains as JSON, for `fromSnapshot()` in a browser. */

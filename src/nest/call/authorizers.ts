@@ -1,9 +1,8 @@
 import type { AnyContext } from '../../core/context.js';
 import { AuthzError } from '../../core/errors.js';
 import type { Caller, Weight } from '../../core/evaluation/caller.js';
-import { Authorizer, type ViewCan } from '../../core/questions/authorizer.js';
-import { checkSync, forView } from '../../core/questions/questions.js';
-import type { AnyRequirement } from '../../core/requirements/requirement.js';
+import { Authorizer } from '../../core/questions/authorizer.js';
+import { checkSync } from '../../core/questions/questions.js';
 import { andThen, ignore, isObject, type Later } from '../../core/values.js';
 import { asCurrentCaller, judging, needsOwnCall } from './as-current-caller.js';
 import { activeCall, type Call, surroundingCall } from './call.js';
@@ -14,19 +13,14 @@ function failed(error: unknown): unknown {
   return markFailure(isObject(error) || !activeCall()?.execution ? error : new Error(String(error), { cause: error }));
 }
 
-/** A template calls `can` after `forView()` has ended, so each call of it sets the current caller and marks its errors. */
 export abstract class NestAuthorizer extends Authorizer {
-  override forView<M extends Record<string, AnyRequirement>>(requirements: M): Promise<ViewCan<M>> {
-    return this.ask('informs', async (caller) => {
-      const can = await forView(caller, requirements);
-      return (name: string, resource?: unknown) => {
-        try {
-          return judging(caller, () => can(name, resource));
-        } catch (error) {
-          throw failed(error);
-        }
-      };
-    });
+  /** @internal */
+  askNow<T>(caller: Caller, answer: () => T): T {
+    try {
+      return judging(caller, answer);
+    } catch (error) {
+      throw failed(error);
+    }
   }
 }
 

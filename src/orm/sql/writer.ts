@@ -60,7 +60,9 @@ export class SqlWriter<S> {
       // A list can then be joined to the tree's rows by its own key, as a query written by hand is.
       const parent = parentOf(target, filter);
       const isAlike = () => adapter.scopeOf?.(parent) === adapter.scopeOf?.(relation);
-      if (parent === relation || (parent.target.name === target.name && isAlike())) {
+      // Two schemas may each have a table of one name. Only a table that is known by its name alone is described twice.
+      const isSame = parent.target === target || (parent.target.id === target.id && target.hasUnknownColumns);
+      if (parent === relation || (isSame && isAlike())) {
         const walk = this.walk(relation, own, parent, filter, position);
         return negated ? untrue(walk) : walk;
       }

@@ -2,7 +2,7 @@ import { HOST } from '../../core/requirements/policy.js';
 import { isList, isPlainObject } from '../../core/values.js';
 import { fitsPattern, isPattern } from '../lookalikes.js';
 import { invalidName } from '../names.js';
-import type { AbilitiesDefinition } from './definition.js';
+import type { Abilities } from './abilities.js';
 
 const DEFAULTS = { read: ['index', 'show'], create: ['new'], update: ['edit'] };
 const INDEX = Symbol('nestjs-authz:aliases');
@@ -22,14 +22,14 @@ export interface Actions {
   readonly lookalikes: readonly string[];
 }
 
-export function actionsCovering(action: string, policy: AbilitiesDefinition & { [INDEX]?: AliasIndex }): Actions {
+export function actionsCovering(action: string, policy: Abilities & { [INDEX]?: AliasIndex }): Actions {
   const { covering, patterns } = (policy[INDEX] ??= indexOf(policy));
   const names = covering.get(action) ?? [action];
   const fitting = patterns.filter((pattern) => names.some((name) => fitsPattern(pattern, name)));
   return { names, lookalikes: fitting.flatMap((pattern) => covering.get(pattern)!) };
 }
 
-export function warnOfManage(policy: AbilitiesDefinition): void {
+export function warnOfManage(policy: Abilities): void {
   const { aliases, constructor } = policy;
   for (const [alias, covered] of Object.entries(isPlainObject(aliases) ? aliases : {})) {
     if (alias === 'manage') {
@@ -46,7 +46,7 @@ export function warnOfManage(policy: AbilitiesDefinition): void {
   }
 }
 
-function indexOf(policy: AbilitiesDefinition): AliasIndex {
+function indexOf(policy: Abilities): AliasIndex {
   const given = policy.aliases ?? DEFAULTS;
   if (!isPlainObject(given) || !Object.values(given).every(isList)) {
     throw invalidName(policy.constructor.name, 'its aliases', given, "lists by name, as in { read: ['show'] }");

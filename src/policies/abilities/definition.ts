@@ -1,8 +1,6 @@
 // What an application writes to define its `Abilities`, and what the rest of this folder needs of them.
 import type { Condition } from '../../core/conditions/condition.js';
-import type { AnyContext, UserContext } from '../../core/context.js';
 import type { CheckResult } from '../../core/requirements/classes.js';
-import type { Policy } from '../../core/requirements/policy.js';
 import type { Class } from '../../core/values.js';
 
 /** What an ability is about: a class, which covers its subclasses, or a name. */
@@ -28,11 +26,4 @@ export interface AbilityRules<Action extends string = string, Type extends Abili
     types: S,
     ...condition: [] | [condition: RuleCondition<ResourceIn<S>>]
   ): void;
-}
-
-/** The members of `Abilities`, which imports the files that use them. */
-export interface AbilitiesDefinition extends Policy {
-  readonly aliases?: unknown;
-  define(they: AbilityRules, context: UserContext): unknown;
-  defineGuest?(they: AbilityRules, context: AnyContext): unknown;
 }

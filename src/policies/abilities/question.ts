@@ -11,22 +11,23 @@ import { andThen, type Class, isObject, isPlainObject, isRecord, type Later } fr
 import { quote } from '../names.js';
 import { notARecord } from '../records.js';
 import { type Actions, actionsCovering } from './aliases.js';
-import type { AbilitiesDefinition, AbilityType } from './definition.js';
+import type { AbilityType } from './definition.js';
 import { plainAnswer } from './plain-answer.js';
 import { type Candidate, chain } from './rule-chain.js';
 import { defineRules, type Rule, type UserRules, rulesUpTo } from './rule-list.js';
 import { classOf, covers, isInstance, isNarrower, isOrExtends, resembles } from './type-matching.js';
+import type { Abilities } from './abilities.js';
 
-export class AbilityQuestion extends PolicyQuestion<AbilitiesDefinition> {
+export class AbilityQuestion extends PolicyQuestion<Abilities> {
   constructor(
-    policy: Class<AbilitiesDefinition>,
+    policy: Class<Abilities>,
     private readonly action: string,
     private readonly type: AbilityType | undefined,
   ) {
     super(policy);
   }
 
-  rules(policy: AbilitiesDefinition, decision: Decision, scope: Scope, node: Node): Later<Node> {
+  rules(policy: Abilities, decision: Decision, scope: Scope, node: Node): Later<Node> {
     const list = derived(policy, decision, defineRules);
     // Each instance of a request-scoped policy may have aliases of its own.
     if (node.prepared === undefined || node.scoped) node.prepared = actionsCovering(this.action, policy);
@@ -35,7 +36,7 @@ export class AbilityQuestion extends PolicyQuestion<AbilitiesDefinition> {
     return this.select(list, actions, decision, scope);
   }
 
-  override shortcut(policy: AbilitiesDefinition, caller: Caller, node: Node, resource: unknown): boolean | undefined {
+  override shortcut(policy: Abilities, caller: Caller, node: Node, resource: unknown): boolean | undefined {
     const { type } = this;
     if (type === undefined || !isObject(resource)) return undefined;
     if (typeof type !== 'string' && resource.constructor !== type) return undefined;

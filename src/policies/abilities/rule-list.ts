@@ -7,7 +7,8 @@ import { fitsPattern } from '../lookalikes.js';
 import { addedLate, invalidName, quote } from '../names.js';
 import { notARecord } from '../records.js';
 import type { Actions } from './aliases.js';
-import type { AbilitiesDefinition, AbilityRules, AbilityType } from './definition.js';
+import type { AbilityRules, AbilityType } from './definition.js';
+import type { Abilities } from './abilities.js';
 
 export function isAbilityType(type: unknown): type is AbilityType {
   return typeof type === 'string' ? type !== '' : typeof type === 'function' && type.prototype !== undefined;
@@ -80,7 +81,7 @@ export class UserRules implements AbilityRules {
   fault: AuthzError | undefined = undefined;
   private open = true;
 
-  constructor(readonly policy: AbilitiesDefinition) {}
+  constructor(readonly policy: Abilities) {}
 
   can(actions: unknown, types: unknown, condition?: unknown): void {
     this.add(true, actions, types, condition, arguments.length);
@@ -122,7 +123,7 @@ export class UserRules implements AbilityRules {
   }
 }
 
-export function defineRules(policy: AbilitiesDefinition, { context }: Caller): Later<UserRules> {
+export function defineRules(policy: Abilities, { context }: Caller): Later<UserRules> {
   const they = new UserRules(policy);
   const pending = isSignedIn(context) ? policy.define(they, context) : policy.defineGuest?.(they, context);
   return isThenable(pending) ? Promise.resolve(pending).then(they.close.bind(they)) : they.close();

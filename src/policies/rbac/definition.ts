@@ -1,7 +1,5 @@
-// What an application writes to define an `Rbac`, and what the rest of this folder needs of one.
+// What an application writes to define an `Rbac`.
 import type { Condition } from '../../core/conditions/condition.js';
-import type { UserContext } from '../../core/context.js';
-import type { Policy } from '../../core/requirements/policy.js';
 import type { AnyRequirement } from '../../core/requirements/requirement.js';
 import type { Class } from '../../core/values.js';
 
@@ -38,15 +36,4 @@ export interface RbacRules<
     resource: Resource | '*',
     ...when: [] | [when: AnyRequirement]
   ): void;
-}
-
-/** The members of `Rbac`, which imports the files that use them. */
-export interface RbacDefinition extends Policy {
-  readonly guestRoles?: unknown;
-  readonly changes?: unknown;
-  readonly refreshEvery?: number;
-  readonly maxAge?: number;
-  define(rules: RbacRules): unknown;
-  roles(context: UserContext): unknown;
-  reload(): Promise<void>;
 }

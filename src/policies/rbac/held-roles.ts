@@ -6,8 +6,8 @@ import type { ExtendedFilterNode } from '../../core/filters/filter.js';
 import { entryOf } from '../../core/memoize.js';
 import { andThen, isList, isObject, type Later } from '../../core/values.js';
 import { invalidName, quote } from '../names.js';
-import type { RbacDefinition } from './definition.js';
 import { isRoleName } from './keys.js';
+import type { Rbac } from './rbac.js';
 
 /** A caller's roles, by name, so that they outlast a reload. */
 export interface HeldRoles {
@@ -16,7 +16,7 @@ export interface HeldRoles {
   readonly somewhere: ReadonlyMap<unknown, ExtendedFilterNode> | undefined;
 }
 
-export function heldRolesOf(policy: RbacDefinition, { context }: Caller): Later<HeldRoles> {
+export function heldRolesOf(policy: Rbac, { context }: Caller): Later<HeldRoles> {
   if (!isSignedIn(context)) return guestRolesOf(policy);
   const roles = policy.roles(context);
   return areNames(roles) ? { everywhere: roles, somewhere: undefined } : readOrWait(roles, policy);
@@ -28,16 +28,16 @@ function areNames(roles: unknown): roles is readonly unknown[] {
   return true;
 }
 
-export function guestRolesOf(policy: RbacDefinition): HeldRoles {
+export function guestRolesOf(policy: Rbac): HeldRoles {
   return readHeldRoles(policy.guestRoles ?? [], policy, 'guestRoles');
 }
 
 /** It stands apart so that the common case makes no closure. */
-function readOrWait(roles: unknown, policy: RbacDefinition): Later<HeldRoles> {
+function readOrWait(roles: unknown, policy: Rbac): Later<HeldRoles> {
   return andThen(roles, (settled) => readHeldRoles(settled, policy, 'roles()'));
 }
 
-function readHeldRoles(roles: unknown, policy: RbacDefinition, hook: string): HeldRoles {
+function readHeldRoles(roles: unknown, policy: Rbac, hook: string): HeldRoles {
   if (!isList(roles))
     throw invalidName(policy.constructor.name, hook, roles, 'an array of roles, empty if there are none');
   if (areNames(roles)) return { everywhere: roles, somewhere: undefined };

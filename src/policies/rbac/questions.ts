@@ -9,18 +9,18 @@ import type { Class, Later } from '../../core/values.js';
 import { fitsPattern, spelledOtherwise } from '../lookalikes.js';
 import { invalidName, quote } from '../names.js';
 import { Coverage } from './coverage.js';
-import type { RbacDefinition } from './definition.js';
 import { type HeldRoles, heldRolesOf } from './held-roles.js';
 import type { Member } from './hierarchy.js';
 import { ANY, assertQuestion, isKey } from './keys.js';
 import { RuleSelection } from './rule-selection.js';
 import type { RuleSet } from './rule-set.js';
 import { storeOf } from './rule-store.js';
+import type { Rbac } from './rbac.js';
 
-abstract class RbacQuestion extends PolicyQuestion<RbacDefinition> {
+abstract class RbacQuestion extends PolicyQuestion<Rbac> {
   protected abstract select(set: RuleSet, held: HeldRoles, decision: Decision, node: Node): Node;
 
-  rules(policy: RbacDefinition, decision: Decision, scope: Scope, node: Node): Later<Node> {
+  rules(policy: Rbac, decision: Decision, scope: Scope, node: Node): Later<Node> {
     const held = derived(policy, decision, heldRolesOf);
     if (held instanceof Promise) return held.then(this.rules.bind(this, policy, decision, scope, node));
     // A decision keeps the version that it first saw, however many questions it holds.
@@ -34,7 +34,7 @@ abstract class RbacQuestion extends PolicyQuestion<RbacDefinition> {
 
 export class CanQuestion extends RbacQuestion {
   constructor(
-    policy: Class<RbacDefinition>,
+    policy: Class<Rbac>,
     private readonly action: unknown,
     readonly resource: unknown,
   ) {
@@ -51,7 +51,7 @@ export class CanQuestion extends RbacQuestion {
     return new RuleSelection(set, coverage, decision).select(held, this);
   }
 
-  override shortcut(policy: RbacDefinition, caller: Caller, node: Node): boolean | undefined {
+  override shortcut(policy: Rbac, caller: Caller, node: Node): boolean | undefined {
     const held = derivedFor(policy, caller, heldRolesOf);
     if (held instanceof Promise || held.somewhere !== undefined) return undefined;
     const set = storeOf(policy).usable();
@@ -64,7 +64,7 @@ export class CanQuestion extends RbacQuestion {
     return (node.prepared = new Coverage(set, this.action, this.resource, this));
   }
 
-  override verify(policy: RbacDefinition): void {
+  override verify(policy: Rbac): void {
     storeOf(policy).loaded(this.toString()).covering(this.resource, this);
   }
 
@@ -81,7 +81,7 @@ interface Heirs {
 
 export class HasRoleQuestion extends RbacQuestion {
   constructor(
-    policy: Class<RbacDefinition>,
+    policy: Class<Rbac>,
     private readonly role: unknown,
   ) {
     super(policy);
@@ -111,7 +111,7 @@ export class HasRoleQuestion extends RbacQuestion {
     return spelledOtherwise(rules, this, `the caller holds ${quote(lookalike)}, which only looks like such a role`);
   }
 
-  override verify(policy: RbacDefinition): void {
+  override verify(policy: Rbac): void {
     const { roles } = storeOf(policy).loaded(this.toString());
     if (!roles.members.has(this.role)) roles.unknown(this.role, this.toString());
   }

@@ -4,10 +4,11 @@ import { cannotNegate } from '../../core/evaluation/node.js';
 import { HOST } from '../../core/requirements/policy.js';
 import { isList } from '../../core/values.js';
 import { addedLate, invalidName } from '../names.js';
-import type { RbacDefinition, RbacRules } from './definition.js';
+import type { RbacRules } from './definition.js';
 import { guestRolesOf } from './held-roles.js';
 import { ANY, isKey, isResourceKey } from './keys.js';
 import { Rule, RuleSet } from './rule-set.js';
+import type { Rbac } from './rbac.js';
 
 /** Takes what `define` writes, in any order, and makes a rule set of it or says what is wrong. */
 export class RuleSetBuilder implements RbacRules {
@@ -15,7 +16,7 @@ export class RuleSetBuilder implements RbacRules {
   private readonly name: string;
   private open = true;
 
-  constructor(private readonly policy: RbacDefinition) {
+  constructor(private readonly policy: Rbac) {
     this.name = policy.constructor.name;
     this.set = new RuleSet(this.name, (message) => policy[HOST]?.warnOnce(message));
   }

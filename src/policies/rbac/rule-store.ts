@@ -2,9 +2,9 @@ import { AuthzError } from '../../core/errors.js';
 import { HOST } from '../../core/requirements/policy.js';
 import { andThen, ignore, isSubscribable, type Later } from '../../core/values.js';
 import { invalidName } from '../names.js';
-import type { RbacDefinition } from './definition.js';
 import { RuleSetBuilder } from './rule-set-builder.js';
 import type { RuleSet } from './rule-set.js';
+import type { Rbac } from './rbac.js';
 
 const STORE = Symbol('nestjs-authz:store');
 /** A burst of changes starts this many reloads at once, and then one more for all the rest. */
@@ -15,7 +15,7 @@ const MAX_INTERVAL = 2 ** 31 - 1;
 const [FIRST_RETRY, LAST_RETRY] = [250, 30_000];
 
 /** Made on first use: for a `forwardRef`, Nest copies a new instance's fields onto another object. */
-export function storeOf(policy: RbacDefinition & { [STORE]?: RuleStore }): RuleStore {
+export function storeOf(policy: Rbac & { [STORE]?: RuleStore }): RuleStore {
   return (policy[STORE] ??= new RuleStore(policy));
 }
 
@@ -36,7 +36,7 @@ export class RuleStore {
   private stopped = false;
   private stopWatching: (() => void) | undefined = undefined;
 
-  constructor(private readonly policy: RbacDefinition) {
+  constructor(private readonly policy: Rbac) {
     for (const option of ['refreshEvery', 'maxAge'] as const) {
       const value: unknown = policy[option];
       const most = option === 'maxAge' ? Infinity : MAX_INTERVAL;

@@ -133,7 +133,7 @@ export function mysqlTraps(database: () => Database): void {
     }
 
     it.each<[string, string, unknown[], unknown[]]>([
-      ['varchar(2) COLLATE exact', 'varchar', ['ab', 'Ab', 'é'], ['AB', 'abc', 'ab ', 'e']],
+      ['varchar(2) COLLATE exact', 'varchar', ['ab', 'Ab', 'é'], ['AB', 'abc', 'e']],
       ['varchar(2) COLLATE utf8mb4_unicode_ci', 'varchar', ['ab', 'cd', 'é'], ['abc']],
       ['varchar(2) CHARACTER SET latin1', 'varchar', ['é', 'cd', '?'], ['cde']],
       [
@@ -163,6 +163,12 @@ export function mysqlTraps(database: () => Database): void {
         for (const record of records)
           expect([record, await me.check(rule, record)]).toEqual([record, ids.includes(record.id)]);
       }
+    });
+
+    it('refuses a key that no row has, but that a save would trim to one', async () => {
+      const tree = await treeOf(`varchar(2) COLLATE ${COLLATIONS[database().flavor!].exact}`, 'varchar', ['ab']);
+      const rule = withLookup(via('parent', matching({ id: 1 })), lookupIn(tree));
+      await expect(me.check(rule, { id: 2, up: 'ab ' })).rejects.toMatchObject({ code: 'TYPE_MISMATCH' });
     });
 
     it('updates by a relation to the same table on MariaDB, where MySQL fails and changes nothing', async () => {
