@@ -1,5 +1,5 @@
 // The law of writes: what is committed is a row that the rule allows, as the database stored it. Nothing here imitates
-// an ORM. docs/guides/resources.md gives the steps.
+// an ORM. docs/reference/resources.md gives the steps.
 import { compile, remembered } from '../evaluation/decide.js';
 import type { Decision } from '../evaluation/decision.js';
 import { Node } from '../evaluation/node.js';
