@@ -1,5 +1,6 @@
 // Finds the connection that a resource is to use, and keeps the users of one session from getting in each other's way.
 import { AsyncLocalStorage } from 'node:async_hooks';
+import { setImmediate } from 'node:timers/promises';
 import { type AuthzContext, contextOf } from '../context.js';
 import { AuthzError, kindOf } from '../errors.js';
 import type { Host } from '../evaluation/caller.js';
@@ -11,17 +12,28 @@ import type { Table } from '../tables/table.js';
 import { andThen, ignore, isThenable, type Later } from '../values.js';
 import type { Declaration } from './declaration.js';
 
-/** A write whose transaction is open. Whatever its rules and hooks ask of its database goes through that transaction. */
-interface OpenWrite {
+/** Work that has a session to itself. Whatever its rules and hooks ask of that database goes through its connection. */
+interface Turn {
   readonly connection: Connection;
-  readonly outer: OpenWrite | undefined;
+  readonly outer: Turn | undefined;
   isOver: boolean;
 }
 
-const writes = new AsyncLocalStorage<OpenWrite>();
+const turns = new AsyncLocalStorage<Turn>();
 
-/** For each session or open write, the end of the last work that has asked for a turn on it. */
+/** For each session or turn, the end of the last work that has asked for a turn in it. */
 const queues = new WeakMap<object, Promise<unknown>>();
+
+/** It ends only when all that it has started has, or a write that a hook did not await could be committed unjudged. */
+async function takeTurn<T>(connection: Connection, work: (turn: Turn) => Promise<T>): Promise<T> {
+  const turn = { connection, outer: turns.getStore(), isOver: false };
+  try {
+    return await turns.run(turn, work, turn);
+  } finally {
+    for (let last; last !== queues.get(turn);) await (last = queues.get(turn));
+    turn.isOver = true;
+  }
+}
 
 /** A table on the connection that this use of it has. */
 export class OpenTable {
@@ -39,11 +51,17 @@ export class OpenTable {
 
   /** A read in the middle of another's write would see a row that may yet be refused, and a write would be undone with it. */
   inTurn<T>(work: () => Promise<T>): Promise<T> {
-    const { shared } = this;
-    if (shared === undefined) return work();
-    const result = (queues.get(shared) ?? Promise.resolve()).then(work);
-    queues.set(shared, result.then(ignore, ignore));
-    return result;
+    return this.shared === undefined ? work() : this.queued(() => takeTurn(this.connection, work));
+  }
+
+  /**
+   * Waits for what others have begun on its session. After `Promise.all`, the first refusal would otherwise have the
+   * application roll back under a write that is half done, whose other statements would then be committed one by one.
+   */
+  async settled(): Promise<void> {
+    if (this.shared === undefined) return;
+    await setImmediate();
+    await queues.get(this.shared);
   }
 
   relations(): Relations {
@@ -55,17 +73,19 @@ export class OpenTable {
 
   /** Runs a write in a transaction or a savepoint of its own. */
   write<T>(work: (open: OpenTable) => Promise<T>): Promise<T> {
-    const outer = writes.getStore();
-    return this.inTurn(() =>
-      this.connection.transaction(async (connection) => {
-        const write = { connection, outer, isOver: false };
-        try {
-          return await writes.run(write, work, new OpenTable(this.table, connection, write));
-        } finally {
-          write.isOver = true;
-        }
-      }),
+    return this.queued(() =>
+      this.connection.transaction((inside) =>
+        takeTurn(inside, (turn) => work(new OpenTable(this.table, inside, turn))),
+      ),
     );
+  }
+
+  private queued<T>(work: () => Promise<T>): Promise<T> {
+    const { shared } = this;
+    if (shared === undefined) return work();
+    const result = (queues.get(shared) ?? Promise.resolve()).then(work);
+    queues.set(shared, result.then(ignore, ignore));
+    return result;
   }
 }
 
@@ -78,12 +98,12 @@ export function openTable(
   const { source, table } = resource;
   const open = (client: unknown): OpenTable => {
     const own = connectionOf(resource, client, transaction.length > 0);
-    let write = writes.getStore();
-    const isOwn = ({ connection }: OpenWrite): boolean =>
+    let turn = turns.getStore();
+    const isOwn = ({ connection }: Turn): boolean =>
       connection.database === own.database && (transaction.length === 0 || connection.session === own.session);
-    while (write && (write.isOver || !isOwn(write))) write = write.outer;
-    const connection = write?.connection ?? own;
-    return new OpenTable(source.describe(connection), connection, write ?? own.session);
+    while (turn && (turn.isOver || !isOwn(turn))) turn = turn.outer;
+    const connection = turn?.connection ?? own;
+    return new OpenTable(source.describe(connection), connection, turn ?? own.session);
   };
   if (transaction.length > 0) return open(transaction[0]);
   const provider = providerOf(resource, decision.caller.host);

@@ -28,6 +28,7 @@ export class Operation {
   private readonly node: Node;
   /** The keys, once they have been read. */
   private audited: unknown[] = [];
+  private open: OpenTable | undefined = undefined;
 
   constructor(
     private readonly caller: Caller,
@@ -69,9 +70,9 @@ export class Operation {
       if (onCreate && !guests && caller.context.user === null) throw new Refused(BLAMELESS);
       const early = await onAnyRow(this.node, decision);
       if (early instanceof Refusal) throw new Refused(early);
+      const { open, rules } = await this.openFor([]);
       const sent = list.map(bodyOf);
       if (onCreate) own.unshift(ownFields(await onCreate(caller.context), 'onCreate', resource.name));
-      const { open, rules } = await this.openFor([]);
       return this.write(open, rules, async (write) => {
         const rows = await write.create(sent, own);
         this.audited = rows.map(({ values }) => shownKey(rules.table.key, keyIn(values, rules.table.key)));
@@ -117,6 +118,7 @@ export class Operation {
         if (list.length > 0) result = await work(list);
         return true;
       } catch (error) {
+        await this.open?.settled();
         if (!(error instanceof Refused)) throw error;
         // Bad input and a conflict are no verdict on the caller.
         if (error.problem?.status) throw await caller.host.refuseInput(error.problem, caller);
@@ -139,7 +141,7 @@ export class Operation {
     sent: readonly unknown[],
   ): Promise<{ open: OpenTable; rules: TableRules; keys: (Key | undefined)[] }> {
     const { resource, decision, caller } = this;
-    const open = await checkedTable(resource, decision, this.transaction);
+    const open = (this.open = await checkedTable(resource, decision, this.transaction));
     const columns = open.table.key;
     const keys = sent.map((each) => readKey(columns, each));
     if (caller.host.observer) this.audited = keys.map((key) => key && shownKey(columns, key));
