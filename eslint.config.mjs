@@ -61,7 +61,7 @@ function behindIndex() {
 const zones = [
   ...oneWay('src/core', [
     ...['filters', 'conditions', 'tables', 'guesses', 'records'],
-    ...['evaluation', 'requirements', 'json', 'fields', 'resources', 'questions'],
+    ...['evaluation', 'requirements', 'json', 'fields', 'resources', 'guarded', 'questions'],
   ]),
   ...behindIndex(),
   ...oneWay('src/nest', ['internals', 'transports', 'boot', 'call', 'decorators', '.']),

@@ -4,6 +4,7 @@
 import type { Later } from '../values.js';
 import type { Decision } from './decision.js';
 import { assuming, refusalEitherWay } from './fails-either-way.js';
+import { inRule } from './in-rule.js';
 import { withEntry } from './memo.js';
 import type { Node } from './node.js';
 import { isSettled, type Outcome, toOutcome } from './outcome.js';
@@ -24,7 +25,7 @@ export function later<T>(
 /** Judges a requirement that stands inside no other. */
 export function evaluateWhole(root: Node, decision: Decision, scope: Scope): Later<Outcome> {
   decision.depth = root.depth;
-  const outcome = evaluate(root, decision, scope);
+  const outcome = inRule ? inRule.run(true, evaluate, root, decision, scope) : evaluate(root, decision, scope);
   if (isSettled(outcome)) return outcome;
   return outcome instanceof Promise
     ? later(outcome, conclude, root, decision, scope)

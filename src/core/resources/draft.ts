@@ -1,4 +1,4 @@
-import { type Changes, ColumnValues, type Key, type StoredRow } from '../tables/connection.js';
+import { type Changes, ColumnValues, type Key, OrmValue, type StoredRow } from '../tables/connection.js';
 import { isList, type Row } from '../values.js';
 import { isSameValue, readColumn, readEmbedded, type ReadValue, UNKNOWN_YET } from './column-input.js';
 import { readKey, readKeyParts } from './find-rows.js';
@@ -19,6 +19,11 @@ export interface FieldValue {
 export function readField(rules: TableRules, field: string, sent: unknown, place: string): FieldValue | undefined {
   const { table } = rules;
   const [columns, relation, embedded] = [rules.columnsOf(field, place), table.relation(field), table.embedded(field)];
+  if (sent instanceof OrmValue) {
+    // A key must be known before the save, since the row that it points at is judged then.
+    const isPlain = columns.length === 1 && rules.relationsOf(field).length === 0 && !table.key.includes(columns[0]!);
+    return isPlain ? { columns: new Map([[field, { saved: sent, judged: UNKNOWN_YET }]]) } : undefined;
+  }
   if (relation?.many) {
     const keys = isList(sent) ? Array.from(sent, (each) => readKey(relation.target.key, each)) : [undefined];
     return keys.includes(undefined) ? undefined : { columns: new Map(), keys: keys as Key[] };

@@ -96,16 +96,10 @@ export function openTable(
   transaction: readonly unknown[] = [],
 ): Later<OpenTable> {
   const { source, table } = resource;
-  const open = (client: unknown): OpenTable => {
-    const own = connectionOf(resource, client, transaction.length > 0);
-    let turn = turns.getStore();
-    const isOwn = ({ connection }: Turn): boolean =>
-      connection.database === own.database && (transaction.length === 0 || connection.session === own.session);
-    while (turn && (turn.isOver || !isOwn(turn))) turn = turn.outer;
-    const connection = turn?.connection ?? own;
-    return new OpenTable(source.describe(connection), connection, turn ?? own.session);
-  };
-  if (transaction.length > 0) return open(transaction[0]);
+  const isGiven = transaction.length > 0;
+  const open = (client: unknown): OpenTable =>
+    openOn(connectionOf(resource, client, isGiven), isGiven, (connection) => source.describe(connection));
+  if (isGiven) return open(transaction[0]);
   const provider = providerOf(resource, decision.caller.host);
   const instance = provider.instance ?? decision.instanceOf(provider, resource.name);
   const { client } = table.options;
@@ -114,6 +108,17 @@ export function openTable(
     const found = client(given, decision.caller.context as AuthzContext);
     return isThenable(found) ? decision.wait(found, resource.name).then(open) : open(found);
   });
+}
+
+/** Inside a write on the same database, it is that write's connection, unless the application has chosen another session. */
+export function openOn(own: Connection, isChosen: boolean, describe: (connection: Connection) => Table): OpenTable {
+  const isOwn = ({ connection }: Turn): boolean =>
+    connection.database === own.database &&
+    (!isChosen || own.session === undefined || connection.session === own.session);
+  let turn = turns.getStore();
+  while (turn && (turn.isOver || !isOwn(turn))) turn = turn.outer;
+  const connection = turn?.connection ?? own;
+  return new OpenTable(describe(connection), connection, turn ?? own.session);
 }
 
 /** The table's description, if that can be had with no caller. */

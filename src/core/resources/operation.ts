@@ -1,26 +1,24 @@
 // One call of `authz.on()`: it checks its arguments, opens the connection, tells the audit log, and shows the result.
-import { AuthzError, kindOf } from '../errors.js';
-import type { Caller, InputProblem } from '../evaluation/caller.js';
-import { decisionOnMany, enforce, observed } from '../evaluation/decide.js';
+import type { Caller } from '../evaluation/caller.js';
+import { decisionOnMany } from '../evaluation/decide.js';
 import { Decision } from '../evaluation/decision.js';
 import { withEntry } from '../evaluation/memo.js';
 import { Node } from '../evaluation/node.js';
-import { BLAMELESS, type Outcome, Refusal } from '../evaluation/outcome.js';
-import { MalformedBody, readBody, type SentField } from '../fields/body.js';
+import { Refusal } from '../evaluation/outcome.js';
 import { redactVisible } from '../fields/redact.js';
 import { markRedacted } from '../fields/redacted-copies.js';
-import { MAX_ROWS } from '../limits.js';
 import type { Key, StoredRow } from '../tables/connection.js';
-import { isList, isPending, type Row } from '../values.js';
+import type { Row } from '../values.js';
 import { checkedTable, requirementsOf } from './can.js';
 import type { Declaration } from './declaration.js';
 import { keyIn, readKey, shownKey } from './find-rows.js';
 import { OpenTable } from './open-table.js';
 import { actionNode, findAll, findAllowed, missingRow, onAnyRow } from './reads.js';
-import { badInput, Refused } from './refused.js';
+import { answering, Refused } from './refused.js';
 import { resourcesOf } from './resources.js';
 import { TableRules } from './table-rules.js';
-import { violated, Write } from './write.js';
+import { inTransaction, Write } from './write.js';
+import { assertMayCreateSome, bodyOf, listOf, ownFieldsOfCreate } from './write-input.js';
 import { ownFields } from './written-fields.js';
 
 export class Operation {
@@ -65,14 +63,10 @@ export class Operation {
   create(inputs: unknown, set: unknown): Promise<Row[]> {
     const { resource, decision, caller } = this;
     return this.run(inputs, async (list) => {
-      const { onCreate, guests } = resource.definition;
-      const own = [ownFields(set, 'set', resource.name)];
-      if (onCreate && !guests && caller.context.user === null) throw new Refused(BLAMELESS);
-      const early = await onAnyRow(this.node, decision);
-      if (early instanceof Refusal) throw new Refused(early);
+      await assertMayCreateSome(resource, decision);
       const { open, rules } = await this.openFor([]);
       const sent = list.map(bodyOf);
-      if (onCreate) own.unshift(ownFields(await onCreate(caller.context), 'onCreate', resource.name));
+      const own = await ownFieldsOfCreate(resource, caller, set);
       return this.write(open, rules, async (write) => {
         const rows = await write.create(sent, own);
         this.audited = rows.map(({ values }) => shownKey(rules.table.key, keyIn(values, rules.table.key)));
@@ -108,33 +102,22 @@ export class Operation {
     });
   }
 
-  private async run<T>(given: unknown, work: (list: readonly unknown[]) => Promise<T[]>): Promise<T[]> {
+  private run<T>(given: unknown, work: (list: readonly unknown[]) => Promise<T[]>): Promise<T[]> {
     const { caller, resource, action, isMany } = this;
-    let result: T[] = [];
-    let problem = undefined as InputProblem | undefined;
-    const decide = async (): Promise<Outcome> => {
-      try {
-        const list = isMany ? listOf(given) : [given];
-        if (list.length > 0) result = await work(list);
-        return true;
-      } catch (error) {
-        await this.open?.settled();
-        if (!(error instanceof Refused)) throw error;
-        // Bad input and a conflict are no verdict on the caller.
-        if (error.problem?.status) throw await caller.host.refuseInput(error.problem, caller);
-        problem = error.problem;
-        return error.refusal;
-      }
-    };
     const about = () => ({
       requirement: `${resource.name}.can('${action}')`,
       resource: { name: resource.name, key: isMany ? this.audited : this.audited[0] },
       action,
     });
-    const outcome = await observed(this.node, caller, decide, about);
-    if (problem) throw await caller.host.refuseInput(problem, caller);
-    await enforce(caller, outcome);
-    return result;
+    return answering(caller, this.node, about, async () => {
+      try {
+        const list = isMany ? listOf(given) : [given];
+        return list.length > 0 ? await work(list) : [];
+      } catch (error) {
+        await this.open?.settled();
+        throw error;
+      }
+    });
   }
 
   private async openFor(
@@ -158,20 +141,12 @@ export class Operation {
     return opened;
   }
 
-  private async write<T>(open: OpenTable, rules: TableRules, work: (write: Write) => Promise<T>): Promise<T> {
+  private write<T>(open: OpenTable, rules: TableRules, work: (write: Write) => Promise<T>): Promise<T> {
     const { decision, resource } = this;
-    let isDone = false;
-    try {
-      return await open.write(async (inside) => {
-        decision.memo = withEntry(decision.memo, resource, inside);
-        const result = await work(new Write(inside, rules, decision));
-        isDone = true;
-        return result;
-      });
-    } catch (error) {
-      // A deferred constraint is checked by the commit.
-      throw (isDone && violated(open.connection, error)) || error;
-    }
+    return inTransaction(open, (inside) => {
+      decision.memo = withEntry(decision.memo, resource, inside);
+      return work(new Write(inside, rules, decision));
+    });
   }
 
   /** It runs before the commit, so that no error follows one. A row that the caller may not read is its key alone. */
@@ -191,21 +166,5 @@ export class Operation {
     return rows.map((row, index) =>
       readable[index] ? copies[next++]! : markRedacted(keyAlone(row), fields, this.caller),
     );
-  }
-}
-
-function listOf(given: unknown): readonly unknown[] {
-  if (isPending(given))
-    throw new AuthzError('INVALID_RESOURCE', `A resource was given ${kindOf(given)} as its list. Await it.`);
-  if (!isList(given)) throw badInput('A list is needed.');
-  if (given.length > MAX_ROWS) throw badInput(`The list has over ${MAX_ROWS} items.`);
-  return [...given];
-}
-
-function bodyOf(input: unknown): SentField[] {
-  try {
-    return readBody(input, 'A resource');
-  } catch (error) {
-    throw error instanceof MalformedBody ? badInput(error.message) : error;
   }
 }

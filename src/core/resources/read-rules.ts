@@ -7,7 +7,7 @@ import { entryOf } from '../memoize.js';
 import { and } from '../requirements/and.js';
 import { anyone, nobody } from '../requirements/function-role.js';
 import type { AnyRequirement } from '../requirements/requirement.js';
-import type { Column, Table } from '../tables/table.js';
+import type { Column, Relation, Table } from '../tables/table.js';
 import { Can, OnTable } from './can.js';
 import { assertField } from './check-rules.js';
 import type { Declaration } from './declaration.js';
@@ -62,6 +62,17 @@ export function readRequirement(resource: Declaration, table: Table, field: stri
     : own;
 }
 
+/** What a related row needs beside `read` to be shown through this relation, if it is the one that holds the key. */
+export function inverseRequirement(other: Declaration, { target, links, junction, ownsKey }: Relation): unknown {
+  return ownsKey || junction
+    ? anyone
+    : keyRequirement(
+        other,
+        target,
+        links.map(([, key]) => key),
+      );
+}
+
 /** Who may read a foreign key. If records have no field for it, its relation stands for it. */
 function keyRequirement({ definition }: Declaration, table: Table, key: readonly Column[]): unknown {
   const fieldOf = (column: Column): string | undefined =>
@@ -95,7 +106,7 @@ function contentsOf(
     const holdsObjects = column.conversion ?? ['json', 'unknown', 'unsupported'].includes(column.type.kind);
     return { holds: holdsObjects ? 'whole' : 'value', isQueryable: column.type.kind !== 'json' };
   }
-  const { target, links, junction, ownsKey, many } = relation;
+  const { target, links, ownsKey, many } = relation;
   const other = resources.find(resource, target.id);
   const keyOf = column && !many ? column.read : undefined;
   if (!other && keyOf) return { holds: 'value', keyOf, isQueryable: true };
@@ -106,14 +117,7 @@ function contentsOf(
         `its rows and fields may be read. Declare and register one, or take '${field}' out of read.`,
     );
   }
-  const isInverse = !ownsKey && !junction && links.length > 0;
-  const when = isInverse
-    ? keyRequirement(
-        other,
-        target,
-        links.map(([, key]) => key),
-      )
-    : anyone;
+  const when = inverseRequirement(other, relation);
   if (
     when === nobody ||
     (ownsKey &&

@@ -1,4 +1,7 @@
-import type { InputProblem } from '../evaluation/caller.js';
+import type { DecisionEvent } from '../decision-event.js';
+import { Caller, type InputProblem } from '../evaluation/caller.js';
+import { enforce, observed } from '../evaluation/decide.js';
+import { Node } from '../evaluation/node.js';
 import { BLAMELESS, type Outcome, Refusal } from '../evaluation/outcome.js';
 import { forbiddenFields } from '../fields/body.js';
 
@@ -25,4 +28,31 @@ export function refuseFields(reasons: ReadonlyMap<string, string>, refusal = BLA
 
 export function badInput(message: string, fields?: Iterable<string>): Refused {
   return new Refused(BLAMELESS, { status: 400, message, fields: fields && [...new Set(fields)] });
+}
+
+/** Runs `work` as one decision on `node`: it tells the audit log, and throws a `Refused` as the caller's denial. */
+export async function answering<T>(
+  caller: Caller,
+  node: Node,
+  about: () => Partial<DecisionEvent>,
+  work: () => Promise<T>,
+): Promise<T> {
+  let result: T | undefined;
+  let problem = undefined as InputProblem | undefined;
+  const decide = async (): Promise<Outcome> => {
+    try {
+      result = await work();
+      return true;
+    } catch (error) {
+      if (!(error instanceof Refused)) throw error;
+      // Bad input and a conflict are no verdict on the caller.
+      if (error.problem?.status) throw await caller.host.refuseInput(error.problem, caller);
+      problem = error.problem;
+      return error.refusal;
+    }
+  };
+  const outcome = await observed(node, caller, decide, about);
+  if (problem) throw await caller.host.refuseInput(problem, caller);
+  await enforce(caller, outcome);
+  return result!;
 }

@@ -328,7 +328,7 @@ export class Write {
 }
 
 /** The answer for a constraint's error, which itself would show a row's values. */
-export function violated(connection: Connection, error: unknown, sent: readonly string[] = []): Refused | undefined {
+function violated(connection: Connection, error: unknown, sent: readonly string[] = []): Refused | undefined {
   const violation = connection.violationOf(error);
   if (!violation) return undefined;
   if (violation.kind === 'invalid')
@@ -338,4 +338,18 @@ export function violated(connection: Connection, error: unknown, sent: readonly 
       ? 'A value that must be unique is taken.'
       : 'A related row is missing, or still refers to this one.';
   return new Refused(BLAMELESS, { status: 409, message });
+}
+
+export async function inTransaction<T>(open: OpenTable, work: (inside: OpenTable) => Promise<T>): Promise<T> {
+  let isDone = false;
+  try {
+    return await open.write(async (inside) => {
+      const result = await work(inside);
+      isDone = true;
+      return result;
+    });
+  } catch (error) {
+    // A deferred constraint is checked by the commit.
+    throw (isDone && violated(open.connection, error)) || error;
+  }
 }

@@ -4,6 +4,7 @@ import { AuthzError, kindOf } from '../errors.js';
 import type { SentField } from '../fields/body.js';
 import { isSame } from '../fields/field-values.js';
 import { entryOf } from '../memoize.js';
+import { OrmValue } from '../tables/connection.js';
 import { isPlainObject } from '../values.js';
 import { type Draft, type FieldValue, type Origin, readField } from './draft.js';
 import { badInput, refuseFields } from './refused.js';
@@ -55,7 +56,7 @@ export class WrittenFields {
     }
     for (const each of sent) {
       const { name: field, value: given, isUnsafe } = each;
-      if (shown.has(field) && isSame(shown.get(field), given)) continue;
+      if (shown.has(field) && !(given instanceof OrmValue) && isSame(shown.get(field), given)) continue;
       const rule = rules.resource.definition.write.get(field);
       const isStored = (rule ?? fixed.has(field)) ? true : shown.has(field) && rules.table.column(field) !== undefined;
       const value =

@@ -36,11 +36,24 @@ export interface Search {
   readonly lock?: boolean;
 }
 
+/** One of the ORM's own operators, such as `{ increment: 1 }`, which only its guarded client gives. The save works it out. */
+export class OrmValue {
+  readonly #operator: unknown;
+
+  constructor(operator: unknown) {
+    this.#operator = operator;
+  }
+
+  get operator(): unknown {
+    return this.#operator;
+  }
+}
+
 /** What to save of one row. */
 export interface Changes {
   /**
    * By the `name` of a column or the field of an embedded object. Each has been read as its column's type: an integer is a
-   * number or else a bigint, and a decimal or an ObjectId is text. None is an operator, whatever it looks like.
+   * number or else a bigint, and a decimal or an ObjectId is text. None but an `OrmValue` is an operator.
    */
   readonly values: Row;
   /** For each many-to-many relation that changes, the primary keys of the rows to link and to unlink. */

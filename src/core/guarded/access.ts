@@ -1,0 +1,199 @@
+// What a guarded client asks of the rules. The adapter rewrites its ORM's queries with these filters, and decides nothing.
+import { AuthzError } from '../errors.js';
+import type { Caller, Weight } from '../evaluation/caller.js';
+import { compile, decisionOnMany, remembered } from '../evaluation/decide.js';
+import { Decision } from '../evaluation/decision.js';
+import { isInRule } from '../evaluation/in-rule.js';
+import { withEntry } from '../evaluation/memo.js';
+import { Node } from '../evaluation/node.js';
+import { toFormula } from '../evaluation/outcome.js';
+import { type Passes, RecordBatch } from '../fields/record-batch.js';
+import { markRedacted } from '../fields/redacted-copies.js';
+import { ALL, type ExtendedFilterNode, type Formula, NONE } from '../filters/filter.js';
+import { allOf, implies } from '../filters/logic.js';
+import { obstacleIn } from '../filters/obstacle.js';
+import { entryOf } from '../memoize.js';
+import { openOn, OpenTable } from '../resources/open-table.js';
+import { inverseRequirement, readRequirement } from '../resources/read-rules.js';
+import { actionNode, onAnyRow } from '../resources/reads.js';
+import { answering } from '../resources/refused.js';
+import { Resources, resourcesOf } from '../resources/resources.js';
+import { TableRules } from '../resources/table-rules.js';
+import { inTransaction } from '../resources/write.js';
+import type { Connection } from '../tables/connection.js';
+import type { TableSource } from '../tables/resource-table.js';
+import type { Table } from '../tables/table.js';
+import type { Awaitable, Later, Row } from '../values.js';
+import { GuardedWrites } from './writes.js';
+
+/** How one ORM's guarded client finds its resources. */
+export interface GuardedClient {
+  /** The `ask` of the authorizer that it was given. */
+  readonly ask: <T>(weight: Weight, answer: (caller: Caller) => Later<T>) => Promise<T>;
+  /** Whether a resource belongs to this client's schema. `described` is its table, where that is known. */
+  owns(source: TableSource, described: Table | undefined): boolean;
+}
+
+/** What a query is, for the audit log. */
+export interface GuardedQuery {
+  readonly table: Table;
+  readonly action: 'read' | 'create' | 'update' | 'delete';
+}
+
+/** Carries an error of the ORM past the authorizer, which would take it for a rule's failure and hide it from the application's client. */
+class OrmError extends Error {}
+
+/** One query of a guarded client, for one caller. Each rule is judged once in it. */
+export class GuardedAccess {
+  private readonly decision: Decision;
+  private readonly resources: Resources;
+  private readonly filters = new Map<Node, Promise<Formula>>();
+
+  private constructor(
+    private readonly client: GuardedClient,
+    readonly caller: Caller,
+  ) {
+    this.decision = decisionOnMany(caller);
+    this.resources = resourcesOf(caller.host);
+  }
+
+  /** Runs a query as one decision. It counts for `@ChecksInHandler()`, and throws a `Refused` as its denial. */
+  static async run<T>(
+    client: GuardedClient,
+    { table, action }: GuardedQuery,
+    work: (access: GuardedAccess) => Promise<T>,
+  ): Promise<T> {
+    assertNotInRule(table);
+    const settled = await client.ask('authorizes', async (caller) => {
+      const access = new GuardedAccess(client, caller);
+      const { resource } = access.rulesOf(table);
+      const about = () => ({
+        requirement: `${resource.name}.can('${action}')`,
+        resource: { name: resource.name, key: undefined },
+        action,
+      });
+      try {
+        return {
+          result: await answering(caller, actionNode(resource, action, access.decision), about, () => work(access)),
+        };
+      } catch (error) {
+        if (error instanceof OrmError) return { error: error.cause };
+        throw error;
+      }
+    });
+    if ('error' in settled) throw settled.error;
+    return settled.result;
+  }
+
+  /** Runs a query of the plain client, or throws one of its errors, so that the application gets that error as it is. */
+  async plainly<T>(query: () => Awaitable<T>): Promise<T> {
+    try {
+      return await query();
+    } catch (cause) {
+      throw new OrmError('The ORM has failed.', { cause });
+    }
+  }
+
+  /** It throws for a table that has no resource. */
+  rulesOf(table: Table): TableRules {
+    const { resources, client } = this;
+    for (const each of resources.all) {
+      if (each.source.id === table.id && client.owns(each.source, resources.tableOf(each)))
+        return resources.rulesOf(each, table);
+    }
+    throw new AuthzError(
+      'NOT_REGISTERED',
+      `A guarded client can't use ${table.name}, which has no resource. Declare and register one, or use the plain client for trusted work.`,
+    );
+  }
+
+  /** The rows that the caller may read. */
+  async rows(table: Table): Promise<ExtendedFilterNode> {
+    const { resource } = this.rulesOf(table);
+    return filterable(await this.filterOf(actionNode(resource, 'read', this.decision)), `the rows of ${table.name}`);
+  }
+
+  /**
+   * Of those rows, the ones on which the caller may read a field: `all` where that is every one, and `none` for a field that
+   * is not listed. A relation's includes its key's. `undefined` if the rule is a function, which only `redact` can run.
+   */
+  async field(table: Table, field: string): Promise<ExtendedFilterNode | undefined> {
+    const { resource } = this.rulesOf(table);
+    return resource.definition.read.has(field) ? this.among(table, readRequirement(resource, table, field)) : NONE;
+  }
+
+  /**
+   * The related rows that the caller may see through a relation: those that they may read, and whose key is not hidden.
+   * `field` says on which of its own rows the relation shows at all. It throws for one that `read` does not name.
+   */
+  async related(table: Table, field: string): Promise<ExtendedFilterNode> {
+    const { resource } = this.rulesOf(table);
+    if (!resource.definition.read.has(field)) {
+      throw new AuthzError(
+        'UNKNOWN_FIELD',
+        `A guarded query follows ${table.name}.${field}, which its resource does not list in read. List it there, or leave it out.`,
+      );
+    }
+    const relation = table.relation(field)!;
+    const key = await this.among(relation.target, inverseRequirement(this.rulesOf(relation.target).resource, relation));
+    return allOf([await this.rows(relation.target), filterable(key, `the key of ${table.name}.${field}`)]);
+  }
+
+  /** Whether a field can be read on each of these records, which must have the columns that its rule reads. */
+  async readable(table: Table, field: string, records: readonly Row[]): Promise<Passes> {
+    const rule = this.rulesOf(table).fields.read.get(field);
+    if (!rule) return new Uint8Array(records.length);
+    return new RecordBatch(this.decision, records).judge(remembered(compile(this.caller, rule.requirement)));
+  }
+
+  /** Lets a row that the client gives pass through `@Redact` unchanged. Call it once the row is complete. */
+  mark(table: Table, row: Row): Row {
+    return markRedacted(row, this.rulesOf(table).fields, this.caller);
+  }
+
+  /** Has the lookups of this table's rules use this connection, such as the application's transaction. */
+  open(table: Table, connection: Connection): OpenTable {
+    const open = openOn(connection, true, () => table);
+    this.decision.memo = withEntry(this.decision.memo, this.rulesOf(table).resource, open);
+    return open;
+  }
+
+  /** Runs the writes of one query in one transaction or savepoint. `work` makes its reads on the connection that it is given. */
+  async write<T>(table: Table, connection: Connection, work: (writes: GuardedWrites) => Promise<T>): Promise<T> {
+    const open = this.open(table, connection);
+    try {
+      return await inTransaction(open, (inside) => work(new GuardedWrites(this, inside, this.decision)));
+    } catch (error) {
+      await open.settled();
+      throw error;
+    }
+  }
+
+  private async among(table: Table, requirement: unknown): Promise<ExtendedFilterNode | undefined> {
+    const filter = await this.filterOf(remembered(compile(this.caller, requirement)));
+    if (filter === NONE || filter === ALL) return filter as ExtendedFilterNode;
+    if (obstacleIn(filter) !== undefined) return undefined;
+    return implies(await this.rows(table), filter) ? ALL : (filter as ExtendedFilterNode);
+  }
+
+  /** A decision does one thing at a time. */
+  private filterOf(node: Node): Promise<Formula> {
+    const earlier = [...this.filters.values()].at(-1);
+    return entryOf(this.filters, node, async () => (await earlier, toFormula(await onAnyRow(node, this.decision))));
+  }
+}
+
+function filterable(formula: Formula | undefined, what: string): ExtendedFilterNode {
+  const obstacle = formula ? obstacleIn(formula) : 'its rule is a function, which no query can run.';
+  if (obstacle === undefined) return formula as ExtendedFilterNode;
+  throw new AuthzError('NOT_FILTERABLE', `A guarded client can't filter ${what}: ${obstacle}`);
+}
+
+function assertNotInRule({ name }: Table): void {
+  if (!isInRule()) return;
+  throw new AuthzError(
+    'INVALID_REQUIREMENT',
+    `A role, a permission or a policy reads ${name} through a guarded client, where a ban that the caller can't see would ` +
+      'not count. Give it the plain client.',
+  );
+}
