@@ -1,16 +1,13 @@
-// Times filtered pages and lookups against the same queries written by hand, on PostgreSQL. Run `npm run build` first.
-// Usage: node bench/lists.mjs [--quick] [--pages | --relations] [rows...]
+// Times filtered pages, lookups and resources against queries written by hand, on PostgreSQL. Run `npm run build` first.
+// Usage: node bench/lists.mjs [--quick] [--pages] [--relations] [--resources [--sql]] [rows...]
 import 'reflect-metadata';
-import { execFileSync } from 'node:child_process';
-import { mkdirSync, mkdtempSync, rmSync, writeFileSync } from 'node:fs';
-import { createRequire } from 'node:module';
+import { mkdirSync, mkdtempSync, rmSync } from 'node:fs';
 import { cpus } from 'node:os';
 import { join } from 'node:path';
 import { parseArgs } from 'node:util';
 import * as mikro from '@mikro-orm/postgresql';
 import { Module } from '@nestjs/common';
 import { NestFactory } from '@nestjs/core';
-import { PrismaPg } from '@prisma/adapter-pg';
 import * as d from 'drizzle-orm';
 import { drizzle } from 'drizzle-orm/node-postgres';
 import { boolean, integer, pgTable, text } from 'drizzle-orm/pg-core';
@@ -26,16 +23,21 @@ import pg from 'pg';
 import { DataTypes, literal, Op, Sequelize } from 'sequelize';
 import { DataSource, EntitySchema } from 'typeorm';
 import { planOf, race, rounded, watch } from './lists/measure.mjs';
+import { prismaClient } from './lists/prisma-client.mjs';
 import * as related from './lists/relation-orms.mjs';
 import { fillRelations, timeRelations } from './lists/relations.mjs';
+import * as tracker from './lists/resource-orms.mjs';
+import { timeResources } from './lists/resources.mjs';
+import { withZenStack } from './lists/zenstack.mjs';
 
 const SERVER = process.env.AUTHZ_POSTGRES_URL ?? 'postgres://postgres@127.0.0.1:5432/postgres';
 const DATABASE = `authz_orm_bench_${process.pid}`;
 const flag = { type: 'boolean' };
 const { values: flags, positionals } = parseArgs({
-  options: { quick: flag, pages: flag, relations: flag },
+  options: { quick: flag, pages: flag, relations: flag, resources: flag, sql: flag },
   allowPositionals: true,
 });
+const runs = (part) => flags[part] || !(flags.pages || flags.relations || flags.resources);
 const SIZES = positionals.length > 0 ? positionals.map(Number) : flags.quick ? [10_000] : [100_000, 1_000_000];
 const ROSTER = flags.quick ? 1000 : 100_000;
 const PAGE = 20;
@@ -46,7 +48,6 @@ if (!SIZES.every((size) => Number.isInteger(size) && size >= 10_000 && size <= 1
   throw new Error('Give numbers of rows from 10000 to 10000000.');
 }
 
-const require = createRequire(import.meta.url);
 const url = Object.assign(new URL(SERVER), { pathname: `/${DATABASE}` }).href;
 const user = { id: 7, tenant: 42, team: 'team-42' };
 
@@ -83,14 +84,7 @@ async function withTypeOrm() {
   };
 }
 
-const PRISMA_SCHEMA = `
-generator client {
-  provider = "prisma-client-js"
-  output = "client"
-}
-datasource db {
-  provider = "postgresql"
-}
+const PRISMA_MODELS = `
 model boards {
   id Int @id
   open Boolean
@@ -107,13 +101,7 @@ model topics {
 }`;
 
 function withPrisma(folder) {
-  writeFileSync(join(folder, 'schema.prisma'), PRISMA_SCHEMA + related.PRISMA_MODELS);
-  const generate = [require.resolve('prisma/build/index.js'), 'generate', '--schema', join(folder, 'schema.prisma')];
-  // Generating uses no engine, but Prisma downloads one unless it is given a path.
-  const env = { ...process.env, CHECKPOINT_DISABLE: '1', PRISMA_SCHEMA_ENGINE_BINARY: process.execPath };
-  execFileSync(process.execPath, generate, { stdio: 'pipe', env });
-  const { PrismaClient } = require(join(folder, 'client'));
-  const prisma = new PrismaClient({ adapter: new PrismaPg({ connectionString: url, max: 1 }) });
+  const prisma = prismaClient(folder, PRISMA_MODELS + related.PRISMA_MODELS, url);
   const page = (where) => prisma.topics.findMany({ where, orderBy: { id: 'desc' }, take: PAGE });
   return {
     prisma,
@@ -262,18 +250,7 @@ async function connect(connectionString) {
   return client;
 }
 
-try {
-  const admin = await connect(SERVER);
-  await admin.query(`CREATE DATABASE ${DATABASE}`);
-  cleanUps.push(() => admin.query(`DROP DATABASE ${DATABASE} WITH (FORCE)`));
-  const client = await connect(url);
-
-  // The generated client has to lie inside the project to find its runtime.
-  const temp = join(import.meta.dirname, '..', 'temp');
-  mkdirSync(temp, { recursive: true });
-  const folder = mkdtempSync(join(temp, 'bench-'));
-  cleanUps.push(() => rmSync(folder, { recursive: true }));
-
+async function timeLists(client, folder) {
   class AppModule {}
   Module({ imports: [AuthzModule.forRoot()] })(AppModule);
   const app = await NestFactory.createApplicationContext(AppModule, { logger: false });
@@ -293,9 +270,7 @@ try {
     cleanUps.push(orms[name].close);
   }
 
-  const { server_version: version } = (await client.query('SHOW server_version')).rows[0];
-  console.log(`${cpus().length} x ${cpus()[0].model}, Node ${process.version}, PostgreSQL ${version}`);
-  for (const size of flags.relations ? [] : SIZES) {
+  for (const size of runs('pages') ? SIZES : []) {
     await fill(client, size);
     const results = {};
     for (const [name, orm] of Object.entries(orms)) {
@@ -316,7 +291,7 @@ try {
     Kysely: related.withKysely(url),
   };
   for (const orm of Object.values(relationOrms)) cleanUps.push(orm.close);
-  for (const size of flags.pages ? [] : SIZES) {
+  for (const size of runs('relations') ? SIZES : []) {
     await fillRelations(client, size, ROSTER);
     const options = { client, authz, orms: relationOrms, length: LENGTH, warmUp: WARM_UP, proceed };
     const { tables, plans } = await timeRelations(options);
@@ -331,6 +306,31 @@ try {
       console.table(tables[name]);
     }
     if (size === SIZES.at(-1)) for (const [title, plan] of Object.entries(plans)) console.log(`\n${title}\n${plan}`);
+  }
+}
+
+try {
+  const admin = await connect(SERVER);
+  await admin.query(`CREATE DATABASE ${DATABASE}`);
+  cleanUps.push(() => admin.query(`DROP DATABASE ${DATABASE} WITH (FORCE)`));
+  const client = await connect(url);
+
+  // The generated client has to lie inside the project to find its runtime.
+  const temp = join(import.meta.dirname, '..', 'temp');
+  mkdirSync(temp, { recursive: true });
+  const folder = mkdtempSync(join(temp, 'bench-'));
+  cleanUps.push(() => rmSync(folder, { recursive: true }));
+
+  const { server_version: version } = (await client.query('SHOW server_version')).rows[0];
+  console.log(`${cpus().length} x ${cpus()[0].model}, Node ${process.version}, PostgreSQL ${version}`);
+  if (runs('pages') || runs('relations')) await timeLists(client, folder);
+  if (runs('resources')) {
+    const orms = {
+      TypeORM: () => tracker.withTypeOrm(url),
+      ZenStack: () => withZenStack(url),
+    };
+    const options = { client, orms, size: SIZES.at(-1), length: LENGTH, warmUp: WARM_UP, proceed, cleanUps };
+    await timeResources({ ...options, showsSql: flags.sql });
   }
 } finally {
   for (const cleanUp of cleanUps.reverse()) await cleanUp();
