@@ -1,5 +1,6 @@
 import type { Column } from 'drizzle-orm';
 import type { ColumnType } from '../../core/tables/column-type.js';
+import type { Column as Described } from '../../core/tables/table.js';
 import {
   BOOLEAN,
   DAY,
@@ -12,6 +13,7 @@ import {
   JSON_TYPE,
   LOOSE_TEXT,
   MYSQL_INTEGER,
+  rangeOf,
   TEXT,
   TIME_STRING,
   TIMESTAMP,
@@ -75,4 +77,18 @@ function typeOfScalar(column: AnyColumn): ColumnType {
   if (columnType === 'PgTimestampString' && withTimezone) return TIMESTAMPTZ_STRING;
   if (columnType === 'PgTime' && withTimezone) return LOOSE_TEXT;
   return TYPES.find(([pattern]) => pattern.test(columnType))?.[1] ?? { kind: 'unsupported', name: column.getSQLType() };
+}
+
+const MYSQL_BITS: Readonly<Record<string, number>> = { tinyint: 8, smallint: 16, mediumint: 24, int: 32, bigint: 64 };
+
+/** From the type as Drizzle declares it to the database. SQLite holds a column to no size. */
+export function limitsOf(column: AnyColumn): Described['limits'] {
+  const { columnType, dimensions } = column;
+  if (dimensions || columnType.startsWith('SQLite') || /CustomColumn$|Enum/.test(columnType)) return undefined;
+  const declared = /^(\w+)(?:\((\d+)(?:, ?(\d+))?\))?( unsigned)?$/.exec(column.getSQLType());
+  const [, name = '', size, scale = 0, unsigned] = declared ?? [];
+  if (size && (name === 'varchar' || name === 'char')) return { length: Number(size) };
+  if (size && (name === 'numeric' || name === 'decimal'))
+    return { wholeDigits: Math.max(0, Number(size) - Number(scale)) };
+  return columnType.startsWith('MySql') && MYSQL_BITS[name] ? rangeOf(MYSQL_BITS[name], Boolean(unsigned)) : undefined;
 }

@@ -2,7 +2,7 @@ import { Column as OrmColumn, is, noopDecoder, SQL } from 'drizzle-orm';
 import type { Column } from '../../core/tables/table.js';
 import type { Row } from '../../core/values.js';
 import { UNKNOWN } from '../column-type.js';
-import { itemOf, typeOfColumn } from './column-types.js';
+import { itemOf, limitsOf, typeOfColumn } from './column-types.js';
 import type { Field, TableOrView } from './source.js';
 
 interface Decoder {
@@ -37,7 +37,7 @@ export function describeColumn(source: TableOrView, name: string, field: Field):
   const item = itemOf(decoder);
   const store = (value: unknown): unknown => item.mapToDriverValue(value);
   const conversion = item.dataType === 'custom' ? { store, read } : undefined;
-  return { ...column, item, type: typeOfColumn(decoder), conversion };
+  return { ...column, item, type: typeOfColumn(decoder), limits: limitsOf(decoder), conversion };
 }
 
 function writesOf(field: Field): Pick<Column, 'nullable' | 'default' | 'onUpdate'> {

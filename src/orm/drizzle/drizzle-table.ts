@@ -66,7 +66,8 @@ export class DrizzleTable implements Table {
     const links = linksBetween(this, middle ?? target, relation.links);
     const junction = middle && { table: middle, links: linksBetween(middle, target, through.links) };
     // Drizzle declares both sides of a one-to-one relation alike. The side that is referred to has the primary key.
-    const isKey = ({ key }: Table, side: 0 | 1): boolean => links.every((link) => key.includes(link[side]));
+    const isKey = ({ key }: Table, side: 0 | 1): boolean =>
+      links.length === key.length && links.every((link) => key.includes(link[side]));
     const ownsKey = !many && !junction && (!isKey(this, 0) || isKey(target, 1));
     return { many, target, links, junction, ownsKey, scope };
   }

@@ -55,7 +55,7 @@ function runnerOf(db: unknown, method: 'all' | 'execute'): (query: SQL) => unkno
 }
 
 /** Drizzle hands on whatever the driver gives: rows, `{ rows }`, or from mysql2 `[rows, fields]`. */
-function rowsIn(result: unknown, mysql: boolean): readonly unknown[] {
+export function rowsIn(result: unknown, mysql: boolean): readonly unknown[] {
   const rows = !isList(result) ? isObject(result) && result.rows : mysql && isList(result[0]) ? result[0] : result;
   if (isList(rows)) return rows.map((row) => (isList(row) ? { n: row[0] } : row));
   throw new AuthzError(

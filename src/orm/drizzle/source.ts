@@ -68,7 +68,7 @@ export function dialectOf(source: TableOrView): DialectName | undefined {
 }
 
 /** As in `PgTable`. Reading this spares loading the modules of all three dialects. */
-function entityKindOf(value: unknown): string {
+export function entityKindOf(value: unknown): string {
   const { constructor } = (Object.getPrototypeOf(Object(value)) ?? {}) as object;
   return String(Reflect.get(constructor, entityKind));
 }

@@ -1,5 +1,6 @@
 import type { SQL, Table, View } from 'drizzle-orm';
 import type { Filter } from '../../core/filters/filter.js';
+import { assertFilterOf } from '../../core/tables/expected-tables.js';
 import { assertFilter } from '../assert-filter.js';
 import { QUERIED } from '../sql/adapter.js';
 import { assertNotReserved } from '../sql/aliases.js';
@@ -22,5 +23,7 @@ export function toDrizzleWhere(filter: Filter, table: Table | View, options: Dri
   assertOptions(options, 'The third argument of toDrizzleWhere()');
   const writer = new SqlWriter(adapterFor(table, 'toDrizzleWhere()'));
   assertNotReserved(namesOf(table).name);
-  return writer.write(filter, describeTable(table, declaredIn(options)), QUERIED);
+  const described = describeTable(table, declaredIn(options));
+  assertFilterOf(described, filter, 'toDrizzleWhere()');
+  return writer.write(filter, described, QUERIED);
 }

@@ -1,0 +1,5 @@
+import { EMBEDDED } from '../orm/support/databases.js';
+import { drizzleTracker } from './subjects/drizzle.js';
+import { resourcesOn } from './suite.js';
+
+resourcesOn(EMBEDDED, drizzleTracker);
