@@ -1,29 +1,55 @@
 // A generated client describes its fields at run time without saying which are optional, but it does carry its schema.
 import { AuthzError } from '../../core/errors.js';
-import { entryOf } from '../../core/memoize.js';
+import { entryOf, memoize } from '../../core/memoize.js';
 import type { ColumnType } from '../../core/tables/column-type.js';
 import { isObject, type Row } from '../../core/values.js';
-import { BOOLEAN, DAY, DECIMAL, FLOAT, integer, JSON_TYPE, TEXT, TIMESTAMP, UUID } from '../column-type.js';
+import { BOOLEAN, DAY, DECIMAL, FLOAT, integer, JSON_TYPE, rangeOf, TEXT, TIMESTAMP, UUID } from '../column-type.js';
+import { isClient, type PrismaClient } from './client.js';
 import { parseSchema, type Schema, type SchemaField } from './schema.js';
 import type { PrismaColumn, PrismaRelation, PrismaTable } from './table.js';
 
 type Tables = ReadonlyMap<string, PrismaTable>;
 
+/** For each model, the fields that result extensions compute. */
+type ComputedFields = Readonly<Record<string, readonly string[]>>;
+
+const COMPUTED = {
+  explanation: 'a result extension computes, so no query can read it. Use the columns that it needs.',
+};
+
 /** By a client's configuration, which its extensions and transactions share. */
-const described = new WeakMap<object, Tables>();
+const describedBy = memoize((config: PrismaClient['_engineConfig']) => ({
+  schema: parseSchema(config.inlineSchema),
+  byComputed: new Map<string, Tables>(),
+  byExtensions: new WeakMap<object, Tables>(),
+}));
 
 /** The table behind a delegate such as `prisma.topic`. */
 export function tableBehind(delegate: unknown): PrismaTable | undefined {
   const { $parent: client, $name: name } = isObject(delegate) ? delegate : ({} as Row);
-  const config = isObject(client) ? client._engineConfig : undefined;
-  if (!isObject(config) || typeof config.inlineSchema !== 'string') return undefined;
-  const describe = (): Tables => tablesOf(parseSchema(config.inlineSchema as string), client as Row);
-  return entryOf(described, config, describe).get(name as string);
+  return isClient(client) ? tablesWith({}, client).get(name as string) : undefined;
 }
 
-function tablesOf(schema: Schema, client: Row): Tables {
+/** A client's tables, with the fields that its extensions compute. */
+export function tablesIn(client: PrismaClient): Tables {
+  const { schema, byExtensions } = describedBy(client._engineConfig);
+  return entryOf(byExtensions, client._extensions, () => {
+    const computed = [...schema.models.keys()].map(
+      (name) => [name, Object.keys(client._extensions.getAllComputedFields(name) ?? {})] as const,
+    );
+    return tablesWith(Object.fromEntries(computed.filter(([, fields]) => fields.length > 0)), client);
+  });
+}
+
+/** An application may extend its client anew for each request, which must not make a new description each time. */
+function tablesWith(computed: ComputedFields, client: PrismaClient): Tables {
+  const { schema, byComputed } = describedBy(client._engineConfig);
+  return entryOf(byComputed, JSON.stringify(computed), () => tablesOf(schema, client, computed));
+}
+
+function tablesOf(schema: Schema, client: Row, computed: ComputedFields): Tables {
   const tables = new Map<string, PrismaTable>();
-  for (const [name, { fields, key }] of schema.models) {
+  for (const [name, { fields, key, keyName, storedAs, storedIn }] of schema.models) {
     const id = name.charAt(0).toLowerCase() + name.slice(1);
     const references = (client[id] as { fields?: Row } | undefined)?.fields;
     const [columns, relations] = [new Map<string, PrismaColumn>(), new Map<string, PrismaRelation>()];
@@ -36,18 +62,21 @@ function tablesOf(schema: Schema, client: Row): Tables {
       id,
       provider: schema.provider,
       key: key.every((field) => columns.has(field)) ? key.map((field) => columns.get(field)!) : [],
+      keyName: keyName ?? key.join('_'),
+      storedAs: storedAs ?? name,
+      storedIn,
       fields: () => fields.map((field) => field.name),
       column: (field) => columns.get(field),
       relation: (field) => relations.get(field),
       embedded: () => undefined,
-      computed: () => undefined,
+      computed: (field) => (!columns.has(field) && computed[name]?.includes(field) ? COMPUTED : undefined),
     });
   }
   return tables;
 }
 
 function columnFrom(field: SchemaField, model: string, schema: Schema): PrismaColumn {
-  const { name, typeName, native, precision, list, isUpdatedAt } = field;
+  const { name, storedAs, typeName, native, precision, list, isUpdatedAt } = field;
   const type = typeOf(field, schema);
   return {
     name,
@@ -56,6 +85,9 @@ function columnFrom(field: SchemaField, model: string, schema: Schema): PrismaCo
     precision,
     label: `${model}.${name}`,
     type: list ? { kind: 'list', of: type } : type,
+    storedAs,
+    storedValues: schema.enums.get(typeName),
+    limits: list ? undefined : limitsOf(field, schema.provider),
     nullable: field.optional,
     default: isUpdatedAt ? 'generated' : defaultOf(field, type),
     onUpdate: isUpdatedAt ? 'generated' : undefined,
@@ -65,7 +97,7 @@ function columnFrom(field: SchemaField, model: string, schema: Schema): PrismaCo
 
 function typeOf({ typeName, native = '' }: SchemaField, { enums, provider }: Schema): ColumnType {
   const values = enums.get(typeName);
-  if (values) return { kind: 'enum', values };
+  if (values) return { kind: 'enum', values: [...values.keys()] };
   if (typeName === 'String') return native === 'Uuid' ? UUID : TEXT;
   if (typeName === 'Json') return JSON_TYPE;
   if (typeName === 'Decimal' && native !== 'Money') return DECIMAL;
@@ -76,6 +108,21 @@ function typeOf({ typeName, native = '' }: SchemaField, { enums, provider }: Sch
   if (typeName === 'DateTime' && !/^Time(tz)?$/.test(native))
     return native === 'Date' ? { kind: 'date', step: DAY } : TIMESTAMP;
   return { kind: 'unsupported', name: native || typeName };
+}
+
+const MYSQL_BITS: Readonly<Record<string, number>> = { TinyInt: 8, SmallInt: 16, MediumInt: 24, Int: 32, BigInt: 64 };
+
+/** A field with no `@db` type has the one that Prisma's migrations give it. */
+function limitsOf({ typeName, native, precision, scale = 0 }: SchemaField, provider?: string): PrismaColumn['limits'] {
+  const isMysql = provider === 'mysql';
+  if (!isMysql && provider !== 'postgresql') return undefined;
+  if (native === 'VarChar' || native === 'Char') return precision === undefined ? undefined : { length: precision };
+  if (native === 'Decimal') return precision === undefined ? undefined : { wholeDigits: precision - scale };
+  if (typeName === 'Decimal' && !native) return { wholeDigits: 35 };
+  if (!isMysql) return undefined;
+  if (typeName === 'String' && !native) return { length: 191 };
+  const bits = MYSQL_BITS[(native ?? typeName).replace('Unsigned', '')];
+  return bits && typeName !== 'Boolean' ? rangeOf(bits, native?.startsWith('Unsigned')) : undefined;
 }
 
 /** The types whose constants are read back just as the schema writes them. A column may round a decimal or a time. */

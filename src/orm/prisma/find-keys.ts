@@ -1,4 +1,5 @@
 // Prisma can't join a list of keys, so this asks which of them have a row, and matches what comes back with them.
+import { digitsOf } from '../../core/filters/digits.js';
 import { keyText } from '../../core/tables/key-text.js';
 import { readAndVerify, readRows } from './read-rows.js';
 import type { PrismaTable } from './table.js';
@@ -72,12 +73,13 @@ async function withRows(
   ];
 }
 
-function among(keys: readonly Key[], fields: readonly string[], table: PrismaTable): Condition {
+export function among(keys: readonly Key[], fields: readonly string[], table: PrismaTable): Condition {
   const [first = ''] = fields;
   const sent = (value: unknown, field: string): unknown => {
     const type = table.column(field)!.typeName;
+    if (type === 'Decimal') return digitsOf(value) ?? value;
     // Prisma takes a bigint only for a BigInt.
-    return typeof value !== 'bigint' || type === 'BigInt' ? value : type === 'Decimal' ? String(value) : Number(value);
+    return typeof value !== 'bigint' || type === 'BigInt' ? value : Number(value);
   };
   // A Boolean takes no `in`, and MariaDB compares the decimals of one as floats.
   if (fields.length === 1 && !['Boolean', 'Decimal'].includes(table.column(first)!.typeName!)) {

@@ -1,2 +1,3 @@
 export { lookupIn } from './lookup-in.js';
+export { tableOf } from './table-of.js';
 export { toPrismaWhere } from './to-prisma-where.js';

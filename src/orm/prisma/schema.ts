@@ -3,6 +3,8 @@ import { inside, split, type Token, tokensOf } from './tokens.js';
 
 export interface SchemaField {
   readonly name: string;
+  /** The name of its column. */
+  readonly storedAs: string;
   /** A scalar such as `Int`, an enum or a model. */
   readonly typeName: string;
   readonly list: boolean;
@@ -14,6 +16,8 @@ export interface SchemaField {
   readonly native: string | undefined;
   /** 6 for `@db.Timestamptz(6)`. */
   readonly precision: number | undefined;
+  /** 2 for `@db.Decimal(8, 2)`. */
+  readonly scale: number | undefined;
   /** Tells two relations between the same models apart. */
   readonly relationName: string | undefined;
   /** On the side of a relation that holds the foreign key: each of its fields, with the one that it refers to. */
@@ -23,17 +27,23 @@ export interface SchemaField {
 interface SchemaModel {
   readonly fields: readonly SchemaField[];
   readonly key: readonly string[];
+  /** What `@@id` calls a composite key in a `where`, if it says. */
+  readonly keyName: string | undefined;
+  /** The names that `@@map` and `@@schema` give. */
+  readonly storedAs: string | undefined;
+  readonly storedIn: string | undefined;
 }
 
 export interface Schema {
   readonly provider: string | undefined;
   readonly models: ReadonlyMap<string, SchemaModel>;
-  readonly enums: ReadonlyMap<string, readonly string[]>;
+  /** Each enum's values, with what the database calls them. */
+  readonly enums: ReadonlyMap<string, ReadonlyMap<string, string>>;
 }
 
 export function parseSchema(source: string): Schema {
   const models = new Map<string, SchemaModel>();
-  const enums = new Map<string, string[]>();
+  const enums = new Map<string, Map<string, string>>();
   let provider: string | undefined;
   const tokens = tokensOf(source).filter((token) => token !== '\n');
   tokens.forEach((token, index) => {
@@ -41,25 +51,40 @@ export function parseSchema(source: string): Schema {
     if (!body || !isName(name)) return;
     const lines = split(body, '\n');
     if (keyword === 'datasource') provider = textOf(lines.find(([key]) => key === 'provider')?.[2]);
-    if (keyword === 'enum') enums.set(name, lines.map(([value]) => value).filter(isName));
+    if (keyword === 'enum') enums.set(name, enumFrom(lines));
     if (keyword === 'model' || keyword === 'view') models.set(name, modelFrom(lines));
   });
   return { provider: provider === 'postgres' ? 'postgresql' : provider, models, enums };
 }
 
+function enumFrom(lines: readonly Token[][]): Map<string, string> {
+  return new Map(
+    lines.flatMap(([value, ...rest]) => (isName(value) ? [[value, nameGiven(rest, '@map') ?? value]] : [])),
+  );
+}
+
 function modelFrom(lines: readonly Token[][]): SchemaModel {
   const fields = lines.filter((line) => isName(line[0]) && isName(line[1]) && !line.includes('@ignore'));
   const key = fields.find((line) => line.includes('@id'))?.[0] ?? argumentOf(lines.flat(), '@@id', 'fields')?.[0];
-  return { fields: fields.map(fieldFrom), key: namesIn(key) };
+  const all = lines.flat();
+  return {
+    fields: fields.map(fieldFrom),
+    key: namesIn(key),
+    keyName: textOf(argumentOf(all, '@@id', 'name', true)?.[0]),
+    storedAs: nameGiven(all, '@@map'),
+    storedIn: nameGiven(all, '@@schema'),
+  };
 }
 
 function fieldFrom([name, typeName, ...rest]: readonly Token[]): SchemaField {
   const native = rest.find((token): token is string => typeof token === 'string' && /^@.+\./.test(token));
-  const precision = native && argumentOf(rest, native, '')?.[0];
+  const sizes = split((native && inside(rest[rest.indexOf(native) + 1], '(')) || [], ',');
+  const [precision, scale] = sizes.map(([size]) => (isName(size) && /^\d+$/.test(size) ? Number(size) : undefined));
   const [own, related] = ['fields', 'references'].map((key) => namesIn(argumentOf(rest, '@relation', key, true)?.[0]));
   const given = argumentOf(rest, '@default', 'value');
   return {
     name: name as string,
+    storedAs: nameGiven(rest, '@map') ?? (name as string),
     typeName: typeName as string,
     list: rest.some((token) => inside(token, '[')),
     optional: rest.includes('?'),
@@ -67,7 +92,8 @@ function fieldFrom([name, typeName, ...rest]: readonly Token[]): SchemaField {
     // A function, as in `now()`, is two tokens: its name and its brackets.
     default: given && (given.length === 1 ? namesIn(given[0]) : 'generated'),
     native: native?.split('.')[1],
-    precision: typeof precision === 'string' && /^\d+$/.test(precision) ? Number(precision) : undefined,
+    precision,
+    scale,
     relationName: textOf(argumentOf(rest, '@relation', 'name')?.[0]),
     links: own!.map((field, index) => [field, related![index] ?? '']),
   };
@@ -81,6 +107,10 @@ function argumentOf(tokens: readonly Token[], attribute: string, name: string, n
   return named ?? (needsName ? undefined : all.find(([, colon]) => colon !== ':'));
 }
 
+function nameGiven(tokens: readonly Token[], attribute: string): string | undefined {
+  return textOf(argumentOf(tokens, attribute, 'name')?.[0]);
+}
+
 function isName(token: Token | undefined): token is string {
   return typeof token === 'string' && !token.startsWith('@');
 }
@@ -91,5 +121,11 @@ function namesIn(value: Token | undefined): string[] {
 }
 
 function textOf(string: Token | undefined): string | undefined {
-  return typeof string === 'string' ? string.slice(1, -1) : undefined;
+  if (typeof string !== 'string') return undefined;
+  try {
+    return String(JSON.parse(string));
+  } catch {
+    // Prisma takes a few strings that JSON does not, such as one with a tab in it.
+    return string.slice(1, -1);
+  }
 }

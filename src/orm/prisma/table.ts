@@ -1,4 +1,5 @@
 import { AuthzError } from '../../core/errors.js';
+import { memoize } from '../../core/memoize.js';
 import type { Column, Relation, Table } from '../../core/tables/table.js';
 import { UNKNOWN } from '../column-type.js';
 import type { SchemaField } from './schema.js';
@@ -9,6 +10,8 @@ export interface PrismaColumn extends Column, Partial<Pick<SchemaField, 'typeNam
   readonly label: string;
   /** What stands for it in a comparison with another column, as `prisma.topic.fields.title` does. */
   readonly reference?: unknown;
+  /** For an enum, what the database calls each value. */
+  readonly storedValues?: ReadonlyMap<string, string>;
 }
 
 export interface PrismaRelation extends Relation {
@@ -21,6 +24,11 @@ export interface PrismaTable extends Table {
   readonly id: string;
   readonly provider: string | undefined;
   readonly key: readonly PrismaColumn[];
+  /** What a composite key is called in a `where`. */
+  readonly keyName?: string;
+  /** Its name in the database, and its schema there if the model names one. */
+  readonly storedAs?: string;
+  readonly storedIn?: string;
   column(field: string): PrismaColumn | undefined;
   relation(field: string): PrismaRelation | undefined;
 }
@@ -57,3 +65,7 @@ export function needsModel(problem: string): AuthzError {
     `The filter ${problem}. Pass the model, as in toPrismaWhere(filter, prisma.topic).`,
   );
 }
+
+export const columnsOf = memoize((table: PrismaTable) =>
+  [...table.fields()].flatMap((field) => table.column(field) ?? []),
+);

@@ -1,5 +1,6 @@
 import { AuthzError } from '../../core/errors.js';
 import type { Filter } from '../../core/filters/filter.js';
+import { assertFilterOf } from '../../core/tables/expected-tables.js';
 import { assertFilter } from '../assert-filter.js';
 import { tableBehind } from './describe.js';
 import { constant, UNKNOWN_TABLE } from './table.js';
@@ -26,6 +27,7 @@ export function toPrismaWhere(filter: Filter, model?: { readonly fields: object 
       'toPrismaWhere() finds no schema behind its second argument. Pass a model of a Prisma 6 or 7 client, such as prisma.topic.',
     );
   }
+  if (!table.hasUnknownColumns) assertFilterOf(table, filter, 'toPrismaWhere()');
   const where = translate(filter, table, false);
   if (typeof where !== 'boolean') return { AND: writeLists(where, table) };
   return { AND: where && table.hasUnknownColumns ? [] : [constant(table, where)] };

@@ -7,25 +7,33 @@ import { join } from 'node:path';
 const require = createRequire(import.meta.url);
 const cli = require.resolve('prisma/build/index.js');
 const { version } = require('prisma/package.json');
-let source = readFileSync(join(import.meta.dirname, 'schema.prisma'), 'utf8').replace('"."', '"client"');
 const withoutPartialIndexes = (text) => text.replace(/(previewFeatures|@unique\(where:|@@index.*where:).*/g, '');
-// Prisma 6 wants a URL, and would otherwise use an engine that it downloads.
-if (version.startsWith('6.')) {
-  source = withoutPartialIndexes(source)
+
+function sourceOf(file) {
+  const source = readFileSync(join(import.meta.dirname, file), 'utf8').replace('"."', '"client"');
+  if (!version.startsWith('6.')) return source;
+  // Prisma 6 wants a URL, and would otherwise use an engine that it downloads.
+  return withoutPartialIndexes(source)
     .replace('"client"', '"client"\n  engineType = "client"')
     .replace('"postgresql"', '"postgresql"\n  url = env("UNUSED")');
 }
 
-// Only PostgreSQL has lists of scalars.
-const portable = source.replace(/^ +\w+ +(String|Int)\[\].*\n/gm, '');
+function forEachDatabase(source, prefix = '') {
+  // Only PostgreSQL has lists of scalars.
+  const portable = source.replace(/^ +\w+ +(String|Int|Json)\[\].*\n/gm, '');
+  return {
+    [`${prefix}postgres`]: source,
+    [`${prefix}mysql`]: withoutPartialIndexes(portable)
+      .replace('"postgresql"', '"mysql"')
+      .replace(/ @db\.Uuid$/gm, '')
+      .replaceAll('Timestamptz', 'DateTime'),
+    [`${prefix}sqlite`]: portable.replace('"postgresql"', '"sqlite"').replace(/ @db\.\w+(\([\d, ]+\))?$/gm, ''),
+  };
+}
 
 const schemas = {
-  postgres: source,
-  mysql: withoutPartialIndexes(portable)
-    .replace('"postgresql"', '"mysql"')
-    .replace(/ @db\.Uuid$/gm, '')
-    .replaceAll('Timestamptz', 'DateTime'),
-  sqlite: portable.replace('"postgresql"', '"sqlite"').replace(/ @db\.\w+(\([\d, ]+\))?$/gm, ''),
+  ...forEachDatabase(sourceOf('schema.prisma')),
+  ...forEachDatabase(sourceOf('tracker.prisma'), 'tracker-'),
 };
 
 for (const [name, text] of Object.entries(schemas)) {

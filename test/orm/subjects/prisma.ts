@@ -7,11 +7,14 @@ import type { Subject } from './subject.js';
 
 type Server = Pick<Database, 'dialect' | 'url'>;
 
-export async function adapterFor({ dialect, url }: Server) {
+export async function adapterFor({ dialect, url }: Server, poolSize?: number, options?: object) {
   if (dialect === 'postgres')
-    return new (await import('@prisma/adapter-pg')).PrismaPg({ connectionString: url, max: 1 });
-  if (dialect === 'mysql')
-    return new (await import('@prisma/adapter-mariadb')).PrismaMariaDb(url.replace('mysql:', 'mariadb:'));
+    return new (await import('@prisma/adapter-pg')).PrismaPg({ connectionString: url, max: poolSize ?? 1 }, options);
+  if (dialect === 'mysql') {
+    const address = new URL(url.replace('mysql:', 'mariadb:'));
+    if (poolSize) address.searchParams.set('connectionLimit', String(poolSize));
+    return new (await import('@prisma/adapter-mariadb')).PrismaMariaDb(address.href, options);
+  }
   const libSql: any = await import('@prisma/adapter-libsql');
   // Prisma 6 spells it in capitals.
   return new (libSql.PrismaLibSql ?? libSql.PrismaLibSQL)({ url });

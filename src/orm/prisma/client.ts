@@ -1,0 +1,131 @@
+// The private parts of Prisma's client that the adapter reads, and the one way in which a connection sends a query.
+import { AuthzError } from '../../core/errors.js';
+import { ignore, isObject, type Row } from '../../core/values.js';
+import type { PrismaTable } from './table.js';
+
+interface Transaction {
+  readonly kind: 'itx' | 'batch';
+  readonly id: unknown;
+}
+
+/** What Prisma 7 keeps of the transactions that are nested in one. */
+interface Scope {
+  readonly scopeId: string;
+  readonly scopeState: { readonly stack: readonly string[] };
+}
+
+const SCOPE: unique symbol = Symbol.for('prisma.client.transaction.scope_context');
+
+export interface PrismaClient extends Row {
+  readonly [SCOPE]?: Scope;
+  readonly _engineConfig: {
+    readonly inlineSchema: string;
+    readonly activeProvider: string;
+    readonly accelerateUrl?: string;
+    readonly adapter?: { readonly adapterName: string; readonly options?: { readonly schema?: string } };
+    readonly transactionOptions: { readonly maxWait: number; readonly timeout: number };
+  };
+  readonly _extensions: { isEmpty(): boolean; getAllComputedFields(model: string): object | undefined };
+  readonly _globalOmit?: Readonly<Record<string, Row | undefined>>;
+  readonly _originalClient: { $extends(this: PrismaClient, extension: object): PrismaClient };
+  readonly _engine: { transaction(action: 'rollback', headers: object, transaction: Transaction): Promise<void> };
+  _createPrismaPromise(run: (transaction?: Transaction) => Promise<void>): PromiseLike<void>;
+  _createItxClient(transaction: Transaction, scopeId?: string, scopeState?: object): PrismaClient;
+  $transaction<T>(work: (client: PrismaClient) => Promise<T>, options: object): Promise<T>;
+  $queryRawUnsafe(sql: string, ...values: unknown[]): PromiseLike<Row[]>;
+  $executeRawUnsafe(sql: string): PromiseLike<unknown>;
+}
+
+type Query = (args: Row) => PromiseLike<unknown>;
+
+interface Call {
+  readonly model?: string;
+  readonly operation: string;
+  readonly args: Row;
+  readonly query: Query;
+  readonly __internalParams: { readonly transaction?: Transaction };
+}
+
+/** Stands between the application's extensions and the database. */
+export type LastStep = (args: Row, query: Query) => PromiseLike<unknown>;
+
+export function isClient(value: unknown): value is PrismaClient {
+  return isObject(value) && isObject(value._engineConfig) && typeof value._engineConfig.inlineSchema === 'string';
+}
+
+/** A client, or a transaction of one. */
+export class Sender {
+  readonly transaction: Transaction | undefined;
+
+  constructor(readonly client: PrismaClient) {
+    let own: Transaction | undefined;
+    // Prisma 6 and 7 mark a transaction's client in several ways, but each hands its transaction to every query.
+    client._createPrismaPromise((transaction) => Promise.resolve(void (own = transaction))).then(ignore, ignore);
+    this.transaction = own;
+  }
+
+  /** The same for a transaction and those that are nested in it. */
+  get session(): object | undefined {
+    return this.client[SCOPE]?.scopeState ?? this.transaction;
+  }
+
+  /** Rolls the transaction back, so that Prisma refuses its commit. */
+  async abort(): Promise<void> {
+    const { client, transaction } = this;
+    for (let depth = client[SCOPE]?.scopeState.stack.length ?? 1; depth > 0; depth--) {
+      await client._engine.transaction('rollback', {}, transaction!).catch(ignore);
+    }
+  }
+
+  query(sql: string, values: readonly unknown[] = []): PromiseLike<Row[]> {
+    return this.watched(ignore).$queryRawUnsafe(sql, ...values);
+  }
+
+  execute(sql: string): PromiseLike<unknown> {
+    return this.watched(ignore).$executeRawUnsafe(sql);
+  }
+
+  /** Calls a model's method, through the application's extensions. With `last`, they must pass the query on. */
+  async send(table: PrismaTable, operation: string, args: Row, last?: LastStep): Promise<unknown> {
+    const on =
+      (client: PrismaClient): Query =>
+      (given) =>
+        (client[table.id] as Record<string, Query>)[operation]!(given);
+    if (this.client._extensions.isEmpty()) return last ? last(args, on(this.client)) : on(this.client)(args);
+    let isReached = false;
+    const watched = this.watched((call) => {
+      if (call.model !== table.name) return undefined;
+      isReached = true;
+      return call.operation === operation ? last?.(call.args, call.query) : undefined;
+    });
+    const result = await on(watched)(args);
+    if (isReached || !last) return result;
+    throw diverted(`answers ${table.id}.${operation}() without calling query()`);
+  }
+
+  /** The extension that is added last sees each query as the others have left it, and its result before they do. */
+  private watched(handle: (call: Call) => PromiseLike<unknown> | undefined | void): PrismaClient {
+    const { client, transaction } = this;
+    if (client._extensions.isEmpty()) return client;
+    const $allOperations = async (call: Call): Promise<unknown> => {
+      const actual = call.__internalParams.transaction;
+      if (transaction && (actual?.kind !== 'itx' || actual.id !== transaction.id)) {
+        throw diverted(`moves ${call.operation}() out of its transaction`);
+      }
+      return handle(call) ?? call.query(call.args);
+    };
+    // A transaction's client has no $extends().
+    const extended = client._originalClient.$extends.call(client, { query: { $allOperations } });
+    return transaction
+      ? extended._createItxClient(transaction, client[SCOPE]?.scopeId, client[SCOPE]?.scopeState)
+      : extended;
+  }
+}
+
+export function diverted(problem: string): AuthzError {
+  return new AuthzError(
+    'INVALID_OPTIONS',
+    `An extension of the Prisma client ${problem}, so a resource can't be sure of what is stored, or undo a refused write. ` +
+      'Give tableOf() a client without that extension.',
+  );
+}

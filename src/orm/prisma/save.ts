@@ -1,0 +1,99 @@
+// Saves one row with its model's own method, so that the application's query extensions run.
+import { digitsOf } from '../../core/filters/digits.js';
+import { keyIn } from '../../core/resources/find-rows.js';
+import type { Changes, Key, Violation } from '../../core/tables/connection.js';
+import { isList, isObject, isPlainObject, type Row } from '../../core/values.js';
+import { valueAt } from '../record-keys.js';
+import type { Dialect } from '../sql/dialects.js';
+import { violationIn } from '../sql/violations.js';
+import { diverted, Sender } from './client.js';
+import { readWhole } from './find-records.js';
+import { columnsOf, type PrismaTable } from './table.js';
+
+/** The errors with which Prisma has refused the data of a save, before any query. They have no code. */
+const refusedData = new WeakMap<object, Violation>();
+
+const KINDS = new Map<unknown, Violation['kind']>([
+  ['P2002', 'taken'],
+  ...['P2003', 'P2014'].map((code) => [code, 'referenced'] as const),
+  ...['P2000', 'P2004', 'P2006', 'P2007', 'P2011', 'P2012', 'P2020'].map((code) => [code, 'invalid'] as const),
+]);
+
+/** libSQL gives SQLite's extended codes as numbers. */
+const SQLITE_CODES = new Map([
+  ['20', 'SQLITE_MISMATCH'],
+  ['275', 'SQLITE_CONSTRAINT_CHECK'],
+  ['3091', 'SQLITE_CONSTRAINT_DATATYPE'],
+]);
+
+export function whereUnique({ key, keyName }: PrismaTable, values: Key): Row {
+  const parts = key.map(
+    ({ name, typeName }, index) => [name, typeName === 'Decimal' ? digitsOf(values[index]) : values[index]] as const,
+  );
+  return key.length === 1 ? Object.fromEntries(parts) : { [keyName!]: Object.fromEntries(parts) };
+}
+
+/** Creates a row or, given its key, updates it. It gives the key that is stored. */
+export async function save(sender: Sender, table: PrismaTable, { values, links }: Changes, key?: Key): Promise<Key> {
+  const data = { ...values };
+  for (const [field, { add, remove }] of links) {
+    const named = (keys: readonly Key[]): Row[] => keys.map((each) => whereUnique(table.relation(field)!.target, each));
+    data[field] = { ...(remove.length > 0 && { disconnect: named(remove) }), connect: named(add) };
+  }
+  let sent = data;
+  try {
+    const [saved] = await readWhole(
+      sender,
+      table,
+      key ? 'update' : 'create',
+      key ? { where: whereUnique(table, key), data } : { data },
+      (args) => ({ ...args, data: (sent = withJson(args.data as Row, table)) }),
+    );
+    if (saved) return keyIn(saved.values, table.key);
+    if (key) return key;
+    throw diverted(`turns ${table.id}.create() into another operation, which may overwrite a row`);
+  } catch (error) {
+    if (isObject(error) && error.name === 'PrismaClientValidationError') {
+      const missing = columnsOf(table).filter(
+        (column) => !key && !column.nullable && !column.default && sent[column.name] === undefined,
+      );
+      refusedData.set(error, {
+        kind: 'invalid',
+        fields: missing.length > 0 ? missing.map(({ name }) => name) : undefined,
+      });
+    }
+    throw error;
+  }
+}
+
+/**
+ * Prisma gives a meaning to some keys of an object, such as `$type`, so JSON goes as the text that the client itself
+ * would send. `null` empties the column, as `Prisma.DbNull` does.
+ */
+function withJson(data: Row, table: PrismaTable): Row {
+  const tagged = ($type: string, value: string): object => ({ toJSON: () => ({ $type, value }) });
+  const asJson = (value: unknown): unknown =>
+    value === null || isPlainObject(value) || isList(value) ? tagged('Json', JSON.stringify(value)) : value;
+  const written = { ...data };
+  for (const { name, typeName, type } of columnsOf(table)) {
+    const value = data[name];
+    if (typeName !== 'Json' || value === undefined) continue;
+    if (type.kind !== 'list') written[name] = value === null ? tagged('Enum', 'DbNull') : asJson(value);
+    else if (isList(value)) written[name] = value.map(asJson);
+  }
+  return written;
+}
+
+export function violationBehind(error: unknown, dialect: Dialect): Violation | undefined {
+  if (!isObject(error)) return undefined;
+  const kind = error.name === 'PrismaClientKnownRequestError' ? KINDS.get(error.code) : undefined;
+  if (kind) return { kind };
+  // Prisma 6 throws a driver adapter's error as it is when it has no code for it, and Prisma 7 wraps it.
+  const driver = error.name === 'DriverAdapterError' ? error : valueAt(error, ['meta', 'driverAdapterError']);
+  const code = valueAt(driver, ['cause', 'originalCode']) ?? valueAt(driver, ['cause', 'code']);
+  if (typeof code !== 'string' && typeof code !== 'number') return refusedData.get(error);
+  return violationIn(
+    { code: (dialect.name === 'sqlite' && SQLITE_CODES.get(String(code))) || code, errno: Number(code) },
+    dialect,
+  );
+}
