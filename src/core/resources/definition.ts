@@ -77,7 +77,7 @@ export class Definition {
   private actionOf(name: string, given: unknown): DeclaredAction {
     if (!isPlainObject(given)) return { before: given };
     const { before, after } = this.objectOf(given, `actions.${name}`, ['before', 'after']);
-    if (name !== 'read' && name !== 'delete') return { before, after: { requirement: after } };
+    if (name !== 'read') return { before, after: { requirement: after } };
     throw this.faulty(`has { before, after } as '${name}', which leaves no new row to judge. Give one requirement.`);
   }
 

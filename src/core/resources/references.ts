@@ -3,10 +3,12 @@ import { AuthzError } from '../errors.js';
 import { compile } from '../evaluation/decide.js';
 import { Node } from '../evaluation/node.js';
 import { isSame } from '../fields/field-values.js';
-import { entryOf } from '../memoize.js';
+import { entryOf, memoize } from '../memoize.js';
 import { anyone } from '../requirements/function-role.js';
 import { ColumnValues, type Key, type StoredRow } from '../tables/connection.js';
 import type { Relation, Table } from '../tables/table.js';
+import type { Row } from '../values.js';
+import { readColumn, UNKNOWN_YET } from './column-input.js';
 import type { Draft } from './draft.js';
 import { findRows, identityOfKey, KEYS_IN_A_QUERY } from './find-rows.js';
 import { findAllowed } from './reads.js';
@@ -23,8 +25,19 @@ interface Pointing {
 
 const REASON = 'points at a row that is missing, or that the caller may not point at';
 
+const constantDefaultsOf = memoize((table: Table): Row => {
+  const entries = [...table.fields()].map((field): [string, unknown] => {
+    const column = table.column(field);
+    const read = typeof column?.default === 'object' && !column.conversion && readColumn(column, column.default.value);
+    return [field, read ? read.judged : UNKNOWN_YET];
+  });
+  return Object.fromEntries(entries.filter(([, value]) => value !== UNKNOWN_YET));
+});
+
 export class References {
   private readonly judges = new Map<Table, RowJudge>();
+  /** The written keys whose `references` reads a column that only the save will fill. */
+  private readonly waiting = new Map<Relation, Pointing[]>();
 
   constructor(
     private readonly rules: TableRules,
@@ -58,21 +71,35 @@ export class References {
     return this.check(
       drafts.map((draft) => ({
         draft,
-        values: draft.state(this.judge).values,
+        values: this.expected(draft),
         changed: draft.changed,
         isSaved: false,
       })),
     );
   }
 
+  /**
+   * Last before the save, whose foreign key would tell a missing row from a forbidden one. Any earlier, a missing row
+   * would be refused where a forbidden one gets the action's denial.
+   */
+  checkWaiting(): Promise<void> {
+    return this.refuseFailing(this.waiting);
+  }
+
   /** After it: those whose `references` reads a column that has turned out otherwise than it was judged. */
   checkSaved(drafts: readonly Draft[], rows: readonly StoredRow[]): Promise<void> {
     const states = drafts.map((draft, index) => {
-      const [judged, { values }] = [draft.state(this.judge).values, rows[index]!];
+      const [judged, { values }] = [this.expected(draft), rows[index]!];
       const changed = { has: (name: string) => !(name in judged && isSame(values[name], judged[name])) };
       return { draft, values, changed, isSaved: true };
     });
     return this.check(states);
+  }
+
+  /** A new row counts with its constant defaults, since a row that is asked about after the save has the new one beside it. */
+  private expected(draft: Draft): ColumnValues {
+    const { values } = draft.state(this.judge);
+    return draft.stored ? values : ColumnValues.of(constantDefaultsOf(this.rules.table), values);
   }
 
   private async check(
@@ -97,11 +124,11 @@ export class References {
             written.includes(field) ||
             (!isSaved && !relation.many && relation.links.some(([own]) => written.includes(own.name)));
           const asked = this.requirementOf(field, [name, relation], values, changed, isSaved);
-          if (!asked || !(isWritten || asked.isStale)) continue;
-          const node = rules.compileReference(asked.requirement, field, relation);
+          if (!(isWritten || asked?.isStale)) continue;
+          const node = rules.compileReference(asked ? asked.requirement : anyone, field, relation);
           const keys = relation.many ? (draft.sentLinks.get(field) ?? []) : [key];
-          entryOf(wanted, relation, () => []).push({ field, node, keys });
-          if (relation.many && asked.isStale) entryOf(relinked, field, () => []).push([draft, node]);
+          entryOf(asked ? wanted : this.waiting, relation, () => []).push({ field, node, keys });
+          if (relation.many && asked?.isStale) entryOf(relinked, field, () => []).push([draft, node]);
         }
       }
     }
@@ -114,6 +141,10 @@ export class References {
         wanted.get(rules.table.relation(field)!)!.push({ field, node, keys: linked[index]! }),
       );
     }
+    await this.refuseFailing(wanted);
+  }
+
+  private async refuseFailing(wanted: ReadonlyMap<Relation, readonly Pointing[]>): Promise<void> {
     const refused = new Map<string, string>();
     for (const [relation, all] of wanted)
       for (const field of await this.failing(relation, all)) refused.set(field, REASON);

@@ -75,7 +75,8 @@ export class Write {
     const { rules, resource, judge } = this;
     const { after } = requirementsOf(resource, action, 'An update');
     const before = actionNode(resource, action, this.decision);
-    const names = new Set(updates.flatMap(({ sent }) => sent.map(({ name }) => name)));
+    const setKeys = own.flatMap((fields) => [...fields.keys()]).filter((name) => rules.relationsOf(name).length > 0);
+    const names = new Set([...updates.flatMap(({ sent }) => sent.map(({ name }) => name)), ...setKeys]);
     const reads = new Map(
       [...names].flatMap((name) =>
         resource.definition.read.has(name)
@@ -103,6 +104,7 @@ export class Write {
     fields.assertNoneRefused();
     const all = [...drafts.values()];
     await this.references.planLinks(all, (draft, field) => shown.get(draft.stored!)!.has(field));
+    fields.assertLinksKept();
     for (const demand of this.fieldDemands(all)) {
       this.note(
         demand,
@@ -229,6 +231,7 @@ export class Write {
         (await judge.judge(demand.node, statesOf(demand))).filter((outcome) => outcome instanceof Refusal),
       );
     this.assertFieldsPassed();
+    await this.references.checkWaiting();
   }
 
   /** Step 3. */

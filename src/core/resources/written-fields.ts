@@ -31,6 +31,8 @@ export function ownFields(given: unknown, origin: 'set' | 'onCreate', name: stri
 export class WrittenFields {
   private readonly forbidden = new Map<string, string>();
   private readonly unfit = new Set<string>();
+  /** Readable lists of links that may not be written. Only their rows can tell whether they were sent back unchanged. */
+  private readonly keptLinks: [Draft, field: string, reason: string][] = [];
   /** The rows of `updateMany` share their input. */
   private readonly read = new Map<object, FieldValue | undefined>();
 
@@ -51,7 +53,7 @@ export class WrittenFields {
     for (const [field, entry] of own.flatMap((fields) => [...fields])) {
       const value = this.readOwn(field, entry);
       if (fixed.has(field) && !agrees(field, value)) forbidden.set(field, 'is given by onCreate');
-      else if (value && !(draft.stored && draft.holds(field, value))) this.putOwn(draft, field, value, entry.origin);
+      else if (value && !this.isKept(draft, field, value, shown)) this.putOwn(draft, field, value, entry.origin);
       fixed.set(field, value);
     }
     for (const each of sent) {
@@ -70,7 +72,10 @@ export class WrittenFields {
           : !rule?.on.includes(this.action)
             ? `is not listed in write for '${this.action}'`
             : draft.stored && this.whyFixed(field);
-      if (reason) forbidden.set(field, reason);
+      if (reason && value?.keys && shown.has(field) && !fixed.has(field)) {
+        this.keptLinks.push([draft, field, reason]);
+        draft.put(field, value, 'input');
+      } else if (reason) forbidden.set(field, reason);
       else if (value) draft.put(field, value, 'input');
       else this.unfit.add(field);
     }
@@ -81,6 +86,18 @@ export class WrittenFields {
     refuseFields(this.forbidden);
     if (this.unfit.size > 0)
       throw badInput(`These fields have a value of the wrong type or size: ${[...this.unfit].join(', ')}.`, this.unfit);
+  }
+
+  /** Once the links are planned, which drops each list that is unchanged. */
+  assertLinksKept(): void {
+    for (const [draft, field, reason] of this.keptLinks) if (draft.fields.has(field)) this.forbidden.set(field, reason);
+    refuseFields(this.forbidden);
+  }
+
+  /** A key in `set` may be a client's guess, so a hidden one is checked even if the row has it. */
+  private isKept(draft: Draft, field: string, value: FieldValue, shown: ReadonlyMap<string, unknown>): boolean {
+    if (!draft.stored || !draft.holds(field, value)) return false;
+    return shown.has(field) || this.rules.relationsOf(field).length === 0 || this.whyFixed(field) !== undefined;
   }
 
   private readOwn(field: string, entry: { readonly value: unknown; readonly origin: string }): FieldValue | undefined {

@@ -4,7 +4,10 @@ import { Assignee, Open } from '../rules.js';
 import type { Bed } from '../suite.js';
 import { ann, bob, cid, SEED } from '../tracker.js';
 
-const withActions = (actions: (own: any) => object) => (rules) => ({ ...rules, actions: { ...rules.actions, ...actions(rules.actions) } });
+const withActions = (actions: (own: any) => object) => (rules) => ({
+  ...rules,
+  actions: { ...rules.actions, ...actions(rules.actions) },
+});
 const withWrite = (write: object[]) => (rules) => ({ ...rules, fields: { ...rules.fields, write } });
 
 export function writes(bed: Bed): void {
@@ -14,9 +17,22 @@ export function writes(bed: Bed): void {
   describe('create', () => {
     it('reads input as clients send it, adds what onCreate gives, and shows the stored row', async () => {
       const { authz, Tasks } = await boot();
-      const input = { title: 'new', projectId: '1', urgent: 'true', dueAt: '2030-01-02T03:04:05.678Z', settings: { set: { a: [1] } } };
+      const input = {
+        title: 'new',
+        projectId: '1',
+        urgent: 'true',
+        dueAt: '2030-01-02T03:04:05.678Z',
+        settings: { set: { a: [1] } },
+      };
       const task = await authz.for(bob).on(Tasks).create(input);
-      expect(task).toMatchObject({ title: 'new', projectId: 1, authorId: 2, state: 'open', urgent: true, settings: input.settings });
+      expect(task).toMatchObject({
+        title: 'new',
+        projectId: 1,
+        authorId: 2,
+        state: 'open',
+        urgent: true,
+        settings: input.settings,
+      });
       expect(new Date(task.dueAt).toISOString()).toBe(input.dueAt);
       expect(task).not.toHaveProperty('cost');
       expect(await row('tasks', task.id)).toMatchObject({ title: 'new', projectId: 1, authorId: 2, urgent: 1 });
@@ -24,21 +40,50 @@ export function writes(bed: Bed): void {
 
     it('refuses a guest, a row that fails the action, and fields that may not be written', async () => {
       const { authz, Tasks } = await boot();
-      const create = (user, input) => refusal(() => authz.for(user).on(Tasks).create({ title: 'new', projectId: 1, ...input }));
+      const create = (user, input) =>
+        refusal(() =>
+          authz
+            .for(user)
+            .on(Tasks)
+            .create({ title: 'new', projectId: 1, ...input }),
+        );
       expect(await create(null, {})).toEqual([401]);
       expect(await create(bob, { projectId: 2 })).toEqual([403]);
       expect(await create(bob, { cost: 5 })).toEqual([403, 'cost']);
-      expect(await create(bob, { authorId: 1, state: 'closed', id: 7, project: { id: 1 } })).toEqual([403, 'authorId', 'state', 'id', 'project']);
-      expect(await authz.for(bob).on(Tasks).create({ title: 'new', projectId: 1, authorId: '2' })).toMatchObject({ authorId: 2 });
+      expect(await create(bob, { authorId: 1, state: 'closed', id: 7, project: { id: 1 } })).toEqual([
+        403,
+        'authorId',
+        'state',
+        'id',
+        'project',
+      ]);
+      expect(await authz.for(bob).on(Tasks).create({ title: 'new', projectId: 1, authorId: '2' })).toMatchObject({
+        authorId: 2,
+      });
     });
 
     it('refuses a missing target and a hidden one alike, by the name of the key', async () => {
       const { authz, Tasks, Comments } = await boot();
       for (const id of [3, 99]) {
-        expect(await refusal(() => authz.for(bob).on(Tasks).create({ title: 'new', projectId: id }))).toEqual([403, 'projectId']);
-        expect(await refusal(() => authz.for(bob).on(Comments).create({ body: 'hi' }, { set: { taskId: String(id) } }))).toEqual([403, 'taskId']);
+        expect(await refusal(() => authz.for(bob).on(Tasks).create({ title: 'new', projectId: id }))).toEqual([
+          403,
+          'projectId',
+        ]);
+        expect(
+          await refusal(() =>
+            authz
+              .for(bob)
+              .on(Comments)
+              .create({ body: 'hi' }, { set: { taskId: String(id) } }),
+          ),
+        ).toEqual([403, 'taskId']);
       }
-      expect(await authz.for(bob).on(Comments).create({ body: 'hi' }, { set: { taskId: '2' } })).toMatchObject({ taskId: 2 });
+      expect(
+        await authz
+          .for(bob)
+          .on(Comments)
+          .create({ body: 'hi' }, { set: { taskId: '2' } }),
+      ).toMatchObject({ taskId: 2 });
     });
 
     it('names a field whose value its column cannot hold', async () => {
@@ -50,10 +95,19 @@ export function writes(bed: Bed): void {
         dueAt: ['tomorrow', '2030-02-30', '20300101', 5],
         urgent: ['yes', 1, null],
       };
-      if (bed.isServer && bed.store.hasSavepoints) [bad.title, bad.cost] = [[...bad.title, 'x'.repeat(21)], [...bad.cost, '1000000']];
+      if (bed.isServer && bed.store.hasSavepoints)
+        [bad.title, bad.cost] = [
+          [...bad.title, 'x'.repeat(21)],
+          [...bad.cost, '1000000'],
+        ];
       for (const [field, values] of Object.entries(bad)) {
         for (const value of values) {
-          const answer = await refusal(() => authz.for(ann).on(Tasks).create({ title: 'new', projectId: 1, [field]: value }));
+          const answer = await refusal(() =>
+            authz
+              .for(ann)
+              .on(Tasks)
+              .create({ title: 'new', projectId: 1, [field]: value }),
+          );
           expect([value, ...answer]).toEqual([value, 400, field]);
         }
       }
@@ -72,7 +126,9 @@ export function writes(bed: Bed): void {
 
     it("can't grant the right that it needs", async () => {
       const { authz, Members } = await boot();
-      expect(await refusal(() => authz.for(bob).on(Members).create({ projectId: 3, userId: 2, role: 'admin' }))).toEqual([403]);
+      expect(
+        await refusal(() => authz.for(bob).on(Members).create({ projectId: 3, userId: 2, role: 'admin' })),
+      ).toEqual([403]);
       await authz.for(cid).on(Members).create({ projectId: 3, userId: 2, role: 'reader' });
       expect(await bed.store.rows('members')).toHaveLength(6);
     });
@@ -84,12 +140,16 @@ export function writes(bed: Bed): void {
 
     it('judges a default once it is stored, and the two sides of a pair by their own relations', async () => {
       const Alone = via('project', not(viaSome('tasks', where({ title: 'once' }))));
-      const { authz, Tasks } = await boot(withActions(() => ({ create: { before: and(Open, Alone), after: not(Alone) } })));
+      const { authz, Tasks } = await boot(
+        withActions(() => ({ create: { before: and(Open, Alone), after: not(Alone) } })),
+      );
       await authz.for(bob).on(Tasks).create({ title: 'once', projectId: 1 });
       expect(await refusal(() => authz.for(bob).on(Tasks).create({ title: 'once', projectId: 1 }))).toEqual([403]);
       expect(await refusal(() => authz.for(bob).on(Tasks).create({ title: 'other', projectId: 2 }))).toEqual([403]);
       const closed = await boot(withActions(() => ({ create: not(Open) })));
-      expect(await refusal(() => closed.authz.for(bob).on(closed.Tasks).create({ title: 'new', projectId: 1 }))).toEqual([403]);
+      expect(
+        await refusal(() => closed.authz.for(bob).on(closed.Tasks).create({ title: 'new', projectId: 1 })),
+      ).toEqual([403]);
     });
 
     it('creates all or none', async () => {
@@ -108,7 +168,10 @@ export function writes(bed: Bed): void {
       const tasks = authz.for(bob).on(Tasks);
       await tasks.update(1, { dueAt: '2030-01-02T03:04:05Z', settings: { a: 1 } });
       const shown = JSON.parse(JSON.stringify(await tasks.get(1)));
-      expect(await tasks.update('1', { ...shown, id: '1', title: 'renamed' })).toMatchObject({ title: 'renamed', settings: { a: 1 } });
+      expect(await tasks.update('1', { ...shown, id: '1', title: 'renamed' })).toMatchObject({
+        title: 'renamed',
+        settings: { a: 1 },
+      });
       expect(await row('tasks', 1)).toMatchObject({ title: 'renamed', cost: 10, assigneeId: 2 });
       expect(await tasks.update(1, { settings: null, dueAt: null })).toMatchObject({ settings: null, dueAt: null });
     });
@@ -119,7 +182,12 @@ export function writes(bed: Bed): void {
       for (const key of [3, 99, 'x']) expect(await update(key, { nothing: 1 })).toEqual([404]);
       expect(await update(2, { title: 'mine' })).toEqual([403]);
       for (const cost of [10, 11]) expect(await update(1, { cost })).toEqual([403, 'cost']);
-      expect(await update(1, { id: 9, state: 'closed', deletedAt: '2030-01-01' })).toEqual([403, 'id', 'state', 'deletedAt']);
+      expect(await update(1, { id: 9, state: 'closed', deletedAt: '2030-01-01' })).toEqual([
+        403,
+        'id',
+        'state',
+        'deletedAt',
+      ]);
       expect(await refusal(() => authz.for(null).on(Tasks).update(1, {}))).toEqual([401]);
     });
 
@@ -143,10 +211,35 @@ export function writes(bed: Bed): void {
       const { authz, Tasks } = await boot();
       expect(await refusal(() => authz.for(bob).on(Tasks).update(1, { projectId: 3 }))).toEqual([403, 'projectId']);
       expect(await refusal(() => authz.for(bob).on(Tasks).update(1, { projectId: 2 }))).toEqual([403]);
-      expect(await refusal(() => authz.for(bob).on(Tasks).update(1, {}, { action: 'handOver', set: { projectId: 2 } }))).toEqual([403]);
+      expect(
+        await refusal(() =>
+          authz
+            .for(bob)
+            .on(Tasks)
+            .update(1, {}, { action: 'handOver', set: { projectId: 2 } }),
+        ),
+      ).toEqual([403]);
       const free = await boot(withWrite([{ projectId: { on: ['handOver'] } }]));
       await free.authz.for(bob).on(free.Tasks).update(1, { projectId: 2 }, { action: 'handOver' });
       expect((await row('tasks', 1)).projectId).toBe(2);
+    });
+
+    it('confirms no guess at a hidden key in set', async () => {
+      const { authz, Tasks } = await boot((rules) => ({
+        actions: { ...rules.actions, read: anyone, update: anyone },
+        fields: { ...rules.fields, read: ['id', { projectId: Assignee }] },
+      }));
+      for (const projectId of [3, 99])
+        expect(await refusal(() => authz.for(bob).on(Tasks).update(3, {}, { set: { projectId } }))).toEqual([
+          403,
+          'projectId',
+        ]);
+      expect(
+        await authz
+          .for(cid)
+          .on(Tasks)
+          .update(3, {}, { set: { projectId: 3 } }),
+      ).toMatchObject({ projectId: 3 });
     });
 
     it('takes it for one too where the caller fails create before its relation', async () => {
@@ -156,22 +249,61 @@ export function writes(bed: Bed): void {
 
     it('asks a function of references again when a column that it read changes', async () => {
       const references = (task) => (task.urgent ? shortRole<any>('Web', { name: 'Web' }) : anyone);
-      const { authz, Tasks } = await boot((rules) => withActions(() => ({ update: anyone }))(withWrite([{ urgent: anyone, title: anyone, projectId: { references } }])(rules)));
+      const { authz, Tasks } = await boot((rules) =>
+        withActions(() => ({ update: anyone }))(
+          withWrite([{ urgent: anyone, title: anyone, projectId: { references } }])(rules),
+        ),
+      );
       const tasks = authz.for(ann).on(Tasks);
       expect(await refusal(() => tasks.update(4, { urgent: true }))).toEqual([403, 'projectId']);
       await tasks.update(4, { title: 'calm' });
       await tasks.update(1, { urgent: true });
       expect(await refusal(() => tasks.update(1, { projectId: 2 }))).toEqual([403, 'projectId']);
-      expect(await refusal(() => tasks.create({ title: 'new', projectId: 2, urgent: true }))).toEqual([403, 'projectId']);
+      expect(await refusal(() => tasks.create({ title: 'new', projectId: 2, urgent: true }))).toEqual([
+        403,
+        'projectId',
+      ]);
       expect(await tasks.create({ title: 'new', projectId: 2 })).toMatchObject({ urgent: false });
+    });
+
+    it('refuses a missing target and a forbidden one alike where references waits for the save', async () => {
+      const references = (task) => (task.id > 0 ? shortRole<any>('Web', { name: 'Web' }) : anyone);
+      const { authz, Tasks } = await boot((rules) =>
+        withActions(() => ({ create: where({ title: 'new' }) }))(
+          withWrite([{ title: anyone, projectId: { references } }])(rules),
+        ),
+      );
+      const create = (title, projectId) => authz.for(ann).on(Tasks).create({ title, projectId });
+      for (const id of [3, 99])
+        expect([await refusal(() => create('new', id)), await refusal(() => create('other', id))]).toEqual([
+          [403, 'projectId'],
+          [403],
+        ]);
+      expect(await create('new', 1)).toMatchObject({ projectId: 1 });
+    });
+
+    it('does not let a new row meet its own references, though they read a default', async () => {
+      const references = (task) => (task.urgent ? anyone : viaSome('tasks', where({ authorId: 2 })));
+      const { authz, Tasks } = await boot(withWrite([{ title: anyone, projectId: { references } }]));
+      expect(await refusal(() => authz.for(bob).on(Tasks).create({ title: 'new', projectId: 1 }))).toEqual([
+        403,
+        'projectId',
+      ]);
     });
 
     it('judges a function on the new row before the save, and on the stored one', async () => {
       const Short = resourceRole('Short', { check: (_, task) => task.title.length < 8 });
-      const { authz, Tasks } = await boot(withActions(() => ({ update: Short, create: and(Short, resourceRole('Keyed', { check: (_, task) => task.id >= 1000 })) })));
+      const { authz, Tasks } = await boot(
+        withActions(() => ({
+          update: Short,
+          create: and(Short, resourceRole('Keyed', { check: (_, task) => task.id >= 1000 })),
+        })),
+      );
       expect(await refusal(() => authz.for(bob).on(Tasks).update(1, { title: 'much too long' }))).toEqual([403]);
       expect(await authz.for(bob).on(Tasks).update(1, { title: 'short' })).toMatchObject({ title: 'short' });
-      expect(await refusal(() => authz.for(bob).on(Tasks).create({ title: 'much too long', projectId: 1 }))).toEqual([403]);
+      expect(await refusal(() => authz.for(bob).on(Tasks).create({ title: 'much too long', projectId: 1 }))).toEqual([
+        403,
+      ]);
       expect(await authz.for(bob).on(Tasks).create({ title: 'short', projectId: 1 })).toMatchObject({ title: 'short' });
     });
 
@@ -199,7 +331,8 @@ export function writes(bed: Bed): void {
       it('rolls back what a hook has made of the row', async () => {
         const { authz, Tasks } = await boot(withActions(({ update }) => ({ update: and(update, Open) })));
         const tasks = authz.for(bob).on(Tasks);
-        for (const title of ['close:', 'assign:1', 'move:2', 'move:3']) expect(await refusal(() => tasks.update(1, { title }))).toEqual([403]);
+        for (const title of ['close:', 'assign:1', 'move:2', 'move:3'])
+          expect(await refusal(() => tasks.update(1, { title }))).toEqual([403]);
         expect(await refusal(() => tasks.create({ title: 'move:2', projectId: 1 }))).toEqual([403]);
         expect(await tasks.create({ title: 'close:', projectId: 1 })).toMatchObject({ state: 'closed' });
         expect(await authz.for(ann).on(Tasks).update(2, { title: 'assign:2' })).toMatchObject({ assigneeId: 2 });
@@ -231,14 +364,24 @@ export function writes(bed: Bed): void {
 
     it('refuses a value of the application that is missing', async () => {
       const { authz, Tasks } = await boot();
-      expect(await failure(authz.for(ann).on(Tasks).update(1, {}, { set: { assigneeId: undefined } }))).toEqual(misuse('INVALID_RESULT', 'undefined'));
-      expect(await failure(authz.for(ann).on(Tasks, undefined).update(1, {}))).toEqual(misuse('INVALID_OPTIONS', 'as its transaction'));
+      expect(
+        await failure(
+          authz
+            .for(ann)
+            .on(Tasks)
+            .update(1, {}, { set: { assigneeId: undefined } }),
+        ),
+      ).toEqual(misuse('INVALID_RESULT', 'undefined'));
+      expect(await failure(authz.for(ann).on(Tasks, undefined).update(1, {}))).toEqual(
+        misuse('INVALID_OPTIONS', 'as its transaction'),
+      );
     });
   });
 
   if (has('many-to-many')) {
     describe('a many-to-many relation', () => {
-      const linked = async () => (await bed.store.rows('taskLabels')).map(({ taskId, labelId }) => `${taskId} ${labelId}`);
+      const linked = async () =>
+        (await bed.store.rows('taskLabels')).map(({ taskId, labelId }) => `${taskId} ${labelId}`);
 
       it('is written as keys, and keeps the links that the caller cannot see', async () => {
         const { authz, Tasks } = await boot();
@@ -250,11 +393,22 @@ export function writes(bed: Bed): void {
         expect(await linked()).toEqual(['1 spy', `${id} bug`, `${id} idea`]);
       });
 
+      it('is no change if it is sent back, also under an action that may not write it', async () => {
+        const { authz, Tasks } = await boot();
+        const close = (labels) => authz.for(bob).on(Tasks).update(1, { state: 'closed', labels }, { action: 'close' });
+        for (const labels of [[], ['bug', 'spy'], ['bug', 'idea']])
+          expect(await refusal(() => close(labels))).toEqual([403, 'labels']);
+        await close(['bug']);
+        expect([(await row('tasks', 1)).state, await linked()]).toEqual(['closed', ['1 bug', '1 spy']]);
+      });
+
       it('refuses a hidden key alike, whether it is linked or not', async () => {
         const { authz, Tasks } = await boot();
         const update = (key, labels) => refusal(() => authz.for(ann).on(Tasks).update(key, { labels }));
-        for (const key of [1, 2]) for (const label of ['spy', 'none']) expect(await update(key, ['bug', label])).toEqual([403, 'labels']);
-        for (const labels of ['bug', [null], [{ id: 'bug' }], { set: [] }]) expect(await update(1, labels)).toEqual([400, 'labels']);
+        for (const key of [1, 2])
+          for (const label of ['spy', 'none']) expect(await update(key, ['bug', label])).toEqual([403, 'labels']);
+        for (const labels of ['bug', [null], [{ id: 'bug' }], { set: [] }])
+          expect(await update(1, labels)).toEqual([400, 'labels']);
       });
 
       it('asks references of a link that is removed, and the action of the new links', async () => {
@@ -262,8 +416,17 @@ export function writes(bed: Bed): void {
         const tasks = kept.authz.for(ann).on(kept.Tasks);
         expect(await refusal(() => tasks.update(1, { labels: [] }))).toEqual([403, 'labels']);
         await tasks.update(1, { labels: ['bug', 'idea'] });
-        const { authz, Tasks } = await boot(withActions(() => ({ update: or(not(viaSome('labels', where({ name: 'Bug' }))), Assignee) })));
-        expect(await refusal(() => authz.for(ann).on(Tasks).update(2, { labels: ['bug'] }))).toEqual([403]);
+        const { authz, Tasks } = await boot(
+          withActions(() => ({ update: or(not(viaSome('labels', where({ name: 'Bug' }))), Assignee) })),
+        );
+        expect(
+          await refusal(() =>
+            authz
+              .for(ann)
+              .on(Tasks)
+              .update(2, { labels: ['bug'] }),
+          ),
+        ).toEqual([403]);
       });
     });
   }
@@ -280,12 +443,20 @@ export function writes(bed: Bed): void {
       expect(left.filter(({ deletedAt }) => !deletedAt).map(({ id }) => id)).toEqual([3, 4]);
       expect(left).toHaveLength(has('soft deletes') ? 4 : 2);
       expect(await refusal(() => authz.for(ann).on(Tasks).update(1, { title: 'back' }))).toEqual([404]);
-      expect(await refusal(() => authz.for(ann).on(Comments).create({ body: 'late' }, { set: { taskId: 1 } }))).toEqual([403, 'taskId']);
+      expect(
+        await refusal(() =>
+          authz
+            .for(ann)
+            .on(Comments)
+            .create({ body: 'late' }, { set: { taskId: 1 } }),
+        ),
+      ).toEqual([403, 'taskId']);
     });
 
     it('is a conflict while rows refer to it', async () => {
       const { authz, Projects } = await boot();
-      if (bed.isServer && bed.store.hasSavepoints) expect(await refusal(() => authz.for(ann).on(Projects).delete(1))).toEqual([409]);
+      if (bed.isServer && bed.store.hasSavepoints)
+        expect(await refusal(() => authz.for(ann).on(Projects).delete(1))).toEqual([409]);
       expect(await refusal(() => authz.for(bob).on(Projects).delete(1))).toEqual([403]);
     });
   });
@@ -298,8 +469,20 @@ export function writes(bed: Bed): void {
     await failure(authz.for(bob).on(Tasks).deleteMany([1, 2]));
     const common = { user: bob, endpoint: undefined, requirement: expect.any(String) };
     expect(events).toEqual([
-      { ...common, outcome: 'allowed', deniedBy: null, action: 'update', resource: { name: expect.any(String), key: 1 } },
-      { ...common, outcome: 'denied', deniedBy: 'Member as admin', action: 'delete', resource: { name: expect.any(String), key: [1, 2] } },
+      {
+        ...common,
+        outcome: 'allowed',
+        deniedBy: null,
+        action: 'update',
+        resource: { name: expect.any(String), key: 1 },
+      },
+      {
+        ...common,
+        outcome: 'denied',
+        deniedBy: 'Member as admin',
+        action: 'delete',
+        resource: { name: expect.any(String), key: [1, 2] },
+      },
     ]);
   });
 }
