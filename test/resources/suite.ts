@@ -3,6 +3,7 @@ import type { Database, Engine } from '../orm/support/databases.js';
 import { start } from '../support/apps.js';
 import { failure } from '../support/roles.js';
 import { concurrentWrites } from './suites/concurrency.js';
+import { randomCalls } from './suites/random.js';
 import { reads } from './suites/reads.js';
 import { writes } from './suites/writes.js';
 import { trackerResources } from './rules.js';
@@ -16,13 +17,20 @@ export interface Bed {
   tracker: Tracker;
   connect(options: { poolSize: number }): Promise<Tracker>;
   /** An application with the tracker's resources. `tasks` changes the rules of Tasks. */
-  boot(tasks?: (rules: any) => any, tracker?: Tracker): Promise<ReturnType<typeof trackerResources> & { authz: any; logs: any }>;
+  boot(
+    tasks?: (rules: any) => any,
+    tracker?: Tracker,
+  ): Promise<ReturnType<typeof trackerResources> & { authz: any; logs: any }>;
   row(table: Parameters<Store['rows']>[0], id: unknown): Promise<any>;
   /** The status of a call that must fail and change no table, with the fields that it names. */
   refusal(work: () => Promise<unknown>): Promise<unknown[]>;
 }
 
-export function resourcesOn(engines: readonly Engine[], subject: TrackerSubject, more?: (bed: Bed, database: () => Database) => void): void {
+export function resourcesOn(
+  engines: readonly Engine[],
+  subject: TrackerSubject,
+  more?: (bed: Bed, database: () => Database) => void,
+): void {
   for (const engine of engines) {
     let database: Database;
     const open = async () => {
@@ -36,7 +44,11 @@ export function resourcesOn(engines: readonly Engine[], subject: TrackerSubject,
   }
 }
 
-export function resourceSuite<D>(subject: TrackerSubject<D>, isServer: boolean, open: () => Promise<{ database: D; store: Store; close(): Promise<void> }>): Bed {
+export function resourceSuite<D>(
+  subject: TrackerSubject<D>,
+  isServer: boolean,
+  open: () => Promise<{ database: D; store: Store; close(): Promise<void> }>,
+): Bed {
   let opened: Awaited<ReturnType<typeof open>>;
   const bed: Bed = {
     subject,
@@ -71,5 +83,6 @@ export function resourceSuite<D>(subject: TrackerSubject<D>, isServer: boolean, 
   reads(bed);
   writes(bed);
   concurrentWrites(bed);
+  randomCalls(bed);
   return bed;
 }

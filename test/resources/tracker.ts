@@ -37,8 +37,8 @@ export interface Store {
 
 export interface TrackerSubject<D = Database> {
   readonly name: string;
-  /** What its ORM does not have. */
-  readonly lacks?: readonly ('soft deletes' | 'hooks' | 'many-to-many' | 'composite keys')[];
+  /** What its ORM does not have. `trees` is `inherit` with no depth. */
+  readonly lacks?: readonly ('soft deletes' | 'hooks' | 'many-to-many' | 'composite keys' | 'trees')[];
   connect(database: D, options: { poolSize: number }): Promise<Tracker>;
 }
 
@@ -49,7 +49,11 @@ export function taskHook({ title }: { title?: unknown }): object {
   return verb === 'move' ? { projectId: Number(value) } : verb ? { assigneeId: Number(value) } : {};
 }
 
-const SERIAL = { postgres: 'serial PRIMARY KEY', mysql: 'integer AUTO_INCREMENT PRIMARY KEY', sqlite: 'integer PRIMARY KEY AUTOINCREMENT' };
+const SERIAL = {
+  postgres: 'serial PRIMARY KEY',
+  mysql: 'integer AUTO_INCREMENT PRIMARY KEY',
+  sqlite: 'integer PRIMARY KEY AUTOINCREMENT',
+};
 
 function columnsIn(dialect: Dialect): Record<TableName, string> {
   const id = `id ${SERIAL[dialect]}`;
@@ -97,13 +101,23 @@ export async function sqlStore(database: Database): Promise<Store> {
         if (rows.length === 0) continue;
         const names = Object.keys(rows[0]);
         const marks = `(${names.map(() => '?').join(', ')})`;
-        const values = rows.flatMap((row) => names.map((name) => (typeof row[name] === 'boolean' && dialect !== 'postgres' ? Number(row[name]) : row[name])));
-        await database.query(`INSERT INTO "r_${table}" ("${names.join('", "')}") VALUES ${rows.map(() => marks).join(', ')}`, values);
+        const values = rows.flatMap((row) =>
+          names.map((name) =>
+            typeof row[name] === 'boolean' && dialect !== 'postgres' ? Number(row[name]) : row[name],
+          ),
+        );
+        await database.query(
+          `INSERT INTO "r_${table}" ("${names.join('", "')}") VALUES ${rows.map(() => marks).join(', ')}`,
+          values,
+        );
       }
     },
     async rows(table) {
       const rows = await database.query(`SELECT * FROM "r_${table}" ORDER BY ${KEYS[table] ?? 'id'}`);
-      const plain = ([name, value]) => [name, value !== null && (['cost', 'urgent'].includes(name) || typeof value === 'bigint') ? Number(value) : value];
+      const plain = ([name, value]) => [
+        name,
+        value !== null && (['cost', 'urgent'].includes(name) || typeof value === 'bigint') ? Number(value) : value,
+      ];
       return rows.map((row) => Object.fromEntries(Object.entries(row).map(plain)));
     },
   };
@@ -115,7 +129,15 @@ export async function dump(store: Store): Promise<Data> {
   return data;
 }
 
-const task = (id: number, projectId: number, assigneeId: number | null) => ({ id, projectId, assigneeId, authorId: 1, title: `task ${id}`, state: 'open', cost: 10 });
+const task = (id: number, projectId: number, assigneeId: number | null) => ({
+  id,
+  projectId,
+  assigneeId,
+  authorId: 1,
+  title: `task ${id}`,
+  state: 'open',
+  cost: 10,
+});
 
 /** Ann manages Web and Bob works there. Both are members of Docs. Cid manages Secret, in another organisation. */
 export const SEED: Data = {
@@ -148,4 +170,8 @@ export const SEED: Data = {
   comments: [{ id: 1, taskId: 1, authorId: 2, body: 'first' }],
 };
 
-export const [ann, bob, cid] = [{ id: 1, orgId: 1, isFinance: true }, { id: 2, orgId: 1 }, { id: 3, orgId: 2 }];
+export const [ann, bob, cid] = [
+  { id: 1, orgId: 1, isFinance: true },
+  { id: 2, orgId: 1 },
+  { id: 3, orgId: 2 },
+];
