@@ -1,7 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import { type DynamicModule, Module, type Provider } from '@nestjs/common';
 import { APP_GUARD } from '@nestjs/core';
-import { assertKnownKeys, kindOf } from '../core/errors.js';
+import { assertKnownKeys, AuthzError, kindOf } from '../core/errors.js';
 import { HOST } from '../core/requirements/policy.js';
 import type { AnyResource } from '../core/resources/resource.js';
 import { resourcesOf } from '../core/resources/resources.js';
@@ -18,7 +18,7 @@ import {
   PROVIDER_KEYS,
 } from './boot/authz.options.js';
 import { Bootstrap } from './bootstrap.js';
-import { APPLICATION, type Application, applicationProviders, OPTIONS } from './call/application.js';
+import { APPLICATION, applicationProviders, OPTIONS, realApplication } from './call/application.js';
 import { AuthzGuard } from './call/authz.guard.js';
 
 /** Guards every handler of the application, and provides `AuthzService`. Import it once; it is global. */
@@ -57,9 +57,25 @@ class AuthzFeatureModule {}
 
 function registering(resources: unknown, place: string): Provider {
   if (!isList(resources)) throw invalidOption(`was given ${kindOf(resources)} as its resources. Give an array.`);
-  const useFactory = ({ host }: Application): void => resourcesOf(host).register(resources, place);
+  const useFactory = (injected: unknown): void => {
+    const application = realApplication(injected);
+    if (!application) {
+      throw new AuthzError(
+        'MODULE_MISSING',
+        `${place} registers resources, but nothing enforces them. Import AuthzModule.forRoot() in the root module.`,
+      );
+    }
+    const registry = resourcesOf(application.host);
+    const added = registry.register(resources, place);
+    // Boot reports mistakes together. After it, as in a lazily loaded module, the rest wait for the first use.
+    if (application.handlers.onLateModule) for (const each of added) registry.assertRegistered(each);
+  };
   // Nest 10 takes dynamic modules that look alike for one.
-  return { provide: `nestjs-authz resources ${randomUUID()}`, useFactory, inject: [APPLICATION] };
+  return {
+    provide: `nestjs-authz resources ${randomUUID()}`,
+    useFactory,
+    inject: [{ token: APPLICATION, optional: true }],
+  };
 }
 
 function dynamicModule(given: AuthzProviders, options: Provider[]): DynamicModule {
@@ -73,7 +89,7 @@ function dynamicModule(given: AuthzProviders, options: Provider[]): DynamicModul
       // Nest 10 takes dynamic modules that look alike for one, and would drop the options of the second in silence.
       { provide: 'nestjs-authz registration', useValue: randomUUID() },
       ...classes,
-      ...('resources' in given ? [registering(given.resources, "AuthzModule's resources option")] : []),
+      ...(given.resources === undefined ? [] : [registering(given.resources, "AuthzModule's resources option")]),
       ...applicationProviders,
       Bootstrap,
       AuthzService,

@@ -6,7 +6,7 @@ import {
   type OnModuleDestroy,
   type OnModuleInit,
 } from '@nestjs/common';
-import { ExternalContextCreator, ModulesContainer } from '@nestjs/core';
+import { ApplicationConfig, ExternalContextCreator, ModulesContainer } from '@nestjs/core';
 import { AuthzError } from '../core/errors.js';
 import { Policy, START, STOP } from '../core/requirements/policy.js';
 import { isSubclass } from '../core/values.js';
@@ -34,11 +34,12 @@ export class Bootstrap implements OnModuleInit, OnApplicationBootstrap, OnModule
     @Inject(OPTIONS) options: unknown,
     @Inject(ModulesContainer) modules: ModulesContainer,
     @Inject(ExternalContextCreator) creator: ExternalContextCreator,
+    @Inject(ApplicationConfig) config: ApplicationConfig,
   ) {
     assertImportedOnce(modules);
     const { host, handlers } = (this.application = application as Application);
     host.options = checkedOptions(options);
-    this.checks = new BootChecks(host, modules);
+    this.checks = new BootChecks(host, modules, config);
     this.explorer = new HandlerExplorer(modules, host, handlers.classes);
     this.explorer.explore(true);
     const guard = new ClassGuard(modules, application);

@@ -6,6 +6,7 @@ import { NOT } from '../core/requirements/not.js';
 import { OR } from '../core/requirements/or.js';
 import { PERMISSION, WITH_DENIAL } from '../core/requirements/permission.js';
 import { WITH_LOOKUP } from '../core/requirements/relations/with-lookup.js';
+import { isOfResource } from '../core/resources/can.js';
 import type { Handler } from '../nest/boot/handler.js';
 import type { Application } from '../nest/call/application.js';
 
@@ -29,6 +30,9 @@ export function accessOf(handler: Handler, { host: { compiler, options }, handle
       [compile(nobody), false],
       [compile(signedIn), isSignedIn],
     ]);
+    // A user who fails a resource's `read` gets a 404, and no 403.
+    const reads = nodes.flatMap((node) => [...node.reachable()]).filter((node) => isOfResource(node) && !node.table);
+    if (isSignedIn) for (const read of reads) known.set(read, true);
     return handler.checksInHandler || nodes.some((node) => passes(node, known) !== true);
   };
   const loads = handler.requirements.length > 0 && handler.compiled().loaders.length > 0;
@@ -47,8 +51,10 @@ function passes(node: Node, known: Map<Node, boolean | undefined>): boolean | un
   return known.get(node);
 }
 
-function fromOperands({ kind, operands }: Node, known: Map<Node, boolean | undefined>): boolean | undefined {
+function fromOperands(node: Node, known: Map<Node, boolean | undefined>): boolean | undefined {
+  const { kind, operands } = node;
   const results = operands.map((operand) => passes(operand, known));
+  if (isOfResource(node)) return results[0];
   if (kind === NOT) return results[0] === undefined ? undefined : !results[0];
   if (kind === OR) return results.includes(true) || (results.includes(undefined) ? undefined : false);
   if (![AND, PERMISSION, WITH_DENIAL, WITH_LOOKUP].includes(kind)) {

@@ -2,7 +2,7 @@
 import type { ExecutionContext } from '@nestjs/common';
 import { contextOf } from '../core/context.js';
 import { Caller, type Host } from '../core/evaluation/caller.js';
-import { Decision } from '../core/evaluation/decision.js';
+import { Decision, type Loader } from '../core/evaluation/decision.js';
 import { evaluateWhole } from '../core/evaluation/evaluate.js';
 import { judgeAround, refusalEitherWay } from '../core/evaluation/fails-either-way.js';
 import { type Memo, withEntry } from '../core/evaluation/memo.js';
@@ -31,10 +31,16 @@ export async function dryRun(host: Host, handler: Handler, user: unknown): Promi
   for (;;) {
     const decision = knowing(new Decision(callerAt(host, handler, user), false));
     const position = (decision.tracer = new Position());
-    decision.loader = {
-      within: (permission, judge) =>
-        andThen(judge(knowing(new Rows('query'))), (rest) => (loaders.length > 1 ? labelled(rest, permission) : rest)),
-    };
+    const loader: Loader = (decision.loader = {
+      within(node, judge) {
+        // No permission loads inside a resource.
+        if (node.table) decision.loader = undefined;
+        return andThen(judge(knowing(new Rows('query'))), (rest) => {
+          decision.loader = loader;
+          return loaders.length > 1 ? labelled(rest, node) : rest;
+        });
+      },
+    });
     try {
       return await asCurrentCaller(decision.caller, () => evaluateWhole(node, decision, knowing(new Scope('nothing'))));
     } catch (error) {

@@ -5,8 +5,9 @@ import { evaluateWhole } from '../core/evaluation/evaluate.js';
 import type { Node } from '../core/evaluation/node.js';
 import { type Outcome, Refusal, toFormula, toOutcome } from '../core/evaluation/outcome.js';
 import { Rows } from '../core/evaluation/scope.js';
-import { compileList, compileReads, type FieldRules, rulesFrom } from '../core/fields/field-rules.js';
+import { compileList, compileReads, type FieldRules, rulesToRead } from '../core/fields/field-rules.js';
 import { allOf } from '../core/filters/logic.js';
+import type { AnyResource } from '../core/resources/resource.js';
 import { applicationOf, type AuthzApp } from '../nest/call/application.js';
 import { asCurrentCaller } from '../nest/call/as-current-caller.js';
 import { type AccessCell, cellOf, matrixOf } from './matrix.js';
@@ -32,11 +33,15 @@ export interface FieldMatrix {
  */
 export async function fieldMatrix(
   app: AuthzApp,
-  rules: FieldRules<never>,
+  rules: FieldRules<never> | AnyResource,
   personas: Readonly<Record<string, AuthzUser | null>>,
 ): Promise<FieldMatrix> {
   const { host } = applicationOf(app);
-  const lists = rulesFrom(rules, 'The rules of fieldMatrix()');
+  // The way to a resource's table may need a user, as a tenant's connection does.
+  const someone = new Caller(host, contextOf(Object.values(personas).find((user) => user !== null)), undefined);
+  const lists = await asCurrentCaller(someone, () =>
+    rulesToRead(rules, decisionOnMany(someone), 'The rules of fieldMatrix()'),
+  );
   const { when, read } = compileReads(lists, host.compiler, 'fieldMatrix()');
   const nodes = { read, write: compileList(lists.write, host.compiler, 'fieldMatrix()') };
   const fields = [...new Set([...lists.read.all, ...lists.write.all].map(({ name }) => name))].sort();

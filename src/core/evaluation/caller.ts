@@ -41,7 +41,7 @@ export interface Host {
   /** What a `deny` gives for a row that is not there. */
   notFound(): Error;
   /** Lets an error that the application's own hook threw in order to answer the client reach them. */
-  fromApplication(error: unknown): unknown;
+  fromApplication(error: unknown, caller: Caller): Promise<unknown>;
   /** Throws when no call is under way. */
   currentCaller(): Later<Caller>;
   logError(message: string, error: unknown): void;

@@ -2,9 +2,28 @@
 import type { Node } from '../evaluation/node.js';
 import { PERMISSION } from './permission.js';
 
-/** The permissions that the guard loads for. Those behind a relation are given their record. */
+/**
+ * The permissions and the `can()`s that the guard loads for. Whatever stands behind a relation or inside a resource is given
+ * its record, and so is a `can()` inside a permission that loads.
+ */
 export function loadersIn(root: Node): Node[] {
-  return [...root.reachable((node) => node.kind.operands !== 'related')].filter((node) => node.loads);
+  const unenclosed = root.reachable(passesNothingOn);
+  const outsideResources = root.reachable((node) => node.kind.operands !== 'related' && !node.table);
+  return [...outsideResources].filter((node) => node.loads && (!node.table || unenclosed.has(node)));
+}
+
+/** A `can()` that loads, and the operator that could make a pass of its failure. */
+export function negatedLoader(root: Node): { can: Node; under: Node } | undefined {
+  for (const under of root.reachable(passesNothingOn)) {
+    const can = under.kind.operands === 'negated' && loadersIn(under).find((node) => node.table);
+    if (can) return { can, under };
+  }
+  return undefined;
+}
+
+/** Whether its operands are left with no resource, if it has none itself. */
+function passesNothingOn({ kind, loads }: Node): boolean {
+  return kind.operands !== 'related' && !loads;
 }
 
 /** Something that needs a resource and that no loader encloses, and the nearest permission around it. */

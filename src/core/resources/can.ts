@@ -17,6 +17,7 @@ import { assertExpected } from '../tables/expected-tables.js';
 import { Lookup } from '../tables/lookup.js';
 import type { Table } from '../tables/table.js';
 import { andThen, type Later, type Row } from '../values.js';
+import { compileAction } from './check-rules.js';
 import type { Declaration } from './declaration.js';
 import type { DeclaredAction } from './definition.js';
 import { shownKey, tableOfRecord } from './find-rows.js';
@@ -61,9 +62,12 @@ export class Can extends Expression {
     const resources = resourcesOf(builder.host);
     resources.assertRegistered(resource);
     const { before } = requirementsOf(resource, action, name);
-    const inner = resources.withoutCircle(name, () =>
-      builder.operand(field === undefined ? before : and(before, resources.fieldRequirement(resource, action, field))),
-    );
+    const inner = resources.withoutCircle(name, () => {
+      compileAction(resource, action, builder.host);
+      return builder.operand(
+        field === undefined ? before : and(before, resources.fieldRequirement(resource, action, field)),
+      );
+    });
     const node = nodeOn(this, name, inner);
     node.loads = true;
     return node;

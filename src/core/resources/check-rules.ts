@@ -15,40 +15,60 @@ import { requirementsOf } from './can.js';
 import type { Declaration } from './declaration.js';
 
 /** The nodes of all that a resource asks of its own rows. */
-export function compileRules(resource: Declaration, { compiler }: Host): Node[] {
+export function compileRules(resource: Declaration, host: Host): Node[] {
   const { actions, read, write } = resource.definition;
-  const compile = (requirement: unknown, what: string): Node =>
-    compiler.compile(requirement, `The resource of ${resource.name}, in ${what},`);
+  const compile = (requirement: unknown, what: string): Node => compileIn(resource, what, requirement, host);
   return [
-    ...[...actions].flatMap(([name, { after }]) =>
-      [requirementsOf(resource, name, 'A rule').before, ...(after ? [after.requirement] : [])].map((each) =>
-        compile(each, `actions.${name}`),
-      ),
-    ),
+    ...[...actions].flatMap(([name, { after }]) => [
+      compileAction(resource, name, host),
+      ...(after ? [compile(after.requirement, `actions.${name}`)] : []),
+    ]),
     ...[...read].map(([field, requirement]) => compile(requirement, `read.${field}`)),
     ...[...write].map(([field, { when }]) => compile(when, `write.${field}`)),
   ];
 }
 
-/** `what` starts the sentence of an error. */
+/** The nodes of what it asks of the rows that its keys point at. */
+export function compileReferences(resource: Declaration, host: Host): Node[] {
+  return [...resource.definition.write].flatMap(([field, { references }]) =>
+    references && 'requirement' in references
+      ? [compileIn(resource, `the references of '${field}'`, references.requirement, host)]
+      : [],
+  );
+}
+
+/** An error names the action that has the mistake, whoever asks, so that boot reports it once. */
+export function compileAction(resource: Declaration, action: string, host: Host): Node {
+  if (action !== 'read' && action !== 'create') compileAction(resource, 'read', host);
+  return compileIn(resource, `actions.${action}`, requirementsOf(resource, action, 'A rule').before, host);
+}
+
+function compileIn({ name }: Declaration, what: string, requirement: unknown, { compiler }: Host): Node {
+  return compiler.compile(requirement, `The resource of ${name}, in ${what},`);
+}
+
+/** `what` starts the sentence of an error, unless the mistake is inside another resource. */
 export function checkNodes(roots: readonly Node[], table: Table, what: string): void {
   const seen = new Map<Table, Set<Node>>();
-  const visit = (node: Node, rows: Table): void => {
+  let blamed = what;
+  const visit = (node: Node, rows: Table, owner: string): void => {
     const known = entryOf(seen, rows, () => new Set());
     if (!node.usesResource || known.size === known.add(node).size) return;
+    blamed = owner;
     if (node.kind === WHERE_ROLE && node.data) checkFilter(node.data as Formula, rows);
     const step = node.kind.operands === 'related' ? (node.data as RelationRequirement).filter(STEP) : undefined;
     if (step) checkFilter(step, rows);
     const inner = step ? follow(rows, (node.data as RelationRequirement).field) : rows;
-    if (inner) for (const operand of node.operands) visit(operand, inner);
+    const innerOwner = node.table ? `The resource of ${node.table.name}` : owner;
+    if (inner) for (const operand of node.operands) visit(operand, inner, innerOwner);
   };
   for (const root of roots) {
     assertExpected(table, tablesExpectedBy(root), what);
     try {
-      visit(root, table);
+      visit(root, table, what);
     } catch (error) {
       throw error instanceof AuthzError
-        ? new AuthzError(error.code, `${what} does not suit its table. ${error.message}`)
+        ? new AuthzError(error.code, `${blamed} does not suit its table. ${error.message}`)
         : error;
     }
   }

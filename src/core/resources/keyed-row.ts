@@ -1,71 +1,98 @@
+import { decisionOnMany } from '../evaluation/decide.js';
 import type { Decision } from '../evaluation/decision.js';
-import { Node } from '../evaluation/node.js';
+import { Memo } from '../evaluation/memo.js';
+import type { Node } from '../evaluation/node.js';
 import { blame, type Outcome, Refusal } from '../evaluation/outcome.js';
 import { Scope } from '../evaluation/scope.js';
 import type { Key, StoredRow } from '../tables/connection.js';
-import type { Later, Row } from '../values.js';
+import { ignore, type Later, type Row } from '../values.js';
 import type { Declaration } from './declaration.js';
 import { findRows, readKey, shownKey } from './find-rows.js';
-import { OpenTable } from './open-table.js';
-import { actionNode, findAllowed, missingRow } from './reads.js';
+import type { OpenTable } from './open-table.js';
+import { actionNode, findAllowed, missingRow, onAnyRow } from './reads.js';
 import { RowJudge, stateOf } from './row-judge.js';
 
-/** The row that a route's key names, for the guard. It is loaded when something needs it, by that same query if possible. */
+interface Address {
+  readonly open: OpenTable;
+  /** `undefined` if no row could have the one that was sent. */
+  readonly key: Key | undefined;
+}
+
+/** The row that a route's key names, for the guard. A hidden row and a missing one take the same way through it. */
 export class KeyedRow extends Scope {
-  /** `undefined` until it has been looked for, and `null` if it is not there. */
-  private stored: StoredRow | null | undefined = undefined;
-  private key: Promise<unknown> | undefined = undefined;
-  private isReadable: boolean | undefined = undefined;
+  /** It has no loader, so that a permission inside the resource is judged on this row. */
+  private readonly decision: Decision;
+  private address: Promise<Address> | undefined = undefined;
+  /** `undefined` until it is known, and `null` if the row is missing or hidden. */
+  private readable: StoredRow | null | undefined = undefined;
 
   constructor(
     private readonly of: Declaration,
-    private readonly decision: Decision,
+    private readonly guard: Decision,
+    /** `checkedTable` for its resource. */
+    private readonly open: (resource: Declaration, decision: Decision) => Later<OpenTable>,
     /** Gives the key as the client sent it. */
     private readonly sent: () => unknown,
-    /** `checkedTable` for its resource. */
-    private readonly open: () => Later<OpenTable>,
   ) {
     super('nothing');
+    this.decision = decisionOnMany(guard.caller);
+    // A role about the caller runs once, whether it stands inside the resource or beside it.
+    this.decision.memo = guard.memo ??= new Memo();
   }
 
-  /** Judges the node of a `can()`. A missing row fails it just as a hidden one does. */
+  /** Judges the node of a `can()`: in one query if it passes, and on the same row as any `can()` before it. */
   async decide(node: Node): Promise<Outcome> {
-    const { decision } = this;
-    const [open, key] = await this.find((node.data as { action: string }).action);
-    const [allowed] = await findAllowed(open, decision, node.operands[0]!, [key]);
-    if (allowed) [this.stored, this.isReadable] = [allowed, true];
-    else if (node.operands[0] === actionNode(this.of, 'read', decision)) this.isReadable = false;
-    if (allowed || this.isReadable === false) return allowed ? true : blame(node);
-    const stored = await this.storedRow();
-    if (!stored) return blame(node);
-    const [outcome] = await new RowJudge(open, decision).judge(node.operands[0]!, [stateOf(stored)]);
-    return outcome instanceof Refusal ? outcome.orBlaming(node) : outcome!;
+    const { of, decision } = this;
+    const asked = node.operands[0]!;
+    if (decision.caller.host.observer) await this.audit((node.data as { action: string }).action);
+    if (this.readable === undefined) {
+      const allowed = await this.findIf(asked);
+      if (allowed || asked === actionNode(of, 'read', decision)) this.readable = allowed;
+      if (allowed) return true;
+    }
+    const row = await this.readableRow();
+    if (!row) return blame(node);
+    const [outcome] = await new RowJudge((await this.find()).open, decision).judge(asked, [stateOf(row)]);
+    return outcome === true || (outcome instanceof Refusal ? outcome.orBlaming(node) : blame(node));
   }
 
   /** Its record, whether or not the caller may read it. `undefined` if there is none. */
   async record(): Promise<Row | undefined> {
-    return (await this.storedRow())?.record;
+    if (this.readable) return this.readable.record;
+    const { open, key } = await this.find();
+    return (await findRows(open, [key]))[0]?.record;
   }
 
-  /** What takes the place of the guard's refusal if the caller may not know of the row. */
-  async hiding(refusal: Refusal): Promise<Refusal | undefined> {
-    const { of, decision } = this;
-    const [open, key] = await this.find();
-    this.isReadable ??= (await findAllowed(open, decision, actionNode(of, 'read', decision), [key]))[0] !== undefined;
-    return this.isReadable ? undefined : missingRow(of, decision, refusal);
+  /** The row, if it is there and the caller may know of it. */
+  async readableRow(): Promise<StoredRow | null> {
+    if (this.readable === undefined) this.readable = await this.findIf(actionNode(this.of, 'read', this.decision));
+    return this.readable;
   }
 
-  private async storedRow(): Promise<StoredRow | null> {
-    const [open, key] = await this.find();
-    return (this.stored ??= (await findRows(open, [key]))[0] ?? null);
+  /** The refusal for a row that is missing or hidden. */
+  missing(): Promise<Refusal> {
+    return missingRow(this.of, this.decision);
   }
 
-  private async find(action?: string): Promise<[OpenTable, Key | undefined]> {
-    const open = await this.open();
-    const sent = await (this.key ??= Promise.resolve(this.sent()));
-    const key = readKey(open.table.key, sent);
-    if (action !== undefined)
-      this.decision.asked ??= { resource: { name: this.of.name, key: key && shownKey(open.table.key, key) }, action };
-    return [open, key];
+  private async findIf(requirement: Node): Promise<StoredRow | null> {
+    const { decision } = this;
+    // The key's function and the connection may need a user, so neither is asked for a caller who passes on no row.
+    if ((await onAnyRow(requirement, decision)) instanceof Refusal) return null;
+    const { open, key } = await this.find();
+    return (await findAllowed(open, decision, requirement, [key]))[0] ?? null;
+  }
+
+  /** The last `can()` to be asked is the one that settles an `and` or an `or`. */
+  private async audit(action: string): Promise<void> {
+    // An error comes up again wherever the decision needs the key.
+    const { open, key } = (await this.find().catch(ignore)) ?? {};
+    this.guard.asked = { resource: { name: this.of.name, key: key && shownKey(open!.table.key, key) }, action };
+  }
+
+  private find(): Promise<Address> {
+    return (this.address ??= (async () => {
+      const open = await this.open(this.of, this.decision);
+      return { open, key: readKey(open.table.key, await this.sent()) };
+    })());
   }
 }

@@ -6,7 +6,7 @@ import { role } from '../requirements/function-role.js';
 import type { AnyRequirement } from '../requirements/requirement.js';
 import type { TableSource } from '../tables/resource-table.js';
 import type { Table } from '../tables/table.js';
-import { assertField, compileRules } from './check-rules.js';
+import { assertField, compileReferences, compileRules } from './check-rules.js';
 import { type Declaration, declarationOf } from './declaration.js';
 import { describeAtBoot } from './open-table.js';
 import { readRequirement } from './read-rules.js';
@@ -17,6 +17,8 @@ export const resourcesOf = memoize((host: Host) => new Resources(host));
 /** The resources of one application. */
 export class Resources {
   readonly all = new Set<Declaration>();
+  /** Those that came after another resource of the same table. They can't be used. */
+  readonly repeated = new Set<Declaration>();
   private readonly tables = new Map<Declaration, Table | undefined>();
   private readonly checked = new Map<Declaration, WeakMap<Table, TableRules>>();
   /** The actions that are being compiled, from the outside in. */
@@ -25,21 +27,23 @@ export class Resources {
   constructor(readonly host: Host) {}
 
   /** `place` is the function that lists them. */
-  register(list: readonly unknown[], place: string): void {
-    for (const resource of Array.from(list, (each) => declarationOf(each, place))) {
-      const other = this.find(resource, resource.source.id);
-      if (other && other !== resource) {
-        throw new AuthzError(
-          'PROVIDER_REPEATED',
-          `${resource.name} has two resources, whose rules could disagree. Keep one, with an action for each use.`,
-        );
-      }
-      this.all.add(resource);
+  register(list: readonly unknown[], place: string): Declaration[] {
+    const resources = Array.from(list, (each) => declarationOf(each, place));
+    for (const resource of resources) {
+      const first = this.find(resource, resource.source.id) ?? resource;
+      (first === resource ? this.all : this.repeated).add(resource);
     }
+    return resources;
   }
 
   assertRegistered(resource: Declaration): void {
     if (this.all.has(resource)) return;
+    if (this.repeated.has(resource)) {
+      throw new AuthzError(
+        'PROVIDER_REPEATED',
+        `${resource.name} has two resources, whose rules could disagree. Keep one, with an action for each use.`,
+      );
+    }
     throw new AuthzError(
       'NOT_REGISTERED',
       `The resource of ${resource.name} is not registered. Add it to AuthzModule.forFeature([…]) in a module's imports.`,
@@ -71,9 +75,10 @@ export class Resources {
 
   /** For the boot: finds the mistakes in a resource, and gives the nodes of its rules. */
   check(resource: Declaration): Node[] {
+    this.assertRegistered(resource);
     const table = this.tableOf(resource);
     if (table) this.rulesOf(resource, table);
-    return compileRules(resource, this.host);
+    return [...compileRules(resource, this.host), ...compileReferences(resource, this.host)];
   }
 
   /** What `can(action, { field })` adds to the action. */
@@ -93,9 +98,12 @@ export class Resources {
   withoutCircle(action: string, compile: () => Node): Node {
     const { compiling } = this;
     if (compiling.includes(action)) {
+      // It is told from the same action wherever it was entered, so that boot reports it once.
+      const circle = compiling.slice(compiling.indexOf(action));
+      const start = circle.indexOf([...circle].sort()[0]!);
       throw new AuthzError(
         'CYCLE',
-        `These actions need each other: ${[...compiling.slice(compiling.indexOf(action)), action].join(' -> ')}. Every action ` +
+        `These actions need each other: ${[...circle.slice(start), ...circle.slice(0, start + 1)].join(' -> ')}. Every action ` +
           'needs read too. Put a role in place of one of them; for a tree, use inherit().',
       );
     }

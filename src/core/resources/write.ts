@@ -244,7 +244,10 @@ export class Write {
       return await save(connection, table);
     } catch (error) {
       const sent = drafts.flatMap(({ fields }) => [...fields.keys()]);
-      throw violated(connection, error, sent) ?? this.decision.caller.host.fromApplication(error);
+      throw (
+        violated(connection, error, sent) ??
+        (await this.decision.caller.host.fromApplication(error, this.decision.caller))
+      );
     }
   }
 

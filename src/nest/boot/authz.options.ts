@@ -41,8 +41,11 @@ export interface AuthzOptions {
   deny?: DenyFunction;
   /** A requirement on every handler that is not marked `@AllowAnyone()`. */
   require?: AnyRequirement;
-  /** Stops the boot at a handler that nothing guards and nothing declares open. Otherwise one warning lists them. */
-  strict?: boolean;
+  /**
+   * Stops the boot at a handler that nothing guards and nothing declares open. Otherwise one warning lists them. With
+   * `'explicit'`, a handler needs a declaration of its own or of its class even under `require`.
+   */
+  strict?: boolean | 'explicit';
   /**
    * What to treat as open: other packages' controllers, which can't be decorated, and metadata keys, such as the one
    * that an application's own `@Public()` sets. A key lifts `require`, but never a `@RequirePermission()`.
@@ -86,10 +89,9 @@ const OPTION_TYPES = {
   user: 'function',
   deny: 'function',
   challenge: 'string',
-  strict: 'boolean',
   currentCaller: 'boolean',
 } as const;
-export const OPTION_KEYS = [...Object.keys(OPTION_TYPES), 'require', 'open', 'handlers'];
+export const OPTION_KEYS = [...Object.keys(OPTION_TYPES), 'strict', 'require', 'open', 'handlers'];
 
 export function invalidOption(problem: string): AuthzError {
   return new AuthzError('INVALID_OPTIONS', `AuthzModule ${problem}`);
@@ -105,6 +107,9 @@ export function checkedOptions(options: unknown): AuthzOptions {
     if (options[key] !== undefined && typeof options[key] !== type) {
       throw invalidOption(`was given ${kindOf(options[key])} as '${key}'. Give a ${type}.`);
     }
+  }
+  if (![undefined, true, false, 'explicit'].includes(options.strict as never)) {
+    throw invalidOption(`was given ${kindOf(options.strict)} as 'strict'. Give a boolean, or 'explicit'.`);
   }
   checkedList('open', options.open, (each) => typeof each === 'function' || isKey(each), 'classes or metadata keys');
   checkedList('handlers', options.handlers, isKey, 'metadata keys');

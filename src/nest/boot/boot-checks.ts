@@ -1,15 +1,25 @@
-import type { ModulesContainer } from '@nestjs/core';
+import { type ApplicationConfig, DiscoveryService, type ModulesContainer } from '@nestjs/core';
 import { AuthzError } from '../../core/errors.js';
-import type { Host } from '../../core/evaluation/caller.js';
 import type { Node } from '../../core/evaluation/node.js';
 import { compileAll, rulesFrom } from '../../core/fields/field-rules.js';
 import { unloadedRole } from '../../core/requirements/loaders.js';
 import { type Policy, POLICY, type PolicyQuestion } from '../../core/requirements/policy.js';
 import { isRoleOrPermission } from '../../core/requirements/read-class.js';
+import { compileAction } from '../../core/resources/check-rules.js';
+import { DECLARATION, isResource } from '../../core/resources/declaration.js';
 import { resourcesOf } from '../../core/resources/resources.js';
 import type { Class } from '../../core/values.js';
+import { classOf } from '../internals/container.js';
 import { fieldsRun, graphqlServers } from '../internals/graphql.js';
-import { hasForeignConstructor, isGateway, sendsOwnMessages, sendsOwnResponse } from '../internals/metadata.js';
+import {
+  handlesMessages,
+  hasForeignConstructor,
+  isGateway,
+  payloadNames,
+  sendsOwnMessages,
+  sendsOwnResponse,
+} from '../internals/metadata.js';
+import { parametersOf, routesOf, tidyPath } from '../internals/routes.js';
 import { type Declaration, needsGuard, type Redaction } from './declarations.js';
 import { opensToGuestsByAccident } from './guest-analysis.js';
 import type { Handler, HandlerSettings } from './handler.js';
@@ -27,18 +37,14 @@ export class BootChecks {
   constructor(
     private readonly settings: HandlerSettings,
     private readonly modules: ModulesContainer,
+    private readonly config: ApplicationConfig,
   ) {}
 
   /** `provided` are the role, permission and policy classes. */
   checkApplication(classes: readonly ExploredClass[], provided: readonly Class[]): void {
     const { options } = this.settings;
     const handlers = classes.flatMap((each) => [...each.handlers.values()]);
-    const resources = resourcesOf(this.settings as unknown as Host);
-    for (const resource of resources.all) {
-      this.attempt(() =>
-        resources.check(resource).forEach((node) => this.note(node, `The resource of ${resource.name}`)),
-      );
-    }
+    this.checkResources();
     for (const handler of handlers) this.attempt(() => this.checkHandler(handler));
     for (const explored of classes) this.checkMethods(explored, true);
     // A broken role has been reported already, with the handler that needs it.
@@ -62,7 +68,11 @@ export class BootChecks {
   /** Call it once each `GraphQLModule` has built its schema. */
   checkSchemas(classes: ReadonlyMap<unknown, ExploredClass>): void {
     for (const server of graphqlServers(this.modules)) {
-      this.problems.push(...new SchemaChecks(server, classes).problems().map(unguarded));
+      const checks = new SchemaChecks(server, classes);
+      this.problems.push(...checks.problems().map(unguarded));
+      for (const [handler, inputs] of checks.inputs()) {
+        if (handler.requirements.length > 0) this.attempt(() => handler.compiled().keys.expect(inputs));
+      }
     }
     this.report();
   }
@@ -79,9 +89,36 @@ export class BootChecks {
     this.report();
   }
 
+  private checkResources(): void {
+    const resources = resourcesOf(this.settings);
+    for (const resource of [...resources.all, ...resources.repeated]) {
+      const place = `The resource of ${resource.name}`;
+      this.attempt(() => resources.check(resource).forEach((node) => this.note(node, place)));
+    }
+  }
+
+  /** A resolver's arguments are known only once there is a schema. */
+  private checkKeys(handler: Handler): void {
+    const { kind, type, method, methodName } = handler;
+    const { keys } = handler.compiled();
+    if (kind === 'ws' || handlesMessages(method)) {
+      keys.expect({ kind: 'payload', place: 'its payload', names: payloadNames(type, methodName) });
+    }
+    if (kind !== 'http') return;
+    // Several modules may serve one controller, each under its own path.
+    for (const controller of new DiscoveryService(this.modules).getControllers()) {
+      if (classOf(controller)?.prototype !== type.prototype) continue;
+      for (const route of routesOf(this.config, this.modules, controller, handler)) {
+        const path = tidyPath(`${route.prefix}/${route.path}`);
+        keys.expect({ kind: 'route', place: `the route ${path}`, names: parametersOf(path) });
+      }
+    }
+  }
+
   private checkHandler(handler: Handler): void {
     const { name, kind, requirements, resourceParameters, checksInHandler, mustRun, redaction } = handler;
     if (requirements.length > 0 || resourceParameters.length > 0) this.note(handler.compiled().node, name);
+    if (requirements.length > 0 && handler.compiled().rows.size > 0) this.attempt(() => this.checkKeys(handler));
     if (checksInHandler && kind === 'http' && sendsOwnResponse(handler.type, handler.methodName)) {
       throw unguarded(
         `${name} is marked @ChecksInHandler(), but sends its own response, which nothing can take back. ` +
@@ -111,6 +148,8 @@ export class BootChecks {
           'authz.redact() gives.',
       );
     }
+    // A resource's rules have been checked with it.
+    if (isResource(rules)) return resourcesOf(this.settings).assertRegistered(rules[DECLARATION]);
     const nodes = compileAll(rulesFrom(rules, `The rules of ${place}`), this.settings.compiler, place);
     for (const node of nodes) this.note(node, place);
   }
@@ -160,10 +199,11 @@ export class BootChecks {
 
   private checkUndeclared(handlers: readonly Handler[]): void {
     if (handlers.length === 0) return;
+    const { options } = this.settings;
     const message =
-      `Nothing guards ${handlers.map(({ name }) => name).join(', ')}. Mark each with @RequirePermission(), ` +
+      `Nothing ${'require' in options ? "but the module's require option " : ''}guards ${handlers.map(({ name }) => name).join(', ')}. Mark each with @RequirePermission(), ` +
       "@ChecksInHandler() or @AllowAnyone(); list another package's controller in the module's open option.";
-    if (this.settings.options.strict) this.problems.push(new AuthzError('UNDECLARED_HANDLER', message));
+    if (options.strict) this.problems.push(new AuthzError('UNDECLARED_HANDLER', message));
     else logger.warn(`${message} With strict: true this stops the boot.`);
   }
 
@@ -185,10 +225,18 @@ export class BootChecks {
   private warnOfGuests(handlers: readonly Handler[]): void {
     const exposed = new Set([...this.roots.keys()].filter(opensToGuestsByAccident));
     if (exposed.size === 0) return;
-    const names = handlers.filter((each) => each.requirements.length > 0 && exposed.has(each.compiled().node));
+    const actions = [...resourcesOf(this.settings).all].flatMap((resource) =>
+      resource.definition.declared
+        .filter((action) => exposed.has(compileAction(resource, action, this.settings)))
+        .map((action) => `${resource.name}.can('${action}')`),
+    );
+    const names = handlers
+      .filter((each) => each.requirements.length > 0 && exposed.has(each.compiled().node))
+      .map(({ name }) => name)
+      .concat(actions);
     if (names.length === 0) return;
     logger.warn(
-      `Guests can reach ${names.map(({ name }) => name).join(', ')}: a guest fails a role's base, and so passes ` +
+      `Guests can reach ${names.join(', ')}: a guest fails a role's base, and so passes ` +
         'not(thatRole). Write and(signedIn, not(X)); or, to let guests in on purpose, or(not(signedIn), not(X)).',
     );
   }

@@ -17,7 +17,7 @@ export interface Redaction {
 
 /** One use of `@AuthorizedResource()`. */
 export class ResourceParameter {
-  /** `named` is what it was given: nothing, or one permission. */
+  /** `named` is what it was given: nothing, or one permission, resource or `can()`. */
   constructor(readonly named: readonly unknown[]) {}
 }
 

@@ -6,6 +6,7 @@ import { PERMISSION, WITH_DENIAL } from '../../core/requirements/permission.js';
 import { POLICY } from '../../core/requirements/policy.js';
 import { RELATION } from '../../core/requirements/relations/relation.js';
 import { WITH_LOOKUP } from '../../core/requirements/relations/with-lookup.js';
+import { isOfResource } from '../../core/resources/can.js';
 
 /** What a guest gets, without running any role. An `accident` is `not(Banned)` passing because Banned's base fails. */
 type GuestResult = 'passes' | 'accident' | 'fails' | 'baseFails' | 'unknown';
@@ -34,6 +35,7 @@ export function opensToGuestsByAccident(root: Node): boolean {
     const operands = node.operands.map((operand) => results.get(operand)!);
     const first = (...wanted: GuestResult[]): GuestResult =>
       wanted.find((result) => operands.includes(result)) ?? 'unknown';
+    if (isOfResource(node)) return operands[0]!;
     switch (node.kind) {
       case PERMISSION:
       case WITH_DENIAL:

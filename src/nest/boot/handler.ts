@@ -1,4 +1,4 @@
-import type { Compiler } from '../../core/requirements/compiler.js';
+import type { Host } from '../../core/evaluation/caller.js';
 import type { Class } from '../../core/values.js';
 import { type HandlerKind, handlesMessages, parameterData } from '../internals/metadata.js';
 import type { AuthzOptions } from './authz.options.js';
@@ -7,9 +7,8 @@ import { type Declarations, type Redaction, ResourceParameter } from './declarat
 import { isBoundExternally, isMarkedOpen } from './metadata-options.js';
 
 /** What a handler takes from its application. */
-export interface HandlerSettings {
+export interface HandlerSettings extends Host {
   readonly options: AuthzOptions;
-  readonly compiler: Compiler;
 }
 
 /** The latest of our guards that is sure to run for a handler. */
@@ -73,12 +72,14 @@ export class Handler {
   }
 
   get declaresNothing(): boolean {
-    return this.requirements.length === 0 && !this.isOpen && !this.decidesInside;
+    const { options } = this.settings;
+    const uncounted = options.strict === 'explicit' && 'require' in options ? 1 : 0;
+    return this.requirements.length === uncounted && !this.isOpen && !this.decidesInside;
   }
 
   /** Compiled on first use, since a hybrid application's microservice may get a message before boot has checked it. */
   compiled(): CompiledRequirements {
-    return (this.result ??= compileRequirements(this, this.settings.compiler));
+    return (this.result ??= compileRequirements(this, this.settings));
   }
 
   /** Sockets and microservices hand `@AuthorizedResource()` a copy of the arguments, which leads to no call. */

@@ -6,6 +6,7 @@ import { type GraphQLServer, type Resolver, resolverIn, type SchemaType } from '
 import { type Declaration, Declarations, demandsAnything, needsGuard } from './declarations.js';
 import type { Handler } from './handler.js';
 import type { ExploredClass } from './handler-registry.js';
+import type { Inputs } from './row-keys.js';
 
 /** GraphQL calls these to tell a value's type, with other arguments than a field's resolver gets. */
 const TYPE_RESOLVERS = ['__resolveType', '__isTypeOf'];
@@ -19,6 +20,18 @@ export class SchemaChecks {
   /** A message for each declaration that this schema does not enforce. */
   problems(): string[] {
     return [...this.server.resolvers.flatMap((each) => this.checkResolver(each)), ...this.checkTypeClasses()];
+  }
+
+  /** Each handler's field, with its arguments. A reference resolver has none, and is left out. */
+  inputs(): [Handler, Inputs][] {
+    return this.server.resolvers.flatMap((resolver) => {
+      const handler = this.handlerOf(resolver);
+      const field = this.server.schema.getType(resolver.type)?.getFields?.()[resolver.name];
+      const place = `the field ${resolver.type}.${resolver.name}`;
+      return handler && field
+        ? [[handler, { kind: 'resolver', place, names: field.args.map(({ name }) => name) }]]
+        : [];
+    });
   }
 
   private checkResolver(resolver: Resolver): string[] {

@@ -9,8 +9,13 @@ import type { Node } from '../../core/evaluation/node.js';
 import type { Outcome, Refusal } from '../../core/evaluation/outcome.js';
 import { Scope } from '../../core/evaluation/scope.js';
 import type { Permission } from '../../core/requirements/classes.js';
+import { type Can, checkedTable } from '../../core/resources/can.js';
+import { KeyedRow } from '../../core/resources/keyed-row.js';
 import { andThen, ignore, isObservable, isThenable, type Later } from '../../core/values.js';
+import { canOf } from '../boot/compile-requirements.js';
 import type { Handler } from '../boot/handler.js';
+import { logError } from '../boot/logger.js';
+import { http } from '../transports/http.js';
 import type { Call } from './call.js';
 import { conceal, inTransport, isAnswer, isDenial, refused } from './errors.js';
 
@@ -46,6 +51,8 @@ class GuardDecision {
   private scopes: Memo | undefined = undefined;
   /** What a `load` threw. Unlike a role's error, it may be meant for the client. */
   loadError: unknown = undefined;
+  /** The same for the function that gives a row's key. */
+  private keyError: unknown = undefined;
 
   constructor(
     private readonly call: Call,
@@ -71,54 +78,101 @@ class GuardDecision {
   }
 
   private conclude(outcome: Outcome): Later<true> {
-    if (outcome !== true) return this.refuse(outcome as Refusal);
-    const { loaders } = this.handler.compiled();
-    return loaders.every((permission) => this.scopeOf(permission).holds === 'resource') ? this.pass() : this.loadRest();
+    const { permissions, rows, resources } = this.handler.compiled();
+    if (outcome !== true) {
+      const refusal = outcome as Refusal;
+      if (refusal.errorIfNegated?.cause === 'no resource')
+        this.call.host.warnOnce(noRecord(this.handler, refusal.errorIfNegated.node));
+      return rows.size === 0 ? this.refuse(refusal) : this.unlessHidden(() => this.refuse(refusal));
+    }
+    const isLoaded = (loader: Node): boolean => this.scopeOf(loader).holds === 'resource';
+    if (!permissions.every(isLoaded) || !resources.every(isLoaded)) return this.loadRest();
+    this.call.resources = resources.map((loader) => this.scopeOf(loader).resource);
+    return true;
   }
 
-  /** A missing record is a 404 also for a caller who passed without it. */
+  /**
+   * A missing record is a 404 also for a caller who passed without it. A resource's row is looked for only if the handler
+   * takes it: otherwise that 404 would show which rows exist to someone who is given none.
+   */
   private async loadRest(): Promise<true> {
+    const { permissions, resources } = this.handler.compiled();
+    const loaded: unknown[] = [];
+    let missing: Refusal | undefined;
     try {
-      for (const permission of this.handler.compiled().loaders) await this.scopeOf(permission).load!(ignore);
+      for (const permission of permissions) await this.scopeOf(permission).load!(ignore);
+      for (const scope of resources.map((loader) => this.scopeOf(loader))) {
+        const record = scope instanceof KeyedRow ? await scope.record() : scope.resource;
+        if (record === undefined) missing ??= await (scope as KeyedRow).missing();
+        loaded.push(record);
+      }
     } catch (error) {
       return this.fail(error);
     }
-    return this.pass();
+    if (missing) return this.refuse(missing);
+    this.call.resources = loaded;
+    return true;
+  }
+
+  /** Any refusal would show that a row is there, so one that is missing or hidden decides the answer. */
+  private async unlessHidden(refuse: () => Promise<never>): Promise<never> {
+    for (const can of new Set(this.handler.compiled().rows.values())) {
+      const row = this.scopeOf(can) as KeyedRow;
+      // An error may come from a hidden row's values, so it must not change the answer either.
+      const readable = await row.readableRow().catch((error) => {
+        logError(`${this.handler.name} refused a caller, and could not tell whether they may read the row.`, error);
+      });
+      if (!readable) return row.missing().then(this.refuse.bind(this), this.fail.bind(this));
+    }
+    return refuse();
   }
 
   private refuse(refusal: Refusal): Promise<never> {
     const { call } = this;
-    if (refusal.errorIfNegated?.cause === 'no resource')
-      call.host.warnOnce(noRecord(this.handler, refusal.errorIfNegated.node));
     return call.host.guardDenial(refusal, this.decision!.caller).then((denial) => {
       call.ended = true;
       throw refused(denial, call);
     }, this.fail.bind(this));
   }
 
-  private pass(): true {
-    this.call.resources = this.handler.compiled().resources.map((permission) => this.scopeOf(permission).resource);
-    return true;
+  private fail(error: unknown): Promise<never> {
+    const refusesForLoad = this.decision && this.loadError === error && (isDenial(error) || isAnswer(error));
+    if (refusesForLoad) return this.unlessHidden(() => this.answer(error));
+    // Before there is a decision, only the module's `user` has run.
+    if ((this.decision === undefined || this.keyError === error) && isAnswer(error)) return this.answer(error);
+    this.call.ended = true;
+    return Promise.reject(conceal(error, this.call) as Error);
   }
 
-  private async fail(error: unknown): Promise<never> {
+  /** Refuses with what the application threw for the client. */
+  private async answer(error: unknown): Promise<never> {
     const { call } = this;
     call.ended = true;
-    if (isDenial(error) && this.loadError === error) throw refused(error, call);
-    // Before there is a decision, only the module's `user` has run.
-    const meant = (this.decision === undefined || this.loadError === error) && isAnswer(error);
-    throw meant ? refused(await inTransport(error, call.transport), call) : conceal(error, call);
+    throw refused(isDenial(error) && this.decision ? error : await inTransport(error, call.transport), call);
   }
 
-  within(permission: Node, judge: (scope: Scope) => Later<Outcome>): Later<Outcome> {
-    return judge(this.scopeOf(permission));
+  within(loader: Node, judge: (scope: Scope) => Later<Outcome>): Later<Outcome> {
+    return judge(this.scopeOf(loader));
   }
 
-  private scopeOf(permission: Node): Scope {
-    let scope = this.scopes?.get(permission) as Scope | undefined;
-    if (!scope)
-      this.scopes = withEntry(this.scopes, permission, (scope = new LazyScope(permission, this.decision!, this)));
+  private scopeOf(node: Node): Scope {
+    const loader = node.table ? this.handler.compiled().rows.get(node)! : node;
+    let scope = this.scopes?.get(loader) as Scope | undefined;
+    if (scope) return scope;
+    scope = node.table ? this.rowOf(canOf(loader)) : new LazyScope(loader, this.decision!, this);
+    this.scopes = withEntry(this.scopes, loader, scope);
     return scope;
+  }
+
+  private rowOf(can: Can): KeyedRow {
+    const decision = this.decision!;
+    return new KeyedRow(can.resource, decision, checkedTable, async () => {
+      try {
+        return await this.handler.compiled().keys.read(can, decision.caller.context, this.call.transport === http);
+      } catch (error) {
+        throw (this.keyError = error);
+      }
+    });
   }
 }
 

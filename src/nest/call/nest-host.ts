@@ -96,8 +96,9 @@ export class NestHost implements CallHost {
     return new NotFoundException();
   }
 
-  fromApplication(error: unknown): unknown {
-    return isAnswer(error) ? markDenial(error) : error;
+  async fromApplication(error: unknown, caller: Caller): Promise<unknown> {
+    const call = (caller.origin as Call | undefined) ?? activeCall(this);
+    return isAnswer(error) ? markDenial(await inTransport(error, call?.transport)) : error;
   }
 
   denial(refusal: Refusal | undefined, caller: Caller): Promise<unknown> {

@@ -29,7 +29,7 @@ export function AllowAnyone(): ClassDecorator & MethodDecorator {
 }
 
 /**
- * The handler promises to call `authorize`, `check`, `checkSync`, `filter` or `where` for the current caller. If it ends
+ * The handler promises to call `authorize`, `check`, `checkSync`, `filter`, `where` or a method of `on()` for the current caller. If it ends
  * before one of them has answered, the client gets an error in place of the result.
  */
 export function ChecksInHandler(): ClassDecorator & MethodDecorator {

@@ -1,6 +1,7 @@
 import { createParamDecorator, type ExecutionContext } from '@nestjs/common';
 import { AuthzError } from '../../core/errors.js';
 import type { AnyRequirement } from '../../core/requirements/requirement.js';
+import type { AnyResource } from '../../core/resources/resource.js';
 import { ResourceParameter } from '../boot/declarations.js';
 import { activeCall, callWith } from '../call/call.js';
 
@@ -12,11 +13,11 @@ function loadedResource(parameter: ResourceParameter, execution: ExecutionContex
   throw new AuthzError(
     'MISSING_LOADER',
     `${execution.getClass().name}.${execution.getHandler().name} takes @AuthorizedResource(), but the guard loaded ` +
-      'nothing for this call. Import AuthzModule.forRoot(), and require a permission that has load().',
+      'nothing for this call. Import AuthzModule.forRoot(), and require a can() or a permission that has load().',
   );
 }
 
-/** Gives a handler the resource that the guard loaded. Where several permissions load, name the one. */
-export function AuthorizedResource(...permission: [] | [permission: AnyRequirement]): ParameterDecorator {
+/** Gives a handler the record that the guard loaded. Where it loads several, name the permission, resource or `can()`. */
+export function AuthorizedResource(...permission: [] | [permission: AnyRequirement | AnyResource]): ParameterDecorator {
   return createParamDecorator(loadedResource)(new ResourceParameter(permission));
 }

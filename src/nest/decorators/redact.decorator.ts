@@ -1,5 +1,6 @@
 import { AuthzError } from '../../core/errors.js';
 import type { FieldRules } from '../../core/fields/field-rules.js';
+import type { AnyResource } from '../../core/resources/resource.js';
 import { declaredOn } from '../boot/declarations.js';
 import { decoratedMethod, decorator } from './access.decorators.js';
 
@@ -7,6 +8,7 @@ import { decoratedMethod, decorator } from './access.decorators.js';
  * Leaves in the handler's result, a record or a list of them, only the fields that the caller may read. An overriding
  * method keeps it, unless it has one of its own.
  *
+ * @param rules Field rules, or a resource.
  * @param key Names the records in a page such as `{ items, total }`, whose other properties may hold no object.
  *
  * @example
@@ -15,7 +17,7 @@ import { decoratedMethod, decorator } from './access.decorators.js';
  * show(\@AuthorizedResource() user: User) { return user; }
  * ```
  */
-export function Redact(rules: FieldRules<never>, key?: string): MethodDecorator {
+export function Redact(rules: FieldRules<never> | AnyResource, key?: string): MethodDecorator {
   return (target: object, name: string | symbol, descriptor: PropertyDescriptor): void => {
     decoratedMethod('Redact', target, name, descriptor);
     const faulty = (problem: string): AuthzError =>

@@ -5,6 +5,7 @@ import { type Class, isObject } from '../../core/values.js';
 import { type NestModule, providersOf, type Wrapper } from './container.js';
 
 export interface SchemaField {
+  readonly args: readonly { readonly name: string }[];
   readonly resolve?: unknown;
   readonly subscribe?: unknown;
 }

@@ -15,6 +15,7 @@ const ROOT_TYPES: readonly unknown[] = ['Query', 'Mutation', 'Subscription'];
 const EVENT_HANDLER = 2;
 /** `@Res()` and `@Next()`. */
 const RAW_RESPONSE_PARAM = /^[12]:/;
+const PAYLOAD_PARAM = /^3:/;
 const ACK_PARAM = /^13:/;
 
 /** Like `Reflect.getMetadata`, but skips a plain function's prototypes, since searching them all slows the boot. */
@@ -92,6 +93,13 @@ function parameters(type: Class, name: string): Record<string, { data?: unknown 
 /** What each parameter decorator on this handler was given. */
 export function parameterData(type: Class, name: string): unknown[] {
   return Object.values(parameters(type, name)).map((each) => each.data);
+}
+
+/** The properties of a message that a handler takes by name, as in `@Payload('id')` and `@MessageBody('id')`. */
+export function payloadNames(type: Class, name: string): string[] {
+  return Object.entries(parameters(type, name)).flatMap(([key, { data }]) =>
+    PAYLOAD_PARAM.test(key) && typeof data === 'string' ? data : [],
+  );
 }
 
 /** Whether an HTTP handler sends its own response, so that no interceptor can replace it. */

@@ -1,7 +1,7 @@
 import { userOfRequest } from './http.js';
 import { type Args, refusedFields, type Transport } from './transport.js';
 
-const CODES: Readonly<Record<number, string>> = { 401: 'UNAUTHENTICATED', 403: 'FORBIDDEN' };
+const CODES: Readonly<Record<number, string>> = { 400: 'BAD_REQUEST', 401: 'UNAUTHENTICATED', 403: 'FORBIDDEN' };
 
 /** A reference resolver is called without arguments, and shares its `info` with the query's other entities. */
 const isReference = (args: Args): boolean => args.length === 3;
