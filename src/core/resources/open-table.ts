@@ -96,16 +96,24 @@ export function openTable(
   transaction: readonly unknown[] = [],
 ): Later<OpenTable> {
   const { source, table } = resource;
-  const isGiven = transaction.length > 0;
-  const open = (client: unknown): OpenTable =>
-    openOn(connectionOf(resource, client, isGiven), isGiven, (connection) => source.describe(connection));
-  if (isGiven) return open(transaction[0]);
+  const given = transaction.length > 0 ? connectionOf(resource, transaction[0], true) : undefined;
+  const on = (own: Connection): OpenTable => openOn(own, given !== undefined, (each) => source.describe(each));
+  if (given && !(given.within && (table.options.client ?? table.options.inject))) return on(given);
+  const open = (client: unknown): OpenTable => {
+    const own = connectionOf(resource, client, false);
+    if (!given) return on(own);
+    if (given.database === own.database) return on(own.within!(given));
+    throw new AuthzError(
+      'INVALID_OPTIONS',
+      `The resource of ${resource.name} got a transaction of another database than its own. Start it on the one that tableOf() names.`,
+    );
+  };
   const provider = providerOf(resource, decision.caller.host);
   const instance = provider.instance ?? decision.instanceOf(provider, resource.name);
   const { client } = table.options;
   if (!client) return andThen(instance, open);
-  return andThen(instance, (given) => {
-    const found = client(given, decision.caller.context as AuthzContext);
+  return andThen(instance, (provided) => {
+    const found = client(provided, decision.caller.context as AuthzContext);
     return isThenable(found) ? decision.wait(found, resource.name).then(open) : open(found);
   });
 }
@@ -117,7 +125,7 @@ export function openOn(own: Connection, isChosen: boolean, describe: (connection
     (!isChosen || own.session === undefined || connection.session === own.session);
   let turn = turns.getStore();
   while (turn && (turn.isOver || !isOwn(turn))) turn = turn.outer;
-  const connection = turn?.connection ?? own;
+  const connection = turn ? (own.within?.(turn.connection) ?? turn.connection) : own;
   return new OpenTable(describe(connection), connection, turn ?? own.session);
 }
 

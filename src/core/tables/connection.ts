@@ -82,6 +82,11 @@ export interface Connection {
    * rejects. Where that can't be done, the application's whole transaction must be made to fail.
    */
   transaction<T>(work: (connection: Connection) => Promise<T>): Promise<T>;
+  /**
+   * For an ORM whose transactions don't say whose rows are meant, as a client does that stands for a tenant's schema: this
+   * connection's rows, reached in the transaction of another connection to its database.
+   */
+  within?(other: Connection): Connection;
   /** It must answer for `ColumnValues` as well as for records. */
   relations(table: Table): Relations;
   /** A row that is soft-deleted, or outside its model's scope, is not found. */

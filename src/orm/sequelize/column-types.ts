@@ -1,5 +1,6 @@
 import type { Attribute, DataType } from '../../core/guesses/sequelize-includes.js';
 import type { ColumnType } from '../../core/tables/column-type.js';
+import type { Column } from '../../core/tables/table.js';
 import {
   BOOLEAN,
   DAY_STRING,
@@ -10,12 +11,13 @@ import {
   JSON_TYPE,
   LOOSE_TEXT,
   MYSQL_INTEGER,
+  rangeOf,
   TEXT,
   TIME_STRING,
   TIMESTAMP,
   UUID,
 } from '../column-type.js';
-import { dialectOf, type ModelClass } from './internals/model.js';
+import { dialectOf, type ModelClass, type SizedType } from './internals/model.js';
 
 /** The type of the values that Sequelize reads from a column, before any getter. */
 export function typeOfAttribute({ type }: Attribute, model: ModelClass): ColumnType {
@@ -81,4 +83,22 @@ function classify({ key, values, options }: DataType, model: ModelClass): Column
       return JSON_TYPE;
   }
   return { kind: 'unsupported', name: key };
+}
+
+const MYSQL_BITS: Readonly<Record<string, number>> = {
+  TINYINT: 8,
+  SMALLINT: 16,
+  MEDIUMINT: 24,
+  INTEGER: 32,
+  BIGINT: 64,
+};
+
+/** SQLite holds a column to none of these. */
+export function limitsOf({ type }: Attribute, model: ModelClass): Column['limits'] {
+  const dialect = dialectOf(model).name;
+  if (dialect === 'sqlite' || typeof type === 'string') return undefined;
+  const { key, _length: length, _precision: precision, _scale: scale, _unsigned, _zerofill } = type as SizedType;
+  if (key === 'STRING' || key === 'CHAR') return { length };
+  if (key === 'DECIMAL') return precision ? { wholeDigits: precision - (scale ?? 0) } : undefined;
+  return dialect === 'mysql' && MYSQL_BITS[key] ? rangeOf(MYSQL_BITS[key], Boolean(_unsigned ?? _zerofill)) : undefined;
 }

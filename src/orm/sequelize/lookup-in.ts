@@ -1,5 +1,5 @@
 import type { Model, ModelStatic, Transaction } from 'sequelize';
-import { Lookup } from '../../core/tables/lookup.js';
+import { Lookup, type Relations } from '../../core/tables/lookup.js';
 import type { SqlText } from '../sql/adapter.js';
 import { SqlRelations } from '../sql/lookup.js';
 import { isModelClass, type ModelClass, modelOf, schemaOf } from './internals/model.js';
@@ -44,19 +44,22 @@ export function lookupIn<M extends Model>(
   if (!isProvider && !isModelClass(model)) modelOf(model, 'lookupIn()');
   return new Lookup(() => {
     const current = modelOf(isProvider ? (model as () => unknown)() : model, 'lookupIn()');
-    const settings = {
-      ...PLAIN_ROWS,
+    return relationsOf(current, options.related, {
       transaction: options.transaction?.(),
       searchPath: options.searchPath?.(),
       useMaster: options.useMaster ?? true,
-    };
-    return new SqlRelations<SqlText>({
-      adapter: new Statement(current, options.related),
-      table: describeTable(current),
-      otherModelOf: ({ constructor }) =>
-        isModelClass(constructor) ? otherModel(current, modelOf(constructor, 'lookupIn()')) : undefined,
-      run: ({ text }) => current.sequelize.query(text, settings),
     });
+  });
+}
+
+/** `settings` are options for `sequelize.query()`. */
+export function relationsOf(model: ModelClass, related: SchemaOptions['related'], settings: object): Relations {
+  return new SqlRelations<SqlText>({
+    adapter: new Statement(model, related),
+    table: describeTable(model),
+    otherModelOf: ({ constructor }) =>
+      isModelClass(constructor) ? otherModel(model, modelOf(constructor, 'lookupIn()')) : undefined,
+    run: ({ text }) => model.sequelize.query(text, { ...PLAIN_ROWS, ...settings }),
   });
 }
 

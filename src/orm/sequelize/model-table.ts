@@ -5,7 +5,7 @@ import { memoize } from '../../core/memoize.js';
 import { linksBetween } from '../../core/tables/fields.js';
 import type { Column, Computed, Relation, Table } from '../../core/tables/table.js';
 import { isDate, isList, isObject, isPlainObject } from '../../core/values.js';
-import { typeOfAttribute } from './column-types.js';
+import { limitsOf, typeOfAttribute } from './column-types.js';
 import { conversionOf, getterOf } from './getters.js';
 import type { Association, ModelClass } from './internals/model.js';
 
@@ -30,28 +30,32 @@ export function describeTable(model: ModelClass): ModelTable {
 const describe = memoize((model: ModelClass) => new ModelTable(model));
 
 /** It reads the model at each use, since an association may be declared at any time, and adds an attribute. */
-class ModelTable implements Table {
-  /** `id` is the model. */
-  constructor(readonly id: ModelClass) {}
+export class ModelTable implements Table {
+  readonly id: unknown;
+
+  constructor(readonly model: ModelClass) {
+    // In that mode, sequelize-typescript initialises a subclass of the application's class for each connection.
+    this.id = model.sequelize.repositoryMode ? Object.getPrototypeOf(model) : model;
+  }
 
   get name(): string {
-    return this.id.name;
+    return this.model.name;
   }
 
   get key(): Column[] {
-    return this.id.primaryKeyAttributes.flatMap((name) => this.column(name) ?? []);
+    return this.model.primaryKeyAttributes.flatMap((name) => this.column(name) ?? []);
   }
 
   get softDelete(): Column | undefined {
     const {
       options,
       _timestampAttributes: { deletedAt },
-    } = this.id;
+    } = this.model;
     return options.paranoid && deletedAt ? this.column(deletedAt) : undefined;
   }
 
   fields(): string[] {
-    const { rawAttributes, associations } = this.id;
+    const { rawAttributes, associations } = this.model;
     return [...Object.keys(rawAttributes).filter((name) => !this.computed(name)), ...Object.keys(associations)];
   }
 
@@ -61,7 +65,7 @@ class ModelTable implements Table {
   }
 
   relation(field: string): ModelRelation | undefined {
-    const { associations } = this.id;
+    const { associations } = this.model;
     return Object.hasOwn(associations, field) ? this.describeRelation(associations[field]!) : undefined;
   }
 
@@ -69,21 +73,24 @@ class ModelTable implements Table {
 
   computed(field: string): Computed | undefined {
     const attribute = this.attribute(field);
-    return attribute && isVirtual(attribute) ? VIRTUAL : undefined;
+    if (attribute) return isVirtual(attribute) ? VIRTUAL : undefined;
+    const { prototype, sequelize } = this.model;
+    const isMember = field in prototype && !(field in sequelize.Sequelize.Model.prototype);
+    return isMember && !this.relation(field) ? MEMBER : undefined;
   }
 
   explain(name: string): string | undefined {
-    const attribute = Object.values(this.id.rawAttributes).find(({ field }) => field === name);
+    const attribute = Object.values(this.model.rawAttributes).find(({ field }) => field === name);
     return attribute && `is the column of the attribute '${attribute.fieldName}'. Use that name.`;
   }
 
   private attribute(name: string): Attribute | undefined {
-    const { rawAttributes } = this.id;
+    const { rawAttributes } = this.model;
     return Object.hasOwn(rawAttributes, name) ? rawAttributes[name] : undefined;
   }
 
   private readonly describeColumn = memoize((attribute: Attribute): ModelColumn => {
-    const model = this.id;
+    const model = this.model;
     const { fieldName: name, defaultValue: value } = attribute;
     const { createdAt, updatedAt } = model._timestampAttributes;
     const isAlwaysSet = name === updatedAt || name === model._versionAttribute;
@@ -97,9 +104,11 @@ class ModelTable implements Table {
       type: typeOfAttribute(attribute, model),
       hasGetter: !!getterOf(model, attribute),
       conversion: conversionOf(model, attribute),
+      // A setter may well store less than it is given.
+      limits: name in model.prototype._customSetters ? undefined : limitsOf(attribute, model),
       nullable: attribute.allowNull !== false && !attribute.primaryKey,
       default: isGenerated ? 'generated' : value === undefined ? undefined : { value },
-      onUpdate: isAlwaysSet ? 'generated' : undefined,
+      onUpdate: isAlwaysSet ? 'generated' : name === createdAt ? 'ignored' : undefined,
       // An include goes by the stored key, whatever a getter makes of it.
       read: (record) => (isInstance(record) ? record.getDataValue(name) : fieldOf(record, name, 'compare')),
     };
@@ -128,3 +137,4 @@ class ModelTable implements Table {
 }
 
 const VIRTUAL: Computed = { explanation: 'is virtual, and is not stored. Base the rule on a column.' };
+const MEMBER: Computed = { explanation: 'is a getter or a method, and is not stored. Base the rule on a column.' };

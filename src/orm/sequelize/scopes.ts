@@ -9,15 +9,19 @@ interface Include {
   readonly where?: unknown;
   readonly model?: Partial<ModelClass>;
   readonly target?: ModelClass;
-  readonly association?: Partial<Association>;
+  readonly association?: Partial<Association> | string;
 }
 
 export function targetConditions(target: ModelClass, scope: unknown, label: string): unknown[] {
   const own = target._scope ?? {};
-  if (own.limit || own.offset || includesOf(own).some(dropsRows)) {
+  if (own.limit || own.offset || hasRequiredInclude(target)) {
     throw unwritable(label, `the scope of ${target.name} has a limit, or an include that drops rows`);
   }
   return [own.where, scope, own.paranoid !== false && notDeleted(target)].filter(Boolean);
+}
+
+export function hasRequiredInclude(model: ModelClass): boolean {
+  return includesOf(model._scope ?? {}).some((include) => dropsRows(include, model));
 }
 
 /** An include takes no notice of the scope of a junction's model. */
@@ -63,9 +67,12 @@ function includesOf({ include }: ModelScope): readonly unknown[] {
 }
 
 /** An include is required once it has a `where`, which the scope of its own model may give it. */
-function dropsRows(include: unknown): boolean {
-  const given = (isObject(include) ? include : { model: include }) as Include;
-  const model = given.model ?? given.target ?? given.association?.target;
+function dropsRows(include: unknown, { associations }: ModelClass): boolean {
+  const given = (
+    isObject(include) ? include : { [typeof include === 'string' ? 'association' : 'model']: include }
+  ) as Include;
+  const association = typeof given.association === 'string' ? associations[given.association] : given.association;
+  const model = given.model ?? given.target ?? association?.target;
   return given.required ?? Boolean(given.where ?? (model?.rawAttributes ? model._scope?.where : true));
 }
 

@@ -1,5 +1,6 @@
 import type { Attributes, Model, ModelStatic, WhereAttributeHash } from 'sequelize';
 import type { Filter } from '../../core/filters/filter.js';
+import { assertFilterOf } from '../../core/tables/expected-tables.js';
 import { assertFilter } from '../assert-filter.js';
 import { SqlWriter } from '../sql/writer.js';
 import { TABLE, whereOf } from './internals/condition.js';
@@ -26,6 +27,7 @@ export function toSequelizeWhere<M extends Model>(
   assertFilter(filter, 'toSequelizeWhere()');
   const known = modelOf(model, 'toSequelizeWhere()');
   assertOptions(options, { related: 'function' }, 'toSequelizeWhere()');
+  assertFilterOf(describeTable(known), filter, 'toSequelizeWhere()');
   const statement = new Statement(known, options.related);
   const { text } = new SqlWriter(statement).write(filter, describeTable(known), TABLE);
   return whereOf(text, known, statement.readsOthers) as WhereAttributeHash<Attributes<M>>;

@@ -5,6 +5,7 @@ import type { Changes, Connection, Key, Search, StoredRow, Violation } from '../
 import type { Relations } from '../../core/tables/lookup.js';
 import { ignore, isObject, type Row } from '../../core/values.js';
 import type { Dialect } from '../sql/dialects.js';
+import { assertTransactional } from '../sql/engines.js';
 import { inSavepoint } from '../sql/savepoint.js';
 import { violationIn } from '../sql/violations.js';
 import { dialectOfSource, sourceOf } from './data-source.js';
@@ -68,7 +69,7 @@ export class TypeOrmConnection implements Connection {
   }
 
   find(table: EntityTable, search: Search): Promise<StoredRow[]> {
-    if (search.lock) assertTransactional(table);
+    if (search.lock) assertTransactional(table.name, table.entity.engine);
     return this.onPrimary((runner) => findEntities(table, search, runner));
   }
 
@@ -89,7 +90,7 @@ export class TypeOrmConnection implements Connection {
   async insert(table: EntityTable, rows: readonly Changes[]): Promise<Key[]> {
     const { manager } = this;
     const { entity } = table;
-    assertTransactional(table);
+    assertTransactional(table.name, table.entity.engine);
     const records = rows.map(({ values }) =>
       assign(entity.create(manager.queryRunner) as ObjectLiteral, values, table),
     );
@@ -163,14 +164,6 @@ async function abort(runner: QueryRunner): Promise<void> {
   } finally {
     Object.assign(runner, { isTransactionActive: false, transactionDepth: 0 });
   }
-}
-
-function assertTransactional({ name, entity: { engine } }: EntityTable): void {
-  if (!engine || /^(InnoDB|NDB(CLUSTER)?|RocksDB)$/i.test(engine)) return;
-  throw new AuthzError(
-    'INVALID_OPTIONS',
-    `${name} is stored by the engine ${engine}, which can't roll a refused write back. Use InnoDB.`,
-  );
 }
 
 /** Sets each value as the application would, so that the entity's setters run. An embedded object is merged. */

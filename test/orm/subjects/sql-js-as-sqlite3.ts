@@ -22,7 +22,8 @@ export function asSqlite3(sqlite: SqlJs): object {
       } catch (error) {
         return done(error);
       }
-      done.call({ changes: sqlite.getRowsModified() }, null, rows ?? []);
+      const lastID = sqlite.exec('SELECT last_insert_rowid()')[0]!.values[0]![0];
+      done.call({ changes: sqlite.getRowsModified(), lastID }, null, rows ?? []);
     }
 
     run(sql: string, ...rest: unknown[]): void {

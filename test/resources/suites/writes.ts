@@ -34,7 +34,8 @@ export function writes(bed: Bed): void {
         settings: input.settings,
       });
       expect(new Date(task.dueAt).toISOString()).toBe(input.dueAt);
-      expect(task).not.toHaveProperty('cost');
+      // A copy keeps its class, which in Sequelize has a getter for every column.
+      expect([task.cost, Object.hasOwn(task, 'cost')]).toEqual([undefined, false]);
       expect(await row('tasks', task.id)).toMatchObject({ title: 'new', projectId: 1, authorId: 2, urgent: 1 });
     });
 

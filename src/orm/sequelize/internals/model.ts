@@ -1,6 +1,6 @@
 // The parts of Sequelize that the adapter uses. It reaches them through a model, and so shares the application's copy.
 import { AuthzError, kindOf } from '../../../core/errors.js';
-import type { InstanceClass } from '../../../core/guesses/sequelize-includes.js';
+import type { DataType, InstanceClass } from '../../../core/guesses/sequelize-includes.js';
 import type { Row } from '../../../core/values.js';
 import { type Dialect, DIALECTS } from '../../sql/dialects.js';
 
@@ -17,25 +17,78 @@ export interface ModelClass extends InstanceClass {
     readonly paranoid?: boolean;
     readonly getterMethods?: Row;
     readonly schema?: string | null;
+    readonly engine?: string;
   };
+  readonly prototype: InstanceClass['prototype'] & { readonly _customSetters: Row };
   readonly _schema?: string | null;
   readonly _scope?: ModelScope;
   readonly _versionAttribute?: string;
   readonly primaryKeyAttributes: readonly string[];
   getTableName(): unknown;
+  unscoped(): ModelClass;
+  findAll(options: Row): Promise<ModelInstance[]>;
+  create(values: Row, options: Row): Promise<ModelInstance>;
+  bulkCreate(rows: readonly Row[], options: Row): Promise<unknown>;
+  destroy(options: Row): Promise<unknown>;
+}
+
+export interface ModelInstance extends Row {
+  readonly dataValues: Row;
+  readonly _previousDataValues: Row;
+  readonly _options: Row & { readonly includeNames?: readonly string[] };
+  get(name: string): unknown;
+  set(values: Row): this;
+  save(options: Row): Promise<unknown>;
+  destroy(options: Row): Promise<unknown>;
+}
+
+export interface SizedType extends DataType {
+  readonly _length?: number;
+  readonly _precision?: number;
+  readonly _scale?: number;
+  readonly _unsigned?: boolean;
+  readonly _zerofill?: boolean;
+}
+
+export interface Transaction {
+  readonly sequelize: Connection;
+  /** Set for a savepoint. */
+  readonly parent?: Transaction;
+  readonly _afterCommitHooks: unknown[];
+  rollback(): Promise<void>;
+}
+
+interface ValidationError {
+  readonly errors: readonly { readonly path: string | null; readonly instance: object | null }[];
 }
 
 export interface Connection {
-  readonly options: { readonly timezone: string; readonly dialectOptions?: Row };
+  readonly options: {
+    readonly timezone: string;
+    readonly dialectOptions?: Row;
+    readonly storage?: string;
+    readonly host?: string;
+  };
+  readonly models: Readonly<Record<string, ModelClass>>;
+  readonly repositoryMode?: boolean;
   readonly Sequelize: {
+    /** The namespace of `useCLS()`. */
+    readonly _cls?: { get(key: 'transaction'): Transaction | null | undefined };
+    readonly Model: { readonly prototype: object };
+    readonly Transaction: abstract new () => Transaction;
+    readonly ValidationError: abstract new () => ValidationError;
+    readonly UniqueConstraintError: abstract new () => object;
+    readonly ForeignKeyConstraintError: abstract new () => object;
     readonly Op: { readonly and: symbol };
     readonly Utils: {
       readonly Literal: new (sql: string) => { readonly val: string };
+      readonly SequelizeMethod: abstract new () => object;
       mapWhereFieldNames(where: unknown, model: ModelClass): unknown;
     };
     readonly DataTypes: { readonly mysql: { DATE(digits: number): { stringify(date: Date, options: Row): string } } };
   };
   getDialect(): string;
+  transaction<T>(options: Row, work: (transaction: Transaction) => Promise<T>): Promise<T>;
   query(sql: string, options: Row): Promise<unknown[]>;
 }
 
@@ -56,11 +109,12 @@ export interface Association {
   readonly otherKey: string;
   readonly sourceKey: string;
   readonly targetKey: string;
-  readonly through: { readonly model: ModelClass; readonly scope?: unknown; readonly paranoid?: boolean };
+  readonly through: { readonly model: ModelClass; readonly scope?: Row; readonly paranoid?: boolean };
 }
 
 export interface ModelScope {
   readonly where?: unknown;
+  readonly attributes?: unknown;
   readonly include?: unknown;
   readonly limit?: unknown;
   readonly offset?: unknown;

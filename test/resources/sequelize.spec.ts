@@ -1,0 +1,6 @@
+import { EMBEDDED } from '../orm/support/databases.js';
+import { sequelizeResources } from './orms/sequelize.js';
+import { sequelizeTracker } from './subjects/sequelize.js';
+import { resourcesOn } from './suite.js';
+
+resourcesOn(EMBEDDED, sequelizeTracker, sequelizeResources);
