@@ -325,7 +325,7 @@ it('sends one audit event for a call, with the resource, the key and the action 
     [HIDDEN, bob],
     ['abc', bob],
     [1, null],
-  ])
+  ] as const)
     await request(`/${id}`, user);
   expect(events.map(({ outcome, resource, action }) => [outcome, resource, action])).toEqual([
     ['allowed', { name: 'Task', key: 1 }, 'update'],

@@ -66,10 +66,8 @@ async function serveTasks(all = bed.resources()) {
     @Patch('other/:method')
     @ChecksInHandler()
     async other(@Param('method') method: string, @Body('args') args: unknown[]) {
-      await this.authz
-        .for(ann)
-        .on(Tasks)
-        [method](...args);
+      const tasks = this.authz.for(ann).on(Tasks);
+      await tasks[method](...args);
       return 'result';
     }
 

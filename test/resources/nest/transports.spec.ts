@@ -143,7 +143,9 @@ describe('GraphQL', () => {
     class Misnamed {
       @Query(() => String)
       @RequirePermission(all.Tasks.can('read'))
-      task(@Args('slug', { type: () => String }) _: string) {}
+      task(@Args('slug', { type: () => String }) slug: string) {
+        return slug;
+      }
     }
     expect(await failure(serveGraph(all, Misnamed, { autoSchemaFile: true }))).toEqual(
       misuse('MISSING_LOADER', 'Query.task has slug'),
@@ -211,7 +213,7 @@ describe.each([
 
       @On('declared')
       @RequirePermission(Tasks.can('read'))
-      declared(@Body('taskId') taskId: unknown) {
+      declared(@Body('taskId') taskId: number) {
         return `task ${taskId}`;
       }
 
@@ -286,7 +288,9 @@ describe.each([
     class Moves {
       @On('move')
       @RequirePermission(all.Projects.can('contribute'))
-      move(@Body('id') _: unknown, @Body('projectId') __: unknown) {}
+      move(@Body('id') id: number, @Body('projectId') projectId: number) {
+        return [id, projectId];
+      }
     }
     expect(await failure(serve(all, Moves))).toEqual(
       misuse('MISSING_LOADER', /its payload has (id and projectId|projectId and id)/),
