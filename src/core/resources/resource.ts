@@ -9,7 +9,7 @@ import { andThen, isPlainObject, type Later, type Row } from '../values.js';
 import { Can, checkedTable } from './can.js';
 import { Declaration, DECLARATION } from './declaration.js';
 import { resourcesOf } from './resources.js';
-import type { CanOptions, GuestResourceRules, ResourceRules } from './types.js';
+import type { CanOptions, GuestResourceRules, Noting, ResourceRules, Spelt } from './types.js';
 
 /** An action's name may come from a request. */
 const MAX_KEPT = 256;
@@ -73,9 +73,11 @@ export class Resource<T, A extends string = string> {
 export type AnyResource = { readonly '~fieldsOf': (record: never) => void; can(...question: never): unknown };
 
 /** The rules of a table in which guests may create rows. */
-export function resource<T, A extends string>(
-  table: ResourceTable<T>,
-  rules: GuestResourceRules<NoInfer<T>, A> | ((self: Resource<NoInfer<T>>) => GuestResourceRules<NoInfer<T>, A>),
+export function resource<T, A extends string, Given = unknown, Made = unknown>(
+  table: ResourceTable<T> & NoInfer<Spelt<T, Given, Made>>,
+  rules:
+    | GuestResourceRules<NoInfer<T>, A, Made>
+    | ((self: Resource<NoInfer<T>>) => Noting<Given, GuestResourceRules<NoInfer<T>, A, Made>>),
 ): Resource<T, A>;
 /**
  * Declares a table's rules, once. A function is read on first use and is given the resource itself, so that resources can
@@ -89,9 +91,11 @@ export function resource<T, A extends string>(
  * });
  * ```
  */
-export function resource<T, A extends string>(
-  table: ResourceTable<T>,
-  rules: ResourceRules<NoInfer<T>, A> | ((self: Resource<NoInfer<T>>) => ResourceRules<NoInfer<T>, A>),
+export function resource<T, A extends string, Given = unknown, Made = unknown>(
+  table: ResourceTable<T> & NoInfer<Spelt<T, Given, Made>>,
+  rules:
+    | ResourceRules<NoInfer<T>, A, Made>
+    | ((self: Resource<NoInfer<T>>) => Noting<Given, ResourceRules<NoInfer<T>, A, Made>>),
 ): Resource<T, A>;
 export function resource(table: unknown, rules: unknown): Resource<unknown> {
   if (!(table instanceof ResourceTable)) {

@@ -56,22 +56,42 @@ interface Rules<T, A extends string> {
 }
 
 /** Declared as a method so that it may narrow its context. */
-type OnCreate<T, U> = { get(context: AuthzContext<U>): Awaitable<OwnValues<T>> }['get'];
+type OnCreate<T, U, Made> = { get(context: AuthzContext<U>): Made & Awaitable<OwnValues<T>> }['get'];
 
 /** The rules of one table. */
-export interface ResourceRules<T, A extends string> extends Rules<T, A> {
+export interface ResourceRules<T, A extends string, Made = unknown> extends Rules<T, A> {
   /** Gives columns of each new row, such as its author. A guest gets 401 before it runs. */
-  readonly onCreate?: OnCreate<T, AuthzUser>;
+  readonly onCreate?: OnCreate<T, AuthzUser, Made>;
   readonly guests?: false;
 }
 
 /** The same, where guests may create rows. */
-export interface GuestResourceRules<T, A extends string> extends Rules<T, A> {
+export interface GuestResourceRules<T, A extends string, Made = unknown> extends Rules<T, A> {
   /** Gives columns of each new row. A guest's `user` is `null`. */
-  readonly onCreate: OnCreate<T, AuthzUser | null>;
+  readonly onCreate: OnCreate<T, AuthzUser | null, Made>;
   /** Lets `onCreate` run for a guest. */
   readonly guests: true;
 }
+
+/**
+ * The compiler looks for no stray key in what a function returns. This does, in the rules that one has `Given` and in the
+ * columns that `onCreate` has `Made`. It is `unknown`, or else a sentence that no table is assignable to.
+ */
+export type Spelt<T, Given, Made> =
+  Exclude<ListedIn<Given> | NamesIn<Awaited<Made>>, FieldName<T>> extends infer Stray extends string
+    ? [Stray] extends [never]
+      ? unknown
+      : `${Stray} is no field of this table`
+    : unknown;
+
+/** `R`, with `Given` inferred from the same value. `Given & R` would let a list pass for an object of optional fields. */
+export type Noting<Given, R> = [Given] extends [never] ? Given : R;
+
+type ListedIn<Given> = Given extends { readonly fields: infer Lists } ? NamesIn<Lists[keyof Lists]> : never;
+
+type NamesIn<List> = List extends readonly (infer Entry)[] ? KeysOf<Entry> : KeysOf<List>;
+
+type KeysOf<Entry> = Entry extends object ? (string extends keyof Entry ? never : keyof Entry & string) : never;
 
 /** A row's primary key, as a client may send it. A composite key is an object with one value for each column. */
 export type RowKey = string | number | bigint | object;
