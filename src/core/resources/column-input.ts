@@ -28,7 +28,7 @@ export function readColumn(column: Column, sent: unknown): ReadValue | undefined
   const { type, conversion } = column;
   if (sent === null) return column.nullable === false ? undefined : { saved: null, judged: null };
   try {
-    const value = readAs(type, conversion ? conversion.store(sent) : sent);
+    const value = readAs(column.inputType ?? type, conversion ? conversion.store(sent) : sent);
     if (value === UNFIT || !isWithinLimits(column, value)) return undefined;
     return conversion
       ? { saved: sent, judged: conversion.read(value) }

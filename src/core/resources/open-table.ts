@@ -5,7 +5,7 @@ import { type AuthzContext, contextOf } from '../context.js';
 import { AuthzError, kindOf } from '../errors.js';
 import type { Host } from '../evaluation/caller.js';
 import type { Decision } from '../evaluation/decision.js';
-import type { Provider } from '../evaluation/provider.js';
+import type { Provider, Token } from '../evaluation/provider.js';
 import type { Connection } from '../tables/connection.js';
 import type { Relations } from '../tables/lookup.js';
 import type { Table } from '../tables/table.js';
@@ -154,7 +154,7 @@ export function describeAtBoot(resource: Declaration, host: Host): Table | undef
 }
 
 function providerOf({ name, source, table }: Declaration, host: Host): Provider {
-  const token = table.options.inject ?? source.token;
+  const token = (table.options.inject as Token | undefined) ?? source.token;
   const provider = host.provider(token);
   if (provider) return provider;
   throw new AuthzError(

@@ -7,7 +7,8 @@ import type { Table } from './table.js';
 /** Where a table's client comes from, if not straight from the usual provider. */
 export interface TableOptions<Provider, Client> {
   /** The provider to take, such as that of a second database. */
-  readonly inject?: Class<Provider> | string | symbol;
+  // eslint-disable-next-line @typescript-eslint/no-unsafe-function-type -- What getDataSourceToken() is declared to give.
+  readonly inject?: Class<Provider> | Function | string | symbol;
   /**
    * Gives the client from that provider, at each use: a tenant's connection, or the transaction under way. The boot may
    * try it once for a guest, to check the rules. If it throws then, those checks wait for the first use.

@@ -41,6 +41,8 @@ export interface Column {
   readonly storedAs?: string;
   /** What the ORM reads from it, before any conversion. */
   readonly type: ColumnType;
+  /** What input is read as, where the model says more than the database holds it to, as of a UUID that is stored as text. */
+  readonly inputType?: ColumnType;
   readonly conversion?: Conversion;
   /** What it can hold, where the schema says more than `type`: characters, digits before the point, or a range. */
   readonly limits?: {
