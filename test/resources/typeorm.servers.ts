@@ -1,5 +1,4 @@
 import { EVERY_ENGINE } from '../orm/support/databases.js';
-import { typeOrmTracker } from './subjects/typeorm.js';
-import { resourcesOn } from './suite.js';
+import { typeOrmResourcesOn } from './typeorm/suite.js';
 
-resourcesOn(EVERY_ENGINE, typeOrmTracker);
+typeOrmResourcesOn(EVERY_ENGINE);

@@ -1,5 +1,4 @@
 import { EMBEDDED } from '../orm/support/databases.js';
-import { typeOrmTracker } from './subjects/typeorm.js';
-import { resourcesOn } from './suite.js';
+import { typeOrmResourcesOn } from './typeorm/suite.js';
 
-resourcesOn(EMBEDDED, typeOrmTracker);
+typeOrmResourcesOn(EMBEDDED);

@@ -1,8 +1,10 @@
 import type { ObjectLiteral, QueryBuilder, WhereExpressionBuilder } from 'typeorm';
 import { AuthzError } from '../../core/errors.js';
 import type { Filter } from '../../core/filters/filter.js';
+import { assertFilterOf } from '../../core/tables/expected-tables.js';
 import { assertFilter } from '../assert-filter.js';
 import { entityCondition } from './condition.js';
+import { describeTable } from './entity-table.js';
 import { extraConditionOf, isInBrackets, setExtraCondition } from './internals/builder.js';
 import { guardNamedCache } from './internals/named-cache.js';
 
@@ -24,6 +26,7 @@ export function applyFilter<Builder extends QueryBuilder<ObjectLiteral> & WhereE
   if (problem) throw new AuthzError('UNSUPPORTED_FILTER', `applyFilter() ${problem}`);
   const query = builder.expressionMap;
   const { metadata, name } = query.mainAlias!;
+  assertFilterOf(describeTable(metadata), filter, 'applyFilter()');
   const earlier = extraConditionOf(builder);
   const condition = entityCondition(filter, metadata, query, earlier);
   const sql = condition.sql(query.queryType === 'select' ? name : undefined);

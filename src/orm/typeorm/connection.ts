@@ -8,9 +8,12 @@ import type { Dialect } from '../sql/dialects.js';
 import { assertTransactional } from '../sql/engines.js';
 import { inSavepoint } from '../sql/savepoint.js';
 import { violationIn } from '../sql/violations.js';
+import type { ColumnMetadata } from './column-types.js';
 import { dialectOfSource, sourceOf } from './data-source.js';
 import type { EntityTable } from './entity-table.js';
-import { findEntities } from './find-entities.js';
+import { findEntities, withoutRelations } from './find-entities.js';
+import { readingFresh } from './internals/fresh-reads.js';
+import { undisturbed } from './internals/undisturbed.js';
 import { relationsOf } from './lookup-in.js';
 
 /** TypeORM's work for a `save` grows with the square of its entities. */
@@ -18,6 +21,9 @@ const SAVED_AT_ONCE = 100;
 
 /** The transaction is the package's, or the application's. */
 const SAVING = { transaction: false, chunk: SAVED_AT_ONCE };
+
+/** The runners that the package takes from the pool for one read or write. */
+const ownRunners = new WeakSet<QueryRunner>();
 
 export function connectionTo(client: unknown): TypeOrmConnection | undefined {
   const kind = isObject(client) ? client['@instanceof'] : undefined;
@@ -33,6 +39,13 @@ export class TypeOrmConnection implements Connection {
 
   constructor(readonly manager: EntityManager) {
     this.database = this.source = sourceOf(manager);
+    const { isReplicated } = this.source.driver as { isReplicated?: boolean };
+    if (isReplicated && manager.queryRunner?.getReplicationMode() === 'slave') {
+      throw new AuthzError(
+        'INVALID_OPTIONS',
+        "A resource was given the EntityManager of a replica, which may lag behind a right that is gone. Give the primary's.",
+      );
+    }
     // For SQLite, TypeORM has one runner, which it gives to everybody.
     this.session =
       manager.queryRunner ?? (this.dialect.name === 'sqlite' ? this.source.createQueryRunner() : undefined);
@@ -43,34 +56,25 @@ export class TypeOrmConnection implements Connection {
   }
 
   transaction<T>(work: (connection: Connection) => Promise<T>): Promise<T> {
-    return this.onPrimary(async (runner) => {
-      const inside = new TypeOrmConnection(runner.manager);
-      // TypeORM's own savepoints would tell subscribers that a transaction has been committed.
-      if (runner.isTransactionActive)
-        return inSavepoint(
-          (sql) => runner.query(sql),
-          () => work(inside),
-          () => abort(runner),
-        );
-      try {
-        await runner.startTransaction(this.dialect.name === 'sqlite' ? undefined : 'READ COMMITTED');
-        const result = await work(inside);
-        await runner.commitTransaction();
-        return result;
-      } catch (error) {
-        if (runner.isTransactionActive) await runner.rollbackTransaction().catch(ignore);
-        throw error;
-      }
-    });
+    return this.onPrimary((runner) =>
+      this.dialect.name === 'sqlite'
+        ? undisturbed(runner, () => inTransaction(runner, work))
+        : inTransaction(runner, work, 'READ COMMITTED'),
+    );
   }
 
   relations({ entity }: EntityTable): Relations {
     return relationsOf(entity, this.manager, {});
   }
 
-  find(table: EntityTable, search: Search): Promise<StoredRow[]> {
+  async find(table: EntityTable, search: Search): Promise<StoredRow[]> {
     if (search.lock) assertTransactional(table.name, table.entity.engine);
-    return this.onPrimary((runner) => findEntities(table, search, runner));
+    const rows = await this.onPrimary((runner) => findEntities(table, search, runner));
+    // A lazy relation would be loaded through the runner that found its row, which is soon released.
+    if (!this.session || ownRunners.has(this.session))
+      for (const { record } of rows)
+        for (const relation of table.entity.lazyRelations) this.source.relationLoader.enableLazyLoad(relation, record);
+    return rows;
   }
 
   async links(table: EntityTable, field: string, rows: readonly StoredRow[]): Promise<Key[][]> {
@@ -92,7 +96,7 @@ export class TypeOrmConnection implements Connection {
     const { entity } = table;
     assertTransactional(table.name, table.entity.engine);
     const records = rows.map(({ values }) =>
-      assign(entity.create(manager.queryRunner) as ObjectLiteral, values, table),
+      assign(withoutRelations(entity.create(manager.queryRunner) as ObjectLiteral, entity), values, table),
     );
     // save() would update the row that has such a key.
     const keyed = records.filter((record) => entity.hasAllPrimaryKeys(record));
@@ -115,15 +119,16 @@ export class TypeOrmConnection implements Connection {
 
   async update(table: EntityTable, rows: readonly (readonly [StoredRow, Changes])[]): Promise<void> {
     const records = rows.map(([{ record }, { values }]) => assign(record, values, table));
-    await this.manager.save(table.entity.target, records, SAVING);
+    await readingFresh(this.manager, table.entity).save(table.entity.target, records, SAVING);
     for (const [{ record }, changes] of rows) await this.relink(table, record, changes);
   }
 
   async delete({ entity, softDelete }: EntityTable, rows: readonly StoredRow[]): Promise<void> {
     const records = rows.map(({ record }) => record);
+    const manager = readingFresh(this.manager, entity);
     await (softDelete
-      ? this.manager.softRemove(entity.target, records, SAVING)
-      : this.manager.remove(entity.target, records, SAVING));
+      ? manager.softRemove(entity.target, records, SAVING)
+      : manager.remove(entity.target, records, SAVING));
   }
 
   violationOf(error: unknown): Violation | undefined {
@@ -149,11 +154,36 @@ export class TypeOrmConnection implements Connection {
   private async onPrimary<T>(work: (runner: QueryRunner) => Promise<T>): Promise<T> {
     if (this.session) return work(this.session);
     const runner = this.source.createQueryRunner('master');
+    ownRunners.add(runner);
     try {
       return await work(runner);
     } finally {
       await runner.release();
     }
+  }
+}
+
+async function inTransaction<T>(
+  runner: QueryRunner,
+  work: (connection: Connection) => Promise<T>,
+  isolation?: 'READ COMMITTED',
+): Promise<T> {
+  const inside = new TypeOrmConnection(runner.manager);
+  // TypeORM's own savepoints would tell subscribers that a transaction has been committed.
+  if (runner.isTransactionActive)
+    return inSavepoint(
+      (sql) => runner.query(sql),
+      () => work(inside),
+      () => abort(runner),
+    );
+  try {
+    await runner.startTransaction(isolation);
+    const result = await work(inside);
+    await runner.commitTransaction();
+    return result;
+  } catch (error) {
+    if (runner.isTransactionActive) await runner.rollbackTransaction().catch(ignore);
+    throw error;
   }
 }
 
@@ -179,8 +209,16 @@ function assign(record: ObjectLiteral, values: Row, table: EntityTable, path = '
         embedded,
         `${path}${name}.`,
       );
-    else if (column.isVirtual && value === null) column.relationMetadata!.setEntityValue(record, null);
+    else if (column.isVirtual) setKey(record, column, value);
     else column.setEntityValue(record, value);
   }
   return record;
+}
+
+/** A foreign key with no property is saved from a related object that holds the key alone. */
+function setKey(record: ObjectLiteral, { relationMetadata, referencedColumn }: ColumnMetadata, value: unknown): void {
+  const related =
+    value === null ? null : ((relationMetadata!.getEntityValue(record) as ObjectLiteral | undefined) ?? {});
+  if (related) referencedColumn!.setEntityValue(related, value);
+  relationMetadata!.setEntityValue(record, related);
 }

@@ -1,6 +1,7 @@
 import type { EntityMetadata } from 'typeorm';
 import { memoize } from '../../core/memoize.js';
 import type { Column, Computed, Conversion, Links, Relation, Table } from '../../core/tables/table.js';
+import { UUID } from '../column-type.js';
 import { valueAt } from '../record-keys.js';
 import { type ColumnMetadata, limitsOf, typeOfColumn } from './column-types.js';
 import { loadedLazily } from './internals/lazy-relations.js';
@@ -111,6 +112,7 @@ const describeColumn = memoize((column: ColumnMetadata): EntityColumn => {
     name: column.propertyPath,
     storedAs: column.databaseName,
     type: typeOfColumn(metadata),
+    inputType: metadata.type === 'uuid' && !metadata.isArray ? UUID : undefined,
     conversion: conversionOf(metadata),
     nullable: column.isNullable,
     limits: limitsOf(metadata),

@@ -1,7 +1,7 @@
 import type { EntityMetadata, ObjectLiteral, QueryRunner } from 'typeorm';
 import { memoize } from '../../core/memoize.js';
 import { ColumnValues, type Search, type StoredRow } from '../../core/tables/connection.js';
-import type { Row } from '../../core/values.js';
+import { isObject, type Row } from '../../core/values.js';
 import { valueAt } from '../record-keys.js';
 import { aliasFor } from '../sql/aliases.js';
 import { amongKeys } from '../sql/among-keys.js';
@@ -65,6 +65,15 @@ export async function findEntities(
       if (index >= 0 && !column.isVirtual && column.getEntityValue(record) !== undefined)
         column.setEntityValue(record, undefined);
     }
-    return { record, values };
+    return { record: withoutRelations(record, entity), values };
   });
+}
+
+/** A class may start a relation as `null`, or a listener may fill it with `[]`. A save would then detach the real rows. */
+export function withoutRelations(record: ObjectLiteral, { relations }: EntityMetadata): ObjectLiteral {
+  for (const { isLazy, propertyPath, propertyName } of relations) {
+    const holder = valueAt(record, propertyPath.split('.').slice(0, -1));
+    if (!isLazy && isObject(holder)) delete holder[propertyName];
+  }
+  return record;
 }

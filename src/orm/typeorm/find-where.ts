@@ -2,10 +2,12 @@ import type { EntityMetadata, FindOperator, FindOptionsWhere, ObjectLiteral, Rep
 import { And, Equal, InstanceChecker, Raw } from 'typeorm';
 import { assertKnownKeys, AuthzError } from '../../core/errors.js';
 import type { Filter } from '../../core/filters/filter.js';
+import { assertFilterOf } from '../../core/tables/expected-tables.js';
 import { isList, isObject } from '../../core/values.js';
 import { assertFilter } from '../assert-filter.js';
 import { entityCondition } from './condition.js';
 import { sourceKey } from './data-source.js';
+import { describeTable } from './entity-table.js';
 
 /**
  * The `where` of a repository's `find`, `count` and the like, for the rows that the filter allows. The result is an
@@ -37,6 +39,7 @@ export function toFindWhere<Entity extends ObjectLiteral>(
   );
   const entity = repository?.metadata;
   if (!entity?.columns) throw noCarrier();
+  assertFilterOf(describeTable(entity), filter, 'toFindWhere()');
   const condition = entityCondition(filter, entity, options);
   const own = [options.where ?? []].flat() as ObjectLiteral[];
   // TypeORM reads an empty array as no condition.

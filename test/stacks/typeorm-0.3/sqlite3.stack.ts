@@ -10,6 +10,7 @@ import { listsOn } from '../../orm/suites/lists.js';
 import { sequelizeTests } from '../../orm/suites/sequelize.js';
 import { typeOrmTests } from '../../orm/suites/typeorm.js';
 import type { Engine } from '../../orm/support/databases.js';
+import { typeOrmResourcesOn } from '../../resources/typeorm/suite.js';
 
 const engine: Engine = {
   name: 'sqlite3',
@@ -34,3 +35,4 @@ const engine: Engine = {
 
 listsOn([engine], [typeOrmBuilder, typeOrmFind], typeOrmTests);
 listsOn([engine], [sequelizeIncluding], sequelizeTests);
+typeOrmResourcesOn([engine]);
