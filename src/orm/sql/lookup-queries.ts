@@ -135,7 +135,8 @@ export class LookupQueries<S> {
       const own = links.map((key, index) =>
         first.values[index] === undefined ? source.sql(key) : values[given.lastIndexOf(key)]!,
       );
-      if (!first.stored) return writer.related(relation, own, filter, { source, depth: 0, reach: origin });
+      const position = { source, depth: 0, isOneRow: starts.length === 1 };
+      if (!first.stored) return writer.related(relation, own, filter, { ...position, reach: origin });
       const row = {
         from: [source.from],
         where: equal<S>(
@@ -143,7 +144,7 @@ export class LookupQueries<S> {
           values,
         ),
       };
-      const test = writer.related(relation, own, filter, { source, depth: 0, reach: both(origin, row) });
+      const test = writer.related(relation, own, filter, { ...position, reach: both(origin, row) });
       return ['EXISTS (', select(['1'], row, test), ')'];
     };
     const earlier = writer.paths.length;

@@ -83,7 +83,7 @@ export abstract class RowConnection<S, T extends Table> implements Connection {
   async find(table: T, search: Search): Promise<StoredRow[]> {
     const { adapter } = this;
     const { by, keys, filter, lock } = search;
-    const test = filter ? [new SqlWriter(adapter).write(filter, table, QUERIED)] : [];
+    const test = filter ? [new SqlWriter(adapter).write(filter, table, QUERIED, keys.length === 1)] : [];
     const lockBy = lock && adapter.dialect.name !== 'sqlite' ? by : undefined;
     const records = await this.selectRows(table, this.among(by, keys, ...test), lockBy);
     // A write by a rounded key would go to another row than the one that was judged.

@@ -51,6 +51,8 @@ export interface Position<S> {
   readonly depth: number;
   /** In a lookup: a FROM and WHERE that find the few rows which the condition is asked of, with no outer reference. */
   readonly reach?: Rows<S>;
+  /** Set if the condition is asked of one row at most. */
+  readonly isOneRow?: boolean;
 }
 
 export function equal<S>(left: readonly Fragment<S>[], right: readonly Fragment<S>[]): Fragment<S>[] {

@@ -18,7 +18,7 @@ type Inherit = Extract<ExtendedFilterNode, { kind: 'inherit' }>;
 
 /**
  * PostgreSQL plans an EXISTS under an OR twice, and so all that is inside it. OFFSET 0 stops that, for a subquery that
- * has this many levels inside it.
+ * has this many levels inside it, or that is asked of one row. Planning takes far longer than running it for that row.
  */
 const PLANNED_ONCE = 4;
 
@@ -39,9 +39,9 @@ export class SqlWriter<S> {
   constructor(private readonly adapter: SqlAdapter<S>) {}
 
   /** The result is bracketed, since ORMs join conditions with a bare AND. */
-  write(filter: ExtendedFilterNode, table: Table, alias: string): S {
+  write(filter: ExtendedFilterNode, table: Table, alias: string, isOneRow = false): S {
     const source = new AliasedTable(this.adapter, table, alias);
-    return assemble(['(', this.condition(filter, { source, depth: 0 }, false), ')'], this.adapter.tag);
+    return assemble(['(', this.condition(filter, { source, depth: 0, isOneRow }, false), ')'], this.adapter.tag);
   }
 
   /** Whether a related row matches. `own` is the asking row's side of the links. */
@@ -73,8 +73,14 @@ export class SqlWriter<S> {
     if (junction) this.walked?.set(junction.table.name, source.junction()!);
     const beside = this.deepest;
     this.deepest = depth;
-    const inner = this.condition(filter, { source, depth, reach: position.reach && both(position.reach, rows) }, false);
-    const last = [inner, dialect.name === 'postgres' && this.deepest - depth >= PLANNED_ONCE ? ' OFFSET 0' : ''];
+    const reach = position.reach && both(position.reach, rows);
+    const inner = this.condition(
+      filter,
+      { source, depth, reach, isOneRow: position.isOneRow && !relation.many },
+      false,
+    );
+    const isPlannedOnce = position.isOneRow || this.deepest - depth >= PLANNED_ONCE;
+    const last = [inner, dialect.name === 'postgres' && isPlannedOnce ? ' OFFSET 0' : ''];
     this.deepest = Math.max(beside, this.deepest);
     let query: Fragment<S> =
       adapter.subquery && !junction

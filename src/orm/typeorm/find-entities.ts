@@ -30,7 +30,7 @@ export async function findEntities(
   const alias = driver.escape(ALIAS);
   const conditions = [
     amongKeys(statement, by, alias, keys),
-    ...(filter ? [new SqlWriter(statement).write(filter, table, alias)] : []),
+    ...(filter ? [new SqlWriter(statement).write(filter, table, alias, keys.length === 1)] : []),
   ];
   const where = assemble(list(conditions, ' AND '), statement.tag).text;
   const builder = runner.manager
