@@ -327,6 +327,8 @@ try {
   if (runs('resources')) {
     const orms = {
       TypeORM: () => tracker.withTypeOrm(url),
+      Prisma: () => tracker.withPrisma(url, join(folder, 'tracker')),
+      Drizzle: () => tracker.withDrizzle(url),
       ZenStack: () => withZenStack(url),
     };
     const options = { client, orms, size: SIZES.at(-1), length: LENGTH, warmUp: WARM_UP, proceed, cleanUps };

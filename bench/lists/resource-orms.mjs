@@ -1,6 +1,12 @@
 // The tables of the resource in each ORM. `byHand` is what its user would write to get and to update a task under the rule.
+import * as d from 'drizzle-orm';
+import { drizzle } from 'drizzle-orm/node-postgres';
+import { integer, pgTable, primaryKey, text } from 'drizzle-orm/pg-core';
+import * as forDrizzle from 'nestjs-authz/drizzle';
+import * as forPrisma from 'nestjs-authz/prisma';
 import * as forTypeOrm from 'nestjs-authz/typeorm';
 import { DataSource, EntitySchema } from 'typeorm';
+import { prismaClient } from './prisma-client.mjs';
 
 export async function withTypeOrm(url) {
   const [key, number] = [{ type: Number, primary: true }, { type: Number }];
@@ -37,5 +43,116 @@ export async function withTypeOrm(url) {
         }),
     },
     close: () => source.destroy(),
+  };
+}
+
+const PRISMA_MODELS = `
+model Org {
+  id Int @id
+  admins Admin[]
+  projects Project[]
+}
+model Admin {
+  orgId Int
+  userId Int
+  org Org @relation(fields: [orgId], references: [id])
+  @@id([orgId, userId])
+}
+model Project {
+  id Int @id
+  orgId Int
+  org Org @relation(fields: [orgId], references: [id])
+  members Member[]
+  tasks Task[]
+}
+model Member {
+  projectId Int
+  userId Int
+  project Project @relation(fields: [projectId], references: [id])
+  @@id([projectId, userId])
+}
+model Task {
+  id Int @id
+  title String
+  assigneeId Int
+  projectId Int
+  project Project @relation(fields: [projectId], references: [id])
+}`;
+
+/** Prisma has no locking read, so its user locks in SQL. */
+export function withPrisma(url, folder) {
+  const prisma = prismaClient(folder, PRISMA_MODELS, url);
+  const rule = (userId) => [
+    { assigneeId: userId },
+    { project: { OR: [{ members: { some: { userId } } }, { org: { admins: { some: { userId } } } }] } },
+  ];
+  return {
+    table: forPrisma.tableOf('PRISMA', 'task'),
+    provider: { provide: 'PRISMA', useValue: prisma },
+    byHand: {
+      get: (user, id) => prisma.task.findUnique({ where: { id, OR: rule(user) } }),
+      update: (user, id, title) =>
+        prisma.$transaction(async (tx) => {
+          const locked = await tx.$queryRaw`SELECT t.id FROM "Task" t WHERE t.id = ${id} AND (t."assigneeId" = ${user}
+            OR EXISTS (SELECT 1 FROM "Member" m WHERE m."projectId" = t."projectId" AND m."userId" = ${user})
+            OR EXISTS (SELECT 1 FROM "Project" p JOIN "Admin" a ON a."orgId" = p."orgId" WHERE p.id = t."projectId" AND a."userId" = ${user}))
+            FOR NO KEY UPDATE`;
+          return locked.length > 0 ? tx.task.update({ where: { id }, data: { title } }) : null;
+        }),
+    },
+    close: () => prisma.$disconnect(),
+  };
+}
+
+export function withDrizzle(url) {
+  const key = () => integer().primaryKey();
+  const usersOf = (name, of) =>
+    pgTable(name, { [of]: integer(), userId: integer() }, (t) => [primaryKey({ columns: [t[of], t.userId] })]);
+  const [orgs, admins] = [pgTable('Org', { id: key() }), usersOf('Admin', 'orgId')];
+  const [projects, members] = [pgTable('Project', { id: key(), orgId: integer() }), usersOf('Member', 'projectId')];
+  const tasks = pgTable('Task', { id: key(), title: text(), assigneeId: integer(), projectId: integer() });
+  const to = (target, column) => ({ fields: [column], references: [target.id] });
+  const schema = {
+    ...{ orgs, admins, projects, members, tasks },
+    ofOrgs: d.relations(orgs, ({ many }) => ({ admins: many(admins) })),
+    ofAdmins: d.relations(admins, ({ one }) => ({ org: one(orgs, to(orgs, admins.orgId)) })),
+    ofProjects: d.relations(projects, ({ one, many }) => ({
+      org: one(orgs, to(orgs, projects.orgId)),
+      members: many(members),
+    })),
+    ofMembers: d.relations(members, ({ one }) => ({ project: one(projects, to(projects, members.projectId)) })),
+    ofTasks: d.relations(tasks, ({ one }) => ({ project: one(projects, to(projects, tasks.projectId)) })),
+  };
+  const db = drizzle({ connection: { connectionString: url, max: 1 } });
+  const member = (user) =>
+    db
+      .select({ id: members.userId })
+      .from(members)
+      .where(d.and(d.eq(members.projectId, tasks.projectId), d.eq(members.userId, user)));
+  const admin = (user) =>
+    db
+      .select({ id: admins.userId })
+      .from(projects)
+      .innerJoin(admins, d.eq(admins.orgId, projects.orgId))
+      .where(d.and(d.eq(projects.id, tasks.projectId), d.eq(admins.userId, user)));
+  const allowed = (on, user, id) =>
+    on
+      .select()
+      .from(tasks)
+      .where(
+        d.and(d.eq(tasks.id, id), d.or(d.eq(tasks.assigneeId, user), d.exists(member(user)), d.exists(admin(user)))),
+      );
+  return {
+    table: forDrizzle.tableOf('DRIZZLE', tasks, { schema }),
+    provider: { provide: 'DRIZZLE', useValue: db },
+    byHand: {
+      get: async (user, id) => (await allowed(db, user, id))[0] ?? null,
+      update: (user, id, title) =>
+        db.transaction(async (tx) => {
+          if ((await allowed(tx, user, id).for('no key update')).length === 0) return null;
+          return (await tx.update(tasks).set({ title }).where(d.eq(tasks.id, id)).returning())[0];
+        }),
+    },
+    close: () => db.$client.end(),
   };
 }
