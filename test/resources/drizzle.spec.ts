@@ -1,5 +1,6 @@
 import { EMBEDDED } from '../orm/support/databases.js';
 import { drizzleTracker } from './subjects/drizzle.js';
+import { drizzleModels } from './suites/drizzle.js';
 import { resourcesOn } from './suite.js';
 
-resourcesOn(EMBEDDED, drizzleTracker);
+resourcesOn(EMBEDDED, drizzleTracker, drizzleModels);

@@ -29,7 +29,7 @@ export interface Bed {
 export function resourcesOn(
   engines: readonly Engine[],
   subject: TrackerSubject,
-  more?: (bed: Bed, database: () => Database) => void,
+  more?: (bed: Bed, database: () => Database, dialect: Engine['dialect']) => void,
 ): void {
   for (const engine of engines) {
     let database: Database;
@@ -39,7 +39,7 @@ export function resourcesOn(
     };
     describe(`resources of ${subject.name} on ${engine.name}`, () => {
       const bed = resourceSuite(subject, engine.dialect !== 'sqlite', open);
-      more?.(bed, () => database);
+      more?.(bed, () => database, engine.dialect);
     });
   }
 }

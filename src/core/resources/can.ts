@@ -126,7 +126,7 @@ export function checkedTable(
   const known = decision.memo?.get(resource) as OpenTable | undefined;
   return (
     known ??
-    andThen(openTable(resource, decision, transaction), (open) => {
+    andThen(openTable(resource, decision, resourcesOf(decision.caller.host), transaction), (open) => {
       resourcesOf(decision.caller.host).rulesOf(resource, open.table);
       decision.memo = withEntry(decision.memo, resource, open);
       return open;

@@ -8,6 +8,7 @@ import type { Decision } from '../evaluation/decision.js';
 import type { Provider, Token } from '../evaluation/provider.js';
 import type { Connection } from '../tables/connection.js';
 import type { Relations } from '../tables/lookup.js';
+import type { RegisteredTables } from '../tables/resource-table.js';
 import type { Table } from '../tables/table.js';
 import { andThen, ignore, isThenable, type Later } from '../values.js';
 import type { Declaration } from './declaration.js';
@@ -93,13 +94,17 @@ export class OpenTable {
 export function openTable(
   resource: Declaration,
   decision: Decision,
+  registered: RegisteredTables,
   transaction: readonly unknown[] = [],
 ): Later<OpenTable> {
   const { source, table } = resource;
   const given = transaction.length > 0 ? connectionOf(resource, transaction[0], true) : undefined;
-  const on = (own: Connection): OpenTable => openOn(own, given !== undefined, (each) => source.describe(each));
+  const on = (connection: Connection): Later<OpenTable> =>
+    andThen(connection.ready?.() ?? connection, (own) =>
+      openOn(own, given !== undefined, (each) => source.describe(each, registered)),
+    );
   if (given && !(given.within && (table.options.client ?? table.options.inject))) return on(given);
-  const open = (client: unknown): OpenTable => {
+  const open = (client: unknown): Later<OpenTable> => {
     const own = connectionOf(resource, client, false);
     if (!given) return on(own);
     if (given.database === own.database) return on(own.within!(given));
@@ -130,11 +135,11 @@ export function openOn(own: Connection, isChosen: boolean, describe: (connection
 }
 
 /** The table's description, if that can be had with no caller. */
-export function describeAtBoot(resource: Declaration, host: Host): Table | undefined {
+export function describeAtBoot(resource: Declaration, host: Host, registered: RegisteredTables): Table | undefined {
   const { source, table } = resource;
   const { instance } = providerOf(resource, host);
   const { client } = table.options;
-  if (instance && !client) return source.describe(connectionOf(resource, instance, false));
+  if (instance && !client) return source.describe(connectionOf(resource, instance, false), registered);
   const candidates = [
     () => instance,
     () => instance && client!(instance, contextOf(null) as AuthzContext),
@@ -145,7 +150,7 @@ export function describeAtBoot(resource: Declaration, host: Host): Table | undef
       const found = candidate();
       if (isThenable(found)) found.then(ignore, ignore);
       const connection = source.connect(found);
-      if (connection) return source.describe(connection);
+      if (connection) return source.describe(connection, registered);
     } catch {
       // A tenant's connection may need a caller. The first use then makes the same checks.
     }

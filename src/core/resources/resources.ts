@@ -57,9 +57,13 @@ export class Resources {
     return undefined;
   }
 
+  sourceOf(namespace: unknown, id: unknown): TableSource | undefined {
+    return this.find({ source: { namespace } }, id)?.source;
+  }
+
   /** Its table, if the boot could describe it or a use has since. */
   tableOf(resource: Declaration): Table | undefined {
-    if (!this.tables.has(resource)) this.tables.set(resource, describeAtBoot(resource, this.host));
+    if (!this.tables.has(resource)) this.tables.set(resource, describeAtBoot(resource, this.host, this));
     return this.tables.get(resource);
   }
 

@@ -98,6 +98,13 @@ export class TableRules {
       );
     }
     for (const [name, relation] of relations) {
+      const { target } = relation;
+      if (target.hasUnknownColumns) {
+        throw definition.faulty(
+          `writes '${field}', which points at ${target.name}, whose columns are not known. Register a resource for that ` +
+            `table, or give the relation '${name}' its key and types.`,
+        );
+      }
       if (references && 'requirement' in references) this.compileReference(references.requirement, field, relation);
       if (relation.junction && relation.junction.links.some(([, far], index) => far !== relation.target.key[index])) {
         throw definition.faulty(

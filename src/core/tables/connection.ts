@@ -1,6 +1,6 @@
 // What an adapter fills in for resources: how to reach rows, on one client or transaction of its ORM. It decides nothing.
 import type { ExtendedFilterNode } from '../filters/filter.js';
-import type { Row } from '../values.js';
+import type { Later, Row } from '../values.js';
 import type { Relations } from './lookup.js';
 import type { Column, Table } from './table.js';
 
@@ -73,10 +73,12 @@ export interface Violation {
  * that the adapter described for this connection, or the target of one of its relations.
  */
 export interface Connection {
-  /** The same (`===`) for a client and all of its transactions, and another for another database or tenant. */
+  /** The same (`===`) for a client and all of its transactions, and another for another database, or for a tenant with no `within`. */
   readonly database: unknown;
   /** Set if all of its queries share one session with others, as in a transaction: an object that stands for that session. */
   readonly session: object | undefined;
+  /** For an ORM that tells a transaction's `session` only when asked: itself, once that is set. */
+  ready?(): Later<Connection>;
   /**
    * Runs `work` in a READ COMMITTED transaction or, if this is one already, in a savepoint, which it rolls back if `work`
    * rejects. Where that can't be done, the application's whole transaction must be made to fail.

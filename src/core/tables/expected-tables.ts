@@ -18,6 +18,11 @@ export function expecting<F extends object>(filter: F, expected: readonly Expect
   return copy;
 }
 
+/** The tables of the resources that a filter asks. */
+export function tablesAskedBy(filter: object): ExpectedTable['table'][] {
+  return (ofFilters.get(filter) ?? []).map(({ table }) => table);
+}
+
 /** For an adapter: refuses a filter that `authz.where()` made for another table. `caller` is as in `applyFilter()`. */
 export function assertFilterOf(table: Table, filter: object, caller: string): void {
   assertExpected(table, ofFilters.get(filter) ?? [], `The filter given to ${caller}`);

@@ -30,7 +30,12 @@ export interface TableSource<C extends Connection = Connection> {
   /** `undefined` for whatever is no client or transaction of this ORM. It makes no query. */
   connect(client: unknown): C | undefined;
   /** The same object for as long as the ORM's own description is. */
-  describe(connection: C): Table;
+  describe(connection: C, registered: RegisteredTables): Table;
+}
+
+/** The tables that have a resource in one application, for an ORM with no schema, whose tables describe one another. */
+export interface RegisteredTables {
+  sourceOf(namespace: unknown, id: unknown): object | undefined;
 }
 
 /** A table whose records are `T`, and the way to its database. An adapter's `tableOf()` gives one, for `resource()`. */

@@ -5,8 +5,9 @@ import { inexact } from '../comparison.js';
 import { QUERIED, type SqlAdapter } from '../sql/adapter.js';
 import { aliasFor } from '../sql/aliases.js';
 import { type Dialect, DIALECTS, PORTABLE } from '../sql/dialects.js';
+import { timeInSqlite } from './column-types.js';
 import { dateInAnyDialect, dateInPostgres } from './dates.js';
-import { type KyselyColumn, type KyselyTable, own } from './kysely-table.js';
+import { type KyselyColumn, type KyselyTable, own, TABLE_OPTIONS } from './kysely-table.js';
 import type { KyselyWhereOptions } from './options.js';
 import { wholeTable } from './plugins.js';
 
@@ -16,7 +17,7 @@ const builder = expressionBuilder<Record<string, object>, never>();
 
 /** `where` names the argument that `options` is. */
 export function adapterFor(options: KyselyWhereOptions, where: string): SqlAdapter<Sql> {
-  assertKnownKeys(options, ['dialect', 'table', 'columns', 'relations'], 'INVALID_OPTIONS', where);
+  assertKnownKeys(options, TABLE_OPTIONS, 'INVALID_OPTIONS', where);
   const { dialect } = options;
   if (dialect !== undefined && !Object.hasOwn(DIALECTS, dialect)) {
     throw new AuthzError('INVALID_OPTIONS', `${where} has an unknown dialect. Give postgres, mysql or sqlite.`);
@@ -40,10 +41,11 @@ class KyselyAdapter implements SqlAdapter<Sql> {
     return rows.where(condition as Expression<SqlBool>);
   }
 
-  reference({ table: { shape }, name }: KyselyColumn, alias: string): Sql {
+  reference({ table: { shape, alias: queried }, name, type }: KyselyColumn, alias: string): Sql {
     const column = sql.id(own(shape.columns, name) ?? name);
-    const table = alias === QUERIED ? shape.table : alias;
-    return table === undefined ? column : sql`${sql.id(...table.split('.'))}.${column}`;
+    const table = alias === QUERIED ? queried : alias;
+    const reference = table === undefined ? column : sql`${sql.id(...table.split('.'))}.${column}`;
+    return type.kind === 'date' && this.dialect.name === 'sqlite' ? timeInSqlite(reference) : reference;
   }
 
   bind(column: KyselyColumn, value: unknown, alias: string): Sql {
@@ -63,11 +65,12 @@ class KyselyAdapter implements SqlAdapter<Sql> {
   }
 
   /** `typed` gives a NULL of the column's type. */
-  private sent({ table, name }: KyselyColumn, value: unknown, typed: () => Sql): Sql {
+  private sent({ table, name, type }: KyselyColumn, value: unknown, typed: () => Sql): Sql {
     const dialect = this.dialect.name;
     if (isDate(value) && dialect === 'postgres') return dateInPostgres(value, typed());
     if (isDate(value) && !dialect) return sql.val(dateInAnyDialect(value, `${table.name}.${name}`));
     if (dialect !== 'sqlite') return sql.val(value);
+    if (isDate(value) && type.kind === 'date') return sql.val(value.toISOString());
     if (typeof value !== 'object') return sql.val(typeof value === 'boolean' ? Number(value) : value);
     throw inexact(`${table.name}.${name}`, 'SQLite has no dates. Compare the text or number that the column stores.');
   }

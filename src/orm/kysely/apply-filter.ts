@@ -5,7 +5,7 @@ import { assertFilter } from '../assert-filter.js';
 import { QUERIED } from '../sql/adapter.js';
 import { SqlWriter } from '../sql/writer.js';
 import { adapterFor } from './adapter.js';
-import { KyselyTable } from './kysely-table.js';
+import { tableForFilter } from './catalog.js';
 import type { KyselyWhereOptions } from './options.js';
 import { FILTER_PLUGIN, markedFilter } from './plugins.js';
 
@@ -29,6 +29,10 @@ export function applyFilter<
   }
   assertFilter(filter, 'applyFilter()');
   const writer = new SqlWriter(adapterFor(options, 'The third argument of applyFilter()'));
-  const condition = writer.write(filter, new KyselyTable(options), QUERIED) as Expression<SqlBool>;
+  const condition = writer.write(
+    filter,
+    tableForFilter(filter, options, 'applyFilter()'),
+    QUERIED,
+  ) as Expression<SqlBool>;
   return (query.where(markedFilter(condition)) as Query).withPlugin(FILTER_PLUGIN) as Query;
 }

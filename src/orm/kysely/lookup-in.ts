@@ -35,7 +35,7 @@ export function lookupIn(
     assertDatabase(current);
     return new SqlRelations<Sql>({
       adapter,
-      table: (table ??= new KyselyTable(options)),
+      table: (table ??= new KyselyTable(options, { dialect: options.dialect })),
       run: async (query) =>
         (await sql`${query}`.execute({ getExecutor: () => current.getExecutor().withPlugin(LOOKUP_PLUGIN) })).rows,
     });

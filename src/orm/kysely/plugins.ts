@@ -76,3 +76,14 @@ export const FILTER_PLUGIN = plugin((node, queryId) => {
     'The query has lost the condition of applyFilter(). Call clearWhere() before applyFilter(), not after.',
   );
 });
+
+/** For a resource's own SELECT, which asks for no more rows than it needs. */
+export const FIND_PLUGIN = plugin(
+  (node, queryId) =>
+    ({
+      ...new Uncapper().transformNode(node, queryId),
+      limit: undefined,
+      offset: undefined,
+      fetch: undefined,
+    }) as RootOperationNode,
+);

@@ -4,7 +4,7 @@ import { assertFilter } from '../assert-filter.js';
 import { QUERIED } from '../sql/adapter.js';
 import { SqlWriter } from '../sql/writer.js';
 import { adapterFor } from './adapter.js';
-import { KyselyTable } from './kysely-table.js';
+import { tableForFilter } from './catalog.js';
 import type { KyselyWhereOptions } from './options.js';
 
 /**
@@ -19,5 +19,5 @@ import type { KyselyWhereOptions } from './options.js';
 export function toKyselyWhere(filter: Filter, options: KyselyWhereOptions = {}): Expression<SqlBool> {
   assertFilter(filter, 'toKyselyWhere()');
   const writer = new SqlWriter(adapterFor(options, 'The second argument of toKyselyWhere()'));
-  return writer.write(filter, new KyselyTable(options), QUERIED) as Expression<SqlBool>;
+  return writer.write(filter, tableForFilter(filter, options, 'toKyselyWhere()'), QUERIED) as Expression<SqlBool>;
 }
