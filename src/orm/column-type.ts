@@ -65,3 +65,12 @@ export function integerString(number: IntegerType): StringType {
     /^(0|-?[1-9]\d*)$/.test(value) && min <= BigInt(value) && BigInt(value) <= max;
   return { kind: 'string', form: 'canonical', holds, number };
 }
+
+export const MYSQL_BITS: Readonly<Record<string, number>> = {
+  tinyint: 8,
+  smallint: 16,
+  mediumint: 24,
+  int: 32,
+  integer: 32,
+  bigint: 64,
+};

@@ -71,6 +71,12 @@ export class Draft implements Changes {
       this.changed.add(name);
       [this.values[name], this.judged[name]] = [saved, judged];
     }
+    for (const column of this.rules.columnsOf(field, 'write')) {
+      for (const mirror of this.rules.mirrorsOf(column)) {
+        this.changed.add(mirror);
+        this.judged[mirror] = this.judged[column.name];
+      }
+    }
   }
 
   drop(field: string): void {

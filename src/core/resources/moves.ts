@@ -23,7 +23,9 @@ export async function movesAmong(
   const candidates = drafts.filter((draft) => moved(draft).length > 0);
   const followed = candidates.length > 0 ? await fieldsReadBy(create, judge) : undefined;
   const isFollowed = ([name, { links }]: [string, Relation]): boolean =>
-    !followed || followed.has(name) || links.some(([own]) => followed.has(own.name));
+    !followed ||
+    followed.has(name) ||
+    links.some(([own]) => [own.name, ...rules.mirrorsOf(own)].some((field) => followed.has(field)));
   return candidates.filter((draft) => moved(draft).some(isFollowed));
 }
 

@@ -15,6 +15,7 @@ export class TableRules {
   readonly fields: AnyFieldRules;
   /** The to-one relations whose keys are columns of this table. */
   readonly foreignKeys = new Map<string, Relation>();
+  private readonly mirrors: Column[] = [];
 
   constructor(
     private readonly resources: Resources,
@@ -25,7 +26,8 @@ export class TableRules {
     if (table.key.length === 0)
       throw definition.faulty('has a table with no primary key, by which to find and lock its rows.');
     for (const field of table.fields()) {
-      const relation = table.relation(field);
+      const [column, relation] = [table.column(field), table.relation(field)];
+      if (column?.isMirror) this.mirrors.push(column);
       if (relation?.ownsKey && !relation.many && isKnown(relation)) this.foreignKeys.set(field, relation);
     }
     checkNodes(compileRules(resource, resources.host), table, `The resource of ${resource.name}`);
@@ -46,6 +48,7 @@ export class TableRules {
         ? refuse("which holds a relation whose key can't be checked there. Move that key to the row itself.")
         : [];
     if (relation && isManyToMany(relation)) return [];
+    if (column?.isMirror) return refuse('which only shows a column that another field writes. List that field.');
     if (column) return [column];
     if (!relation) return refuse('which is not stored. List the columns that it comes from.');
     if (!relation.ownsKey)
@@ -54,7 +57,19 @@ export class TableRules {
       );
     const keys = relation.links.map(([own]) => own);
     const named = keys.filter((key) => table.column(key.name) === key).map(({ name }) => `'${name}'`);
-    return named.length > 0 ? refuse(`which is a relation. List its key, ${named.join(' and ')}.`) : keys;
+    if (named.length > 0) return refuse(`which is a relation. List its key, ${named.join(' and ')}.`);
+    // Writing it would move the other relation too, past that one's rules.
+    const [shared] = [...this.foreignKeys].filter(
+      ([, { links, target }]) => target.id !== relation.target.id && links.some(([own]) => keys.includes(own)),
+    );
+    return shared
+      ? refuse(`whose key shares a column with '${shared[0]}'. Give each column a field of its own, and list those.`)
+      : keys;
+  }
+
+  /** The names of the other fields that show this column. */
+  mirrorsOf({ storedAs }: Column): string[] {
+    return this.mirrors.flatMap((mirror) => (mirror.storedAs === storedAs ? [mirror.name] : []));
   }
 
   /** The relations whose rows a written field points at. */

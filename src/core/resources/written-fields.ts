@@ -60,7 +60,8 @@ export class WrittenFields {
       const { name: field, value: given, isUnsafe } = each;
       if (shown.has(field) && !(given instanceof OrmValue) && isSame(shown.get(field), given)) continue;
       const rule = rules.resource.definition.write.get(field);
-      const isStored = (rule ?? fixed.has(field)) ? true : shown.has(field) && rules.table.column(field) !== undefined;
+      const column = rules.table.column(field);
+      const isStored = (rule ?? fixed.has(field)) ? true : shown.has(field) && column !== undefined && !column.isMirror;
       const value =
         isStored && !isUnsafe ? entryOf(this.read, each, () => readField(rules, field, given, 'write')) : undefined;
       if (value && shown.has(field) && draft.holds(field, value)) continue;

@@ -65,8 +65,8 @@ export class MikroOrmAdapter implements SqlAdapter<Sql> {
     return (alias) => tests.map((test) => test(alias)).reduce((a, b) => sql`${a} AND ${b}`);
   }
 
-  /** MikroORM also hides a row whose required relation leads to a hidden one. */
-  private needs(relation: EntityProperty): RowCondition<Sql>[] {
+  /** MikroORM also hides a row whose required relation leads to a hidden one. `inner` is an alias for that one. */
+  needs(relation: EntityProperty, inner?: string): RowCondition<Sql>[] {
     const { statement } = this;
     if (!hasForeignKey(relation) || relation.object || !statement.em.config.get('autoJoinRefsForFilters')) return [];
     const filters = filtersOn(relation, statement);
@@ -75,7 +75,7 @@ export class MikroOrmAdapter implements SqlAdapter<Sql> {
     return [
       (alias) => {
         const own = this.columns(alias, relation.fieldNames);
-        const rows = selectWhere(relation.targetMeta as Meta, `${alias}_needed`, conditions, statement);
+        const rows = selectWhere(relation.targetMeta as Meta, inner ?? `${alias}_needed`, conditions, statement);
         const found = sql`(${own.join(', ')}) IN (${rows})`;
         return relation.nullable ? sql`(${own[0]!} IS NULL OR ${found})` : found;
       },

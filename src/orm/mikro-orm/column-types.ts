@@ -1,5 +1,6 @@
 import { type EntityProperty, type Platform, types } from '@mikro-orm/core';
 import type { ColumnType } from '../../core/tables/column-type.js';
+import type { Column } from '../../core/tables/table.js';
 import {
   BOOLEAN,
   DAY_STRING,
@@ -9,7 +10,9 @@ import {
   integerString,
   JSON_TYPE,
   LOOSE_TEXT,
+  MYSQL_BITS,
   MYSQL_INTEGER,
+  rangeOf,
   TEXT,
   TIME_STRING,
   TIMESTAMP,
@@ -85,4 +88,15 @@ function storedAs(declared: string, dialect: DialectName): ColumnType {
   // MySQL prints a FLOAT with fewer digits than it compares.
   if (/^(double|real|float8)/.test(name) || (declared === 'float' && dialect !== 'mysql')) return FLOAT;
   return { kind: 'unsupported', name };
+}
+
+/** SQLite holds a column to none of these. */
+export function limitsOf({ columnTypes }: EntityProperty, platform: Platform): Column['limits'] {
+  const dialect = dialectOf(platform).name;
+  const declared = (columnTypes[0] ?? '').toLowerCase();
+  if (dialect === 'sqlite' || declared.endsWith('[]')) return undefined;
+  const [, name = '', size, scale = 0] = /^(character varying|\w+) ?(?:\((\d+)(?:, ?(\d+))?\))?/.exec(declared) ?? [];
+  if (size && name.includes('char')) return { length: Number(size) };
+  if (size && (name === 'decimal' || name === 'numeric')) return { wholeDigits: Number(size) - Number(scale) };
+  return dialect === 'mysql' && MYSQL_BITS[name] ? rangeOf(MYSQL_BITS[name], declared.includes('unsigned')) : undefined;
 }

@@ -5,7 +5,8 @@ import { entryOf, memoize } from '../../core/memoize.js';
 import type { Column, Computed, Links, Relation, Table } from '../../core/tables/table.js';
 import type { Row } from '../../core/values.js';
 import { valueAt } from '../record-keys.js';
-import { typedColumn } from './column-types.js';
+import { limitsOf, typedColumn } from './column-types.js';
+import { identityOfEntity } from './internals/identity.js';
 import { type Key, keyAt, kindOfProperty, type Meta, primaryColumns, relatedObject, writersOf } from './keys.js';
 
 export const STORED = 'Base the rule on a stored column.';
@@ -29,7 +30,8 @@ export function describeTable(entity: Meta, driver: Driver): EntityTable {
 /** An entity, or an object embedded in one. */
 export class EntityTable implements Table {
   readonly name: string;
-  readonly id: unknown;
+  /** Only on the description that `tableOf()` makes for its option of this name. */
+  declare readonly softDelete?: EntityColumn;
   private readonly properties: Readonly<Record<string, EntityProperty>>;
   private readonly keys = new Map<string, EntityColumn>();
   private primaryKey?: EntityColumn[];
@@ -41,8 +43,11 @@ export class EntityTable implements Table {
     embedded?: EntityProperty,
   ) {
     this.name = [entity.className, ...path].join('.');
-    this.id = entity.class;
     this.properties = embedded?.embeddedProps ?? entity.properties;
+  }
+
+  get id(): unknown {
+    return identityOfEntity(this.entity);
   }
 
   get key(): EntityColumn[] {
@@ -73,7 +78,8 @@ export class EntityTable implements Table {
 
   computed(field: string): Computed | undefined {
     const property = this.property(field);
-    const explanation = property && this.obstacleTo(property);
+    const isMember = this.path.length === 0 && field in this.entity.prototype && !(field in Object.prototype);
+    const explanation = property ? this.obstacleTo(property) : isMember && `is a getter or a method. ${STORED}`;
     return explanation ? { explanation } : undefined;
   }
 
@@ -94,7 +100,7 @@ export class EntityTable implements Table {
   });
 
   /** The column of this name in the database, as the property that writes it has it. */
-  private keyNamed(storedAs: string): EntityColumn {
+  keyNamed(storedAs: string): EntityColumn {
     return entryOf(this.keys, storedAs, () => {
       const key = keyAt(this.entity, storedAs);
       if (key) return this.describeColumn(storedAs, key);
@@ -109,9 +115,12 @@ export class EntityTable implements Table {
     const { onCreate, onUpdate, version, generated, autoincrement, default: value, defaultRaw } = property;
     const isGenerated = onCreate ?? (version || generated || autoincrement || (value === undefined && defaultRaw));
     return {
-      name: (property.embeddedPath ?? [property.name]).join('.'),
+      name: [...(property.embeddedPath ?? [property.name]), ...(property.fieldNames.length > 1 ? [storedAs] : [])].join(
+        '.',
+      ),
       storedAs,
       ...typedColumn(scalar, this.driver.getPlatform()),
+      limits: limitsOf(scalar, this.driver.getPlatform()),
       nullable: !!property.nullable,
       default: isGenerated ? 'generated' : value === undefined ? undefined : { value },
       onUpdate: onUpdate || version || generated ? 'generated' : undefined,

@@ -69,3 +69,23 @@ export function relatedObject(property: EntityProperty, held: unknown): unknown 
   if (parts.length !== names.length || typeof value === 'function') return value;
   return Object.fromEntries(names.map((name, index) => [name, parts[index]]));
 }
+
+/** A column's value on an entity that was just loaded or saved, where a relation holds at least a reference. */
+export function storedValue(record: unknown, entity: Meta, column: string): unknown {
+  const { property } = keyAt(entity, column)!;
+  const held = valueAt(record, property.embeddedPath ?? [property.name]);
+  if (!hasForeignKey(property) || property.mapToPk) return unwrapped(held) ?? null;
+  const referenced = property.referencedColumnNames[property.fieldNames.indexOf(column)]!;
+  return held ? storedValue(relatedObject(property, held), property.targetMeta as Meta, referenced) : null;
+}
+
+/** The to-one relations that write their own keys. A polymorphic one has no single table to refer to. */
+export function keyProperties(entity: Meta): EntityProperty[] {
+  return entity.props.filter(
+    (property) =>
+      hasForeignKey(property) &&
+      property.persist !== false &&
+      !property.object &&
+      !('polymorphic' in property && property.polymorphic),
+  );
+}

@@ -43,7 +43,7 @@ function otherEntity(own: EntityMetadata, other: Partial<EntityMetadata> | undef
   return isOther ? other.className : undefined;
 }
 
-class EntityRelations extends SqlRelations<Sql> {
+export class EntityRelations extends SqlRelations<Sql> {
   constructor(private readonly statement: Statement) {
     const { em, entity } = statement;
     super({

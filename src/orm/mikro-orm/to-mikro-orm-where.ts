@@ -1,5 +1,6 @@
 import type { EntityManager, EntityName, ObjectQuery } from '@mikro-orm/core';
 import type { Filter } from '../../core/filters/filter.js';
+import { assertFilterOf } from '../../core/tables/expected-tables.js';
 import { assertFilter } from '../assert-filter.js';
 import { SqlWriter } from '../sql/writer.js';
 import { MikroOrmAdapter } from './adapter.js';
@@ -26,5 +27,6 @@ export function toMikroOrmWhere<Entity extends object>(
   assertFilter(filter, 'toMikroOrmWhere()');
   const statement = new Statement(em, entity, options, 'toMikroOrmWhere()');
   const table = describeTable(statement.entity, statement.em.getDriver());
+  assertFilterOf(table, filter, 'toMikroOrmWhere()');
   return whereOf(new SqlWriter(new MikroOrmAdapter(statement)).write(filter, table, aliasOfEntity(statement)));
 }

@@ -10,6 +10,7 @@ import {
   integerString,
   JSON_TYPE,
   LOOSE_TEXT,
+  MYSQL_BITS,
   MYSQL_INTEGER,
   rangeOf,
   TEXT,
@@ -85,14 +86,6 @@ function classify({ key, values, options }: DataType, model: ModelClass): Column
   return { kind: 'unsupported', name: key };
 }
 
-const MYSQL_BITS: Readonly<Record<string, number>> = {
-  TINYINT: 8,
-  SMALLINT: 16,
-  MEDIUMINT: 24,
-  INTEGER: 32,
-  BIGINT: 64,
-};
-
 /** SQLite holds a column to none of these. */
 export function limitsOf({ type }: Attribute, model: ModelClass): Column['limits'] {
   const dialect = dialectOf(model).name;
@@ -100,5 +93,6 @@ export function limitsOf({ type }: Attribute, model: ModelClass): Column['limits
   const { key, _length: length, _precision: precision, _scale: scale, _unsigned, _zerofill } = type as SizedType;
   if (key === 'STRING' || key === 'CHAR') return { length };
   if (key === 'DECIMAL') return precision ? { wholeDigits: precision - (scale ?? 0) } : undefined;
-  return dialect === 'mysql' && MYSQL_BITS[key] ? rangeOf(MYSQL_BITS[key], Boolean(_unsigned ?? _zerofill)) : undefined;
+  const bits = MYSQL_BITS[key.toLowerCase()];
+  return dialect === 'mysql' && bits ? rangeOf(bits, Boolean(_unsigned ?? _zerofill)) : undefined;
 }

@@ -10,6 +10,7 @@ import {
   integerString,
   JSON_TYPE,
   LOOSE_TEXT,
+  MYSQL_BITS,
   MYSQL_INTEGER,
   rangeOf,
   TEXT,
@@ -68,8 +69,6 @@ function readsBigintsAsNumbers(options: object): boolean {
   const { parseInt8, bigNumberStrings, supportBigNumbers } = options as Record<string, unknown>;
   return parseInt8 === true || bigNumberStrings === false || supportBigNumbers === false;
 }
-
-const MYSQL_BITS: Readonly<Record<string, number>> = { tinyint: 8, smallint: 16, mediumint: 24, int: 32, bigint: 64 };
 
 /** SQLite holds a column to none of these. */
 export function limitsOf(column: ColumnMetadata): Column['limits'] {

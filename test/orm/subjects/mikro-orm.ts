@@ -1,4 +1,5 @@
 import { mkdtempSync, rmSync } from 'node:fs';
+import { createRequire } from 'node:module';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { EntitySchema, MikroORM, types } from '@mikro-orm/core';
@@ -10,7 +11,13 @@ import type { Subject } from './subject.js';
 
 const DRIVERS = {
   postgres: async () => (await import('@mikro-orm/postgresql')).PostgreSqlDriver,
-  mariadb: async () => (await import('@mikro-orm/mariadb')).MariaDbDriver,
+  async mariadb() {
+    const { MariaDbDriver, MariaDbKnexDialect }: any = await import('@mikro-orm/mariadb');
+    // MikroORM 6 would load this project's newer `mariadb`, whose results it misreads, in place of the one that it pins.
+    const pinned = createRequire(createRequire(import.meta.url).resolve('@mikro-orm/mariadb'));
+    if (MariaDbKnexDialect) MariaDbKnexDialect.prototype._driver = () => pinned('mariadb/callback');
+    return MariaDbDriver;
+  },
   // Only the stacks that run on MySQL install it.
   mysql: async () => (await import('@mikro-orm/mysql' as string)).MySqlDriver,
   sqlite: async () => (await import('@mikro-orm/libsql')).LibSqlDriver,

@@ -3,8 +3,8 @@ import { LibSqlDriver } from '@mikro-orm/libsql';
 import { MikroOrmModule } from '@mikro-orm/nestjs';
 import { Injectable } from '@nestjs/common';
 import { Test } from '@nestjs/testing';
-import { AuthzModule, AuthzService, Permission, resourceRole, via, withLookup } from 'nestjs-authz';
-import { lookupIn, toMikroOrmWhere } from 'nestjs-authz/mikro-orm';
+import { AuthzModule, AuthzService, Permission, resource, resourceRole, via, withLookup } from 'nestjs-authz';
+import { lookupIn, tableOf, toMikroOrmWhere } from 'nestjs-authz/mikro-orm';
 
 const id = { type: 'integer', primary: true } as const;
 const Project = new EntitySchema<any>({ name: 'Project', properties: { id, archived: { type: 'boolean' } } });
@@ -13,6 +13,9 @@ const Task = new EntitySchema<any>({
   properties: { id, project: { kind: 'm:1', entity: () => Project } },
 });
 
+const Live = resourceRole<any>('Live', { archived: false });
+const Projects = resource(tableOf(Project), { actions: { read: Live } });
+
 @Injectable()
 class EditTask extends Permission<any> {
   constructor(readonly em: EntityManager) {
@@ -20,7 +23,7 @@ class EditTask extends Permission<any> {
   }
 
   role() {
-    return withLookup(via('project', resourceRole('Live', { archived: false })), lookupIn(this.em, Task));
+    return withLookup(via('project', Live), lookupIn(this.em, Task));
   }
 }
 
@@ -28,7 +31,7 @@ it('lists and looks up with the entity manager that @mikro-orm/nestjs injects', 
   const module = await Test.createTestingModule({
     imports: [
       MikroOrmModule.forRoot({ driver: LibSqlDriver, dbName: ':memory:', entities: [Project, Task] }),
-      AuthzModule.forRoot(),
+      AuthzModule.forRoot({ resources: [Projects] }),
     ],
     providers: [EditTask],
   }).compile();
@@ -43,6 +46,7 @@ it('lists and looks up with the entity manager that @mikro-orm/nestjs injects', 
       expect(await em.find(Task, toMikroOrmWhere(await authz.where(EditTask), em, Task))).toEqual([tasks[0]]);
       em.clear();
       expect((await authz.filter(EditTask, await em.findAll(Task))).map((task: any) => task.id)).toEqual([1]);
+      expect(await authz.on(Projects).allowed('read', [1, 2])).toEqual([1]);
     });
   } finally {
     await module.close();

@@ -43,7 +43,7 @@ export function definitionsFor(entity: Meta, chosen: unknown, { em }: Statement)
     return [];
   };
   try {
-    em.applyFilters(nameOf(entity) as string, {}, chosen as boolean, 'read').catch(ignore);
+    em.applyFilters(nameOf(entity), {}, chosen as boolean, 'read').catch(ignore);
   } finally {
     helper.getActiveFilters = getActiveFilters;
   }
@@ -69,6 +69,6 @@ export function selectWhere(entity: Meta, alias: string, conditions: readonly ob
 }
 
 /** MikroORM 6 knows an entity by its name, and 7 by its class. */
-function nameOf(entity: Meta): unknown {
-  return IS_VERSION_6 ? entity.className : entity.class;
+export function nameOf(entity: Meta): string {
+  return IS_VERSION_6 ? entity.className : (entity.class as unknown as string);
 }

@@ -1,0 +1,7 @@
+import { libSql } from '../orm/subjects/mikro-orm.js';
+import { enginesWith } from '../orm/support/databases.js';
+import { mikroOrmResources } from './orms/mikro-orm.js';
+import { mikroOrmTracker } from './subjects/mikro-orm.js';
+import { resourcesOn } from './suite.js';
+
+resourcesOn(enginesWith(libSql), mikroOrmTracker, mikroOrmResources);
