@@ -53,7 +53,7 @@ export class KeyedRow extends Scope {
     const row = await this.readableRow();
     if (!row) return blame(node);
     const [outcome] = await new RowJudge((await this.find()).open, decision).judge(asked, [stateOf(row)]);
-    return outcome === true || (outcome instanceof Refusal ? outcome.orBlaming(node) : blame(node));
+    return outcome === true || (outcome as Refusal).orBlaming(node);
   }
 
   /** Its record, whether or not the caller may read it. `undefined` if there is none. */
