@@ -50,7 +50,8 @@ function test(name) {
   const skipped = (stack.skip ?? []).map((path) => `--testPathIgnorePatterns=${path}`);
   const jest = ['--experimental-vm-modules', '--disable-warning=ExperimentalWarning', 'node_modules/jest/bin/jest.js'];
   const command = [node, ...jest, '--no-watchman', '--runInBand', ...paths, ...jestArguments, ...skipped];
-  if (stack.server) command.unshift(process.execPath, resolve('scripts/with-server.mjs'), stack.server);
+  for (const server of [stack.server ?? []].flat())
+    command.unshift(process.execPath, resolve('scripts/with-server.mjs'), server);
   run(command[0], command.slice(1), folder, env);
 }
 

@@ -1,6 +1,6 @@
 // Runs a command with a database server's URL in its variable. Unless that is set already, it installs the server from
 // conda-forge, starts it on loopback with an empty folder for its data, and afterwards stops it and removes the folder.
-// Usage: node scripts/with-server.mjs mongodb|mysql COMMAND [ARGUMENT...]
+// Usage: node scripts/with-server.mjs mongodb|mongodb-standalone|mysql COMMAND [ARGUMENT...]
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import fs from 'node:fs';
@@ -16,17 +16,26 @@ const HOST = '127.0.0.1';
 const mysqld = (data) => ['--no-defaults', `--datadir=${data}`, ...(process.getuid?.() === 0 ? ['--user=root'] : [])];
 
 // Neither build reports to anyone. MongoDB's own diagnostics are turned off too.
+const STANDALONE = {
+  variable: 'AUTHZ_MONGODB_STANDALONE_URL',
+  from: ['mongodb', '8.0'],
+  binary: 'mongod',
+  url: (port) => `mongodb://${HOST}:${port}`,
+  serve: (data, port) => [
+    ...[`--dbpath=${data}`, `--bind_ip=${HOST}`, `--port=${port}`, '--nounixsocket'],
+    ...['--wiredTigerCacheSizeGB=0.25', '--setParameter=diagnosticDataCollectionEnabled=false'],
+  ],
+};
+
 const SERVERS = {
+  // Only a replica set has transactions.
   mongodb: {
+    ...STANDALONE,
     variable: 'AUTHZ_MONGODB_URL',
-    from: ['mongodb', '8.0'],
-    binary: 'mongod',
-    url: (port) => `mongodb://${HOST}:${port}`,
-    serve: (data, port) => [
-      ...[`--dbpath=${data}`, `--bind_ip=${HOST}`, `--port=${port}`, '--nounixsocket'],
-      ...['--wiredTigerCacheSizeGB=0.25', '--setParameter=diagnosticDataCollectionEnabled=false'],
-    ],
+    serve: (data, port) => [...STANDALONE.serve(data, port), '--replSet=authz'],
+    initiate: initiateReplicaSet,
   },
+  'mongodb-standalone': STANDALONE,
   mysql: {
     variable: 'AUTHZ_MYSQL_URL',
     from: ['mysql-server', '8.4'],
@@ -80,8 +89,24 @@ async function answers(port) {
     .finally(() => socket.destroy());
 }
 
+/** Makes the server the one member of its set, and waits until it has elected itself. */
+async function initiateReplicaSet(port) {
+  const { mongo } = (await import('mongoose')).default;
+  const client = new mongo.MongoClient(STANDALONE.url(port), { directConnection: true });
+  try {
+    const admin = client.db('admin');
+    await admin.command({ replSetInitiate: { _id: 'authz', members: [{ _id: 0, host: `${HOST}:${port}` }] } });
+    for (let tries = 0; !(await admin.command({ hello: 1 })).isWritablePrimary; tries++) {
+      if (tries === 600) throw new Error('mongod did not become the primary of its replica set.');
+      await sleep(100);
+    }
+  } finally {
+    await client.close();
+  }
+}
+
 /** Gives the server's URL once it listens. */
-async function startServer({ variable, from, binary, url, prepare, serve }, folder) {
+async function startServer({ variable, from, binary, url, prepare, serve, initiate }, folder) {
   const path = join(fromCondaForge(...from, `set ${variable} to a server's URL`), binary);
   const [data, log] = [join(folder, 'data'), join(folder, 'log')];
   fs.mkdirSync(data);
@@ -96,6 +121,7 @@ async function startServer({ variable, from, binary, url, prepare, serve }, fold
     if (tries === 600 || !running.has(server)) throw failure();
     await sleep(200);
   }
+  await initiate?.(port);
   return url(port);
 }
 
