@@ -2,7 +2,9 @@ import { and, anyone, is, or, resource, resourceRole, role, signedIn, via } from
 import type { Tracker, TrackerSubject } from './tracker.js';
 
 const memberAs = (...roles: string[]) =>
-  resourceRole<any>(`Member as ${roles.join()}`, ({ user }: any) => ({ members: is.some({ userId: user.id, role: is.oneOf(roles) }) }));
+  resourceRole<any>(`Member as ${roles.join()}`, ({ user }: any) => ({
+    members: is.some({ userId: user.id, role: is.oneOf(roles) }),
+  }));
 
 export const Finance = role('Finance', ({ user }: any) => user?.isFinance === true);
 export const Assignee = resourceRole<any>('Assignee', ({ user }: any) => ({ assigneeId: user.id }));
@@ -12,18 +14,34 @@ const Author = resourceRole<any>('Author', ({ user }: any) => ({ authorId: user.
 const Self = resourceRole<any>('Self', ({ user }: any) => ({ userId: user.id }));
 
 /** The tracker's resources. `tasks` changes the rules of Tasks. */
-export function trackerResources({ tables }: Tracker, { lacks = [] }: Pick<TrackerSubject, 'lacks'>, tasks = (rules: any) => rules) {
+export function trackerResources(
+  { tables }: Tracker,
+  { lacks = [], key = 'id' }: Pick<TrackerSubject, 'lacks' | 'key'>,
+  tasks = (rules: any) => rules,
+) {
   const Orgs = resource(tables.orgs, {
-    actions: { read: resourceRole<any>('Mine', ({ user }: any) => ({ id: user.orgId })) },
+    actions: { read: resourceRole<any>('Mine', ({ user }: any) => ({ [key]: user.orgId })) },
     fields: { read: ['id', 'name'] },
   });
   const Projects: any = resource(tables.projects, () => ({
-    actions: { read: memberAs('admin', 'writer', 'reader'), contribute: memberAs('admin', 'writer'), manage: memberAs('admin'), update: memberAs('admin'), delete: memberAs('admin') },
+    actions: {
+      read: memberAs('admin', 'writer', 'reader'),
+      contribute: memberAs('admin', 'writer'),
+      manage: memberAs('admin'),
+      update: memberAs('admin'),
+      delete: memberAs('admin'),
+    },
     fields: { read: ['id', 'name', 'orgId', 'parentId', 'tasks'], write: ['name', 'parentId'] },
   }));
   const managed = via('project', Projects.can('manage'));
   const Members = resource(tables.members, {
-    actions: { read: via('project', Projects.can('read')), create: managed, update: managed, delete: managed, leave: { before: Self, after: anyone } },
+    actions: {
+      read: via('project', Projects.can('read')),
+      create: managed,
+      update: managed,
+      delete: managed,
+      leave: { before: Self, after: anyone },
+    },
     fields: {
       read: ['projectId', 'userId', 'role'],
       write: { projectId: { references: anyone }, userId: anyone, role: { on: ['create', 'update', 'leave'] } },
@@ -31,7 +49,7 @@ export function trackerResources({ tables }: Tracker, { lacks = [] }: Pick<Track
   });
   const Labels = resource(tables.labels, {
     actions: { read: InMyOrg, create: signedIn, update: InMyOrg, delete: InMyOrg },
-    fields: { read: ['id', 'name', 'orgId'], write: ['id', 'name'] },
+    fields: { read: ['id', 'name', 'orgId'], write: [key, 'name'] },
     onCreate: ({ user }: any) => ({ orgId: user.orgId }),
   });
   const linked = lacks.includes('many-to-many') ? [] : ['labels'];
@@ -46,7 +64,20 @@ export function trackerResources({ tables }: Tracker, { lacks = [] }: Pick<Track
         handOver: { before: Assignee, after: anyone },
       },
       fields: {
-        read: ['id', 'title', 'state', 'projectId', 'assigneeId', 'authorId', 'dueAt', 'urgent', 'settings', 'comments', ...linked, { cost: Finance }],
+        read: [
+          ...new Set(['id', key]),
+          'title',
+          'state',
+          'projectId',
+          'assigneeId',
+          'authorId',
+          'dueAt',
+          'urgent',
+          'settings',
+          'comments',
+          ...linked,
+          { cost: Finance },
+        ],
         write: [
           ...['title', 'projectId', 'dueAt', 'urgent', 'settings'],
           { cost: Finance, state: { on: ['close'] }, assigneeId: { on: ['create', 'update', 'handOver'] } },
@@ -61,5 +92,8 @@ export function trackerResources({ tables }: Tracker, { lacks = [] }: Pick<Track
     fields: { read: ['id', 'taskId', 'authorId', 'body'], write: ['body'] },
     onCreate: ({ user }: any) => ({ authorId: user.id }),
   });
-  return { Orgs, Projects, Members, Labels, Tasks, Comments } as Record<'Orgs' | 'Projects' | 'Members' | 'Labels' | 'Tasks' | 'Comments', any>;
+  return { Orgs, Projects, Members, Labels, Tasks, Comments } as Record<
+    'Orgs' | 'Projects' | 'Members' | 'Labels' | 'Tasks' | 'Comments',
+    any
+  >;
 }

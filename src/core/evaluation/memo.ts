@@ -12,6 +12,10 @@ export class Memo {
     return this.rest?.get(key);
   }
 
+  copy(): Memo {
+    return Object.assign(new Memo(), this, { rest: new Map(this.rest) });
+  }
+
   set(key: object, value: unknown): this {
     if ((this.firstKey ??= key) === key) this.first = value;
     else if ((this.secondKey ??= key) === key) this.second = value;

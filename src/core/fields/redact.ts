@@ -161,6 +161,8 @@ class Redaction {
     if (value === null) return value;
     if (value === undefined || holdsKeys(record, rule.name, isList(value) ? value : [value]))
       return rule.keyOf?.(record);
+    // To show only the empty ones would reveal that the others have links, which may all be hidden.
+    if (isList(value) && value.length === 0 && rule.isPopulated?.(record) === false) return undefined;
     const nestedOf = (item: unknown): Nested => this.nested(rules.rulesIn(rule), rule, item);
     const target = isList(value) ? value.filter((item) => item !== null).map(nestedOf) : nestedOf(value);
     this.slots.push({ holder, name: rule.name, target });

@@ -15,6 +15,8 @@ export interface FieldEntry {
   readonly isQueryable?: boolean;
   /** For a reference that is a column too: its key, which is shown where its record is not. */
   readonly keyOf?: (record: Row) => unknown;
+  /** For an array of references: whether the record holds their records, which an empty one does not show. */
+  readonly isPopulated?: (record: Row) => boolean;
   /** Throws if this value may not be shown whole. */
   readonly inspect?: (value: unknown) => void;
 }

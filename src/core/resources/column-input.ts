@@ -135,7 +135,7 @@ function readDate(sent: unknown): Date | typeof UNFIT {
 
 function asStored(type: ColumnType, value: unknown): unknown {
   if (type.kind === 'decimal') return decimal(value as string);
-  if (type.kind === 'objectId') return new ObjectId(value as string);
+  if (type.kind === 'objectId') return type.of?.(value as string) ?? new ObjectId(value as string);
   if (type.kind === 'list') return unlessUnknown((value as unknown[]).map((item) => asStored(type.of, item)));
   // Each driver prints a time in its own way.
   return type.kind === 'string' && type.time && type.time !== 'day' ? UNKNOWN_YET : value;

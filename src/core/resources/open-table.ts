@@ -9,6 +9,7 @@ import type { Provider, Token } from '../evaluation/provider.js';
 import type { Connection } from '../tables/connection.js';
 import type { Relations } from '../tables/lookup.js';
 import type { RegisteredTables } from '../tables/resource-table.js';
+import type { TableSource } from '../tables/resource-table.js';
 import type { Table } from '../tables/table.js';
 import { andThen, ignore, isThenable, type Later } from '../values.js';
 import type { Declaration } from './declaration.js';
@@ -98,14 +99,15 @@ export function openTable(
   transaction: readonly unknown[] = [],
 ): Later<OpenTable> {
   const { source, table } = resource;
-  const given = transaction.length > 0 ? connectionOf(resource, transaction[0], true) : undefined;
+  const isGiven = transaction.length > 0;
+  const isSession = (client: unknown): boolean => source.isSession?.(client) === true;
+  const given = isGiven && !isSession(transaction[0]) ? connectionOf(resource, transaction[0], true) : undefined;
+  // A write that is under way may have the connection of another resource, whose client names another table.
   const on = (connection: Connection): Later<OpenTable> =>
-    andThen(connection.ready?.() ?? connection, (own) =>
-      openOn(own, given !== undefined, (each) => source.describe(each, registered)),
-    );
+    andThen(connection.ready?.() ?? connection, (own) => openOn(own, isGiven, () => source.describe(own, registered)));
   if (given && !(given.within && (table.options.client ?? table.options.inject))) return on(given);
-  const open = (client: unknown): Later<OpenTable> => {
-    const own = connectionOf(resource, client, false);
+  const open = (client: unknown, session?: unknown): Later<OpenTable> => {
+    const own = connectionOf(resource, client, false, isGiven && !given ? transaction[0] : session);
     if (!given) return on(own);
     if (given.database === own.database) return on(own.within!(given));
     throw new AuthzError(
@@ -113,13 +115,19 @@ export function openTable(
       `The resource of ${resource.name} got a transaction of another database than its own. Start it on the one that tableOf() names.`,
     );
   };
-  const provider = providerOf(resource, decision.caller.host);
-  const instance = provider.instance ?? decision.instanceOf(provider, resource.name);
+  const instanceOf = (token?: TableSource['token']): unknown => {
+    const provider = providerOf(resource, decision.caller.host, token);
+    return provider.instance ?? decision.instanceOf(provider, resource.name);
+  };
   const { client } = table.options;
-  if (!client) return andThen(instance, open);
-  return andThen(instance, (provided) => {
-    const found = client(provided, decision.caller.context as AuthzContext);
-    return isThenable(found) ? decision.wait(found, resource.name).then(open) : open(found);
+  return andThen(instanceOf(), (provided) => {
+    // A session is for the database of the injected provider if that is a client, and otherwise of the usual one.
+    const use = (found: unknown): Later<OpenTable> =>
+      isSession(found)
+        ? andThen(source.connect(provided) ? provided : instanceOf(source.token), (own) => open(own, found))
+        : open(found);
+    const found = client ? client(provided, decision.caller.context as AuthzContext) : provided;
+    return client && isThenable(found) ? decision.wait(found, resource.name).then(use) : use(found);
   });
 }
 
@@ -139,7 +147,8 @@ export function describeAtBoot(resource: Declaration, host: Host, registered: Re
   const { source, table } = resource;
   const { instance } = providerOf(resource, host);
   const { client } = table.options;
-  if (instance && !client) return source.describe(connectionOf(resource, instance, false), registered);
+  if (instance && !client && !source.isSession?.(instance))
+    return source.describe(connectionOf(resource, instance, false), registered);
   const candidates = [
     () => instance,
     () => instance && client!(instance, contextOf(null) as AuthzContext),
@@ -158,8 +167,11 @@ export function describeAtBoot(resource: Declaration, host: Host, registered: Re
   return undefined;
 }
 
-function providerOf({ name, source, table }: Declaration, host: Host): Provider {
-  const token = (table.options.inject as Token | undefined) ?? source.token;
+function providerOf(
+  { name, source, table }: Declaration,
+  host: Host,
+  token = (table.options.inject as Token | undefined) ?? source.token,
+): Provider {
   const provider = host.provider(token);
   if (provider) return provider;
   throw new AuthzError(
@@ -169,8 +181,13 @@ function providerOf({ name, source, table }: Declaration, host: Host): Provider 
   );
 }
 
-function connectionOf({ name, source, table }: Declaration, client: unknown, isTransaction: boolean): Connection {
-  const connection = source.connect(client);
+function connectionOf(
+  { name, source, table }: Declaration,
+  client: unknown,
+  isTransaction: boolean,
+  session?: unknown,
+): Connection {
+  const connection = source.connect(client, session);
   if (connection) return connection;
   const [from, fix] = isTransaction
     ? ['as its transaction', 'Outside a transaction, leave the argument out.']

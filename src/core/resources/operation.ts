@@ -2,7 +2,6 @@
 import type { Caller } from '../evaluation/caller.js';
 import { decisionOnMany } from '../evaluation/decide.js';
 import { Decision } from '../evaluation/decision.js';
-import { withEntry } from '../evaluation/memo.js';
 import { Node } from '../evaluation/node.js';
 import { Refusal } from '../evaluation/outcome.js';
 import { redactVisible } from '../fields/redact.js';
@@ -143,8 +142,10 @@ export class Operation {
 
   private write<T>(open: OpenTable, rules: TableRules, work: (write: Write) => Promise<T>): Promise<T> {
     const { decision, resource } = this;
+    const memo = decision.memo!;
     return inTransaction(open, (inside) => {
-      decision.memo = withEntry(decision.memo, resource, inside);
+      // An attempt that is made again must keep nothing of the last one's transaction.
+      decision.memo = memo.copy().set(resource, inside);
       return work(new Write(inside, rules, decision));
     });
   }

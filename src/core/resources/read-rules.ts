@@ -7,6 +7,7 @@ import { entryOf } from '../memoize.js';
 import { and } from '../requirements/and.js';
 import { anyone, nobody } from '../requirements/function-role.js';
 import type { AnyRequirement } from '../requirements/requirement.js';
+import { isKnown } from '../tables/fields.js';
 import type { Column, Relation, Table } from '../tables/table.js';
 import { Can, OnTable } from './can.js';
 import { assertField } from './check-rules.js';
@@ -50,7 +51,8 @@ export function fieldRulesOf(
 export function readRequirement(resource: Declaration, table: Table, field: string): unknown {
   const relation = table.relation(field);
   const own = resource.definition.read.get(field);
-  return relation?.ownsKey
+  // A relation that is a column too is its own key.
+  return relation?.ownsKey && !table.column(field)
     ? allOfRules([
         own,
         keyRequirement(
@@ -106,6 +108,7 @@ function contentsOf(
     const holdsObjects = column.conversion ?? ['json', 'unknown', 'unsupported'].includes(column.type.kind);
     return { holds: holdsObjects ? 'whole' : 'value', isQueryable: column.type.kind !== 'json' };
   }
+  if (column && !relation.many && !isKnown(relation)) return { holds: 'value', keyOf: column.read, isQueryable: true };
   const { target, links, ownsKey, many } = relation;
   const other = resources.find(resource, target.id);
   const keyOf = column && !many ? column.read : undefined;
@@ -135,7 +138,7 @@ function contentsOf(
   }
   const fields = (): AnyFieldRules =>
     when === anyone ? resources.rulesOf(other, target).fields : fieldRulesOf(resources, other, target, when);
-  return { holds: 'records', fields, keyOf, isQueryable: keyOf !== undefined };
+  return { holds: 'records', fields, keyOf, isPopulated: relation.isPopulated, isQueryable: keyOf !== undefined };
 }
 
 function computedContents(

@@ -1,7 +1,7 @@
-import { AuthzError } from '../errors.js';
 import { Node } from '../evaluation/node.js';
 import type { AnyFieldRules } from '../fields/field-rules.js';
 import type { AnyRequirement } from '../requirements/requirement.js';
+import { isKnown } from '../tables/fields.js';
 import type { Column, Relation, Table } from '../tables/table.js';
 import { requirementsOf } from './can.js';
 import { assertField, checkNodes, compileRules } from './check-rules.js';
@@ -72,6 +72,12 @@ export class TableRules {
     return this.mirrors.flatMap((mirror) => (mirror.storedAs === storedAs ? [mirror.name] : []));
   }
 
+  /** Throws for a field whose value must not come from a client. */
+  assertWritable(field: string, place: 'write' | 'set'): void {
+    const reason = this.table.whyUnwritable?.(field);
+    if (reason) throw this.resource.definition.faulty(`has '${field}' in ${place}, which ${reason}`);
+  }
+
   /** The relations whose rows a written field points at. */
   relationsOf(field: string): [string, Relation][] {
     const relation = this.table.relation(field);
@@ -105,6 +111,7 @@ export class TableRules {
 
   private checkWrite(field: string, { references }: FieldWrite): void {
     const { definition } = this.resource;
+    this.assertWritable(field, 'write');
     this.columnsOf(field, 'write');
     const relations = this.relationsOf(field);
     if (references && relations.length === 0) {
@@ -138,14 +145,4 @@ export class TableRules {
 
 export function isManyToMany({ many, junction, ownsKey }: Relation): boolean {
   return many && (junction !== undefined || ownsKey);
-}
-
-/** The ORM may not say where a relation leads, as for Mongoose's `refPath`. Writing or following it is then an error. */
-function isKnown(relation: Relation): boolean {
-  try {
-    return relation.links.length > 0;
-  } catch (error) {
-    if (error instanceof AuthzError) return false;
-    throw error;
-  }
 }

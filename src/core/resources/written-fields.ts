@@ -103,6 +103,7 @@ export class WrittenFields {
 
   private readOwn(field: string, entry: { readonly value: unknown; readonly origin: string }): FieldValue | undefined {
     const { rules } = this;
+    if (entry.origin === 'set') rules.assertWritable(field, 'set');
     const value = entryOf(this.read, entry, () => readField(rules, field, entry.value, entry.origin));
     if (value) return value;
     // What is in `set` often comes from a URL.

@@ -10,8 +10,8 @@ export type ColumnType =
   | { readonly kind: 'boolean' }
   /** `step` is the number of milliseconds between two dates that the ORM can tell apart. */
   | { readonly kind: 'date'; readonly step: number }
-  /** BSON's `ObjectId`. */
-  | { readonly kind: 'objectId' }
+  /** BSON's `ObjectId`. `of` makes the ORM's own, whose methods a rule may call. */
+  | { readonly kind: 'objectId'; readonly of?: (hex: string) => object }
   /** JSON, which the ORM parses. The column may be of a text type. */
   | { readonly kind: 'json' }
   /** An array of PostgreSQL or, with `commas`, text that the ORM splits at each comma. */

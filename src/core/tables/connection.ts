@@ -81,7 +81,8 @@ export interface Connection {
   ready?(): Later<Connection>;
   /**
    * Runs `work` in a READ COMMITTED transaction or, if this is one already, in a savepoint, which it rolls back if `work`
-   * rejects. Where that can't be done, the application's whole transaction must be made to fail.
+   * rejects. Where that can't be done, the application's whole transaction must be made to fail. Where the database
+   * aborts the later of two writers, it runs `work` again in a new transaction.
    */
   transaction<T>(work: (connection: Connection) => Promise<T>): Promise<T>;
   /**

@@ -48,3 +48,13 @@ function misused(table: Table, field: string, use: string, actual?: string | fal
       `${didYouMean(field, table.fields())} ${table.advice ?? 'A rule that filters lists can only read stored fields.'}`,
   );
 }
+
+/** The ORM may not say where a relation leads, as for Mongoose's `refPath`. Writing or following it is then an error. */
+export function isKnown(relation: Relation): boolean {
+  try {
+    return relation.links.length > 0;
+  } catch (error) {
+    if (error instanceof AuthzError) return false;
+    throw error;
+  }
+}

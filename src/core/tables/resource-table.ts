@@ -28,7 +28,9 @@ export interface TableSource<C extends Connection = Connection> {
   /** What a client is, for errors, as in "a DataSource or an EntityManager". */
   readonly clients: string;
   /** `undefined` for whatever is no client or transaction of this ORM. It makes no query. */
-  connect(client: unknown): C | undefined;
+  connect(client: unknown, session?: unknown): C | undefined;
+  /** Whether it is a transaction that does not say which database it is for. `connect` then gets it beside a client. */
+  isSession?(given: unknown): boolean;
   /** The same object for as long as the ORM's own description is. */
   describe(connection: C, registered: RegisteredTables): Table;
 }

@@ -30,6 +30,8 @@ export interface Table {
   /** An object whose fields are stored in the same row. */
   embedded(field: string): Table | undefined;
   computed(field: string): Computed | undefined;
+  /** Why a resource may not let a client write this field, and what to do. It goes on from "…, which". */
+  whyUnwritable?(field: string): string | undefined;
   /** What a name that is no field stands for, and what to write in its place. It goes on from "…, which". */
   explain?(name: string): string | undefined;
 }
@@ -84,6 +86,8 @@ export interface Relation {
   readonly junction?: { readonly table: Table; readonly links: Links };
   /** The related object that a record has loaded, if its field is not the place to find it. */
   readonly loaded?: (record: Row) => unknown;
+  /** Where its field holds either keys or records: whether this record's holds records. If in doubt, it does. */
+  readonly isPopulated?: (record: Row) => boolean;
 }
 
 /** A field that records have, but that is not stored: a getter, a virtual, or what the ORM fills in after a query. */

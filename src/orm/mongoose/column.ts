@@ -39,7 +39,9 @@ export class MongooseColumn implements Column {
     private readonly at: Location,
   ) {
     const [label, path, item] = [`${at.name}.${field}`, at.inQuery + field, itemOf(schemaType)];
-    const [type, isList] = [columnTypeOf(item.instance), isArray(schemaType)];
+    const [plain, isList] = [columnTypeOf(item.instance), isArray(schemaType)];
+    const type: ColumnType =
+      plain.kind === 'objectId' ? { ...plain, of: (hex) => new at.model.base.Types.ObjectId(hex) } : plain;
     [this.label, this.path, this.name] = [label, path, at.inDocument + field];
     this.type = isList ? { kind: 'list', of: type } : type;
     this.operand = { model: at.model, path, label, instance: item.instance, type: item, isList };

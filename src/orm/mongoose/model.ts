@@ -1,8 +1,10 @@
 // The parts of Mongoose that the adapter uses. It reaches them through a model, and so shares the application's copy.
+import type { AsyncLocalStorage } from 'node:async_hooks';
 import { AuthzError, kindOf } from '../../core/errors.js';
 import { isModel as isMongooseModel } from '../../core/guesses/index.js';
 import type { SchemaType as DocumentSchemaType } from '../../core/guesses/mongoose-types.js';
-import type { Row } from '../../core/values.js';
+import { isObject, type Row } from '../../core/values.js';
+import type { Session } from './internals/session.js';
 
 /** A model of Mongoose, as `@InjectModel()` gives it. */
 export interface MongooseModel {
@@ -12,8 +14,18 @@ export interface MongooseModel {
 }
 
 export interface Model extends MongooseModel {
+  new (values: Row): Document;
+  readonly prototype: Document;
   readonly schema: Schema;
+  /** Set on a discriminator. */
+  readonly baseModelName?: string;
   readonly base: {
+    readonly Error: (new () => Error) & {
+      readonly ValidationError: new () => { readonly errors: Row };
+      readonly CastError: new () => { readonly path: string };
+    };
+    readonly mongo: { readonly MongoServerError: new () => { readonly code: number } };
+    readonly transactionAsyncLocalStorage?: AsyncLocalStorage<{ readonly session?: Session }>;
     readonly Types: Record<'ObjectId' | 'UUID', new (text: string) => object> & {
       readonly Decimal128: { fromString(digits: string): object };
     };
@@ -21,7 +33,11 @@ export interface Model extends MongooseModel {
     trusted<T>(operators: T): T;
   };
   readonly db: Connection;
-  readonly collection: { readonly name: string };
+  readonly collection: {
+    readonly name: string;
+    bulkWrite(operations: Row[], options: Row): Promise<{ readonly modifiedCount: number }>;
+  };
+  hydrate(stored: Row, projection?: Row): Document;
   find(filter?: Row, projection?: Row, options?: Row): FindQuery;
   aggregate(pipeline: Row[], options: Row): PromiseLike<Row[]>;
 }
@@ -31,13 +47,27 @@ export interface Connection {
   readonly name?: string;
   readonly host?: string;
   readonly port?: number;
+  readonly base: Model['base'];
+  readonly models: Readonly<Record<string, Model>>;
   model(name: string): Model;
+  getClient(): { db(name: string): { command(command: Row): Promise<Row> } } | undefined;
+  transaction<T>(work: (session: Session) => Promise<T>, options: Row): Promise<T>;
+}
+
+export interface Document extends Row {
+  $session(session: unknown): unknown;
+  set(path: string, value: unknown): unknown;
+  depopulate(): Document;
+  toBSON(): Row;
+  save(): Promise<unknown>;
+  deleteOne(): PromiseLike<unknown>;
 }
 
 export interface FindQuery extends PromiseLike<Row[]> {
   getOptions(): { readonly limit?: number; readonly skip?: number };
   mongooseOptions(): { readonly populate?: Row };
   projection(): Row | undefined;
+  select(paths: string): FindQuery;
   populate: (...given: unknown[]) => FindQuery;
 }
 
@@ -48,7 +78,11 @@ export interface Schema {
   readonly $timestamps?: Record<'createdAt' | 'updatedAt', string | null>;
   readonly aliases: Row;
   readonly discriminators?: Record<string, Schema>;
-  readonly options: { readonly collation?: { readonly locale: string }; readonly discriminatorKey: string };
+  readonly options: {
+    readonly collation?: { readonly locale: string };
+    readonly discriminatorKey: string;
+    readonly versionKey?: string | false;
+  };
   path(path: string): SchemaType | undefined;
 }
 
@@ -61,6 +95,7 @@ export interface SchemaType extends DocumentSchemaType {
   readonly schema?: Schema;
   readonly getters: readonly unknown[];
   readonly setters: readonly unknown[];
+  readonly selected?: boolean;
   readonly isRequired?: boolean;
   readonly originalRequiredValue?: unknown;
   readonly $immutable?: unknown;
@@ -69,6 +104,10 @@ export interface SchemaType extends DocumentSchemaType {
 
 export function isModel(given: unknown): given is Model {
   return isMongooseModel(given) && 'base' in given;
+}
+
+export function isConnection(given: unknown): given is Connection {
+  return isObject(given) && typeof given.getClient === 'function' && isObject(given.models) && isObject(given.base);
 }
 
 export function modelOf(given: unknown, caller: string): Model {

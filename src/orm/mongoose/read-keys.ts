@@ -6,7 +6,7 @@ import type { Model } from './model.js';
 import type { QueryDocument } from './query.js';
 
 /** Middleware that gives a query a default limit leaves one that has its own. */
-const NO_LIMIT = 2 ** 31 - 1;
+export const NO_LIMIT = 2 ** 31 - 1;
 
 /** These paths of all the documents that match, or of one if `options` has a limit of 1. */
 export async function readKeys(

@@ -1,4 +1,5 @@
 // Answers the questions of `withLookup()`: what is embedded on the records as they are, and references by the database.
+import { AuthzError } from '../../core/errors.js';
 import { ALL, type ExtendedFilterNode, type RelationTest } from '../../core/filters/filter.js';
 import { inFamily, isFieldTest, partsOf } from '../../core/filters/kinds.js';
 import { negate } from '../../core/filters/logic.js';
@@ -6,6 +7,7 @@ import { relatedRows } from '../../core/filters/matcher.js';
 import { fieldOf, hasFields } from '../../core/guesses/index.js';
 import { withoutGetters } from '../../core/guesses/mongoose.js';
 import { matcher, RecordReader } from '../../core/records/record-reader.js';
+import { ColumnValues } from '../../core/tables/connection.js';
 import type { LookupQuestion, Relations } from '../../core/tables/lookup.js';
 import { isList, type Row } from '../../core/values.js';
 import { disagreement } from '../record-keys.js';
@@ -53,17 +55,20 @@ export class MongooseRelations implements Relations {
   }
 
   async answer(questions: readonly LookupQuestion[]): Promise<boolean[][]> {
-    // A document remembers the session that loaded it, which is the one that populate() would use.
-    const { $session } = questions[0]?.records[0] ?? {};
-    const session: unknown =
-      this.session ?? (typeof $session === 'function' && $session.call(questions[0]!.records[0]));
-    const { readPreference } = this;
-    // Mongoose takes the session of the current transaction, and the schema's read preference, only if none is named.
-    const finder = new Finder({ ...(session ? { session } : {}), ...(readPreference && { readPreference }) });
+    const finder = new Finder(this.optionsFor(questions[0]?.records[0]));
     const answers: boolean[][] = [];
     // A transaction runs one query at a time.
     for (const { test, records } of questions) answers.push(await judge(test, records, this.tableFor(records), finder));
     return answers;
+  }
+
+  /** The session and the read preference of its queries. */
+  protected optionsFor(record: Row | undefined): Row {
+    // A document remembers the session that loaded it, which is the one that populate() would use.
+    const session: unknown = this.session ?? (typeof record?.$session === 'function' && record.$session.call(record));
+    const { readPreference } = this;
+    // Mongoose takes the session of the current transaction, and the schema's read preference, only if none is named.
+    return { ...(session ? { session } : {}), ...(readPreference && { readPreference }) };
   }
 
   /** A document says which schema it has, while a plain row may have that of any discriminator. */
@@ -139,6 +144,12 @@ async function follow(
   finder: Finder,
 ): Promise<boolean[]> {
   const join = new Join(reference, model);
+  if (join.key.hasGetter && rows.some((row) => row instanceof ColumnValues)) {
+    throw new AuthzError(
+      'UNSUPPORTED_FILTER',
+      `A resource can't follow ${join.label}, since its key ${join.key.label} has a getter. Move the getter to a virtual.`,
+    );
+  }
   const keys = rows.map((row) => keysOf(row, reference.localField, join.key.hasGetter).map((key) => join.cast(key)));
   const reaches = (passed: Set<string>) => (own: readonly unknown[]) => own.some((key) => passed.has(textOf(key)));
 
@@ -158,7 +169,8 @@ async function follow(
 
 /** `populate()` follows the key that is stored, whatever a getter makes of it. */
 function keysOf(row: Row, path: string, isBehindGetter: boolean): readonly unknown[] {
-  const held = path.split('.').reduce<unknown>((holder, field, index, { length }) => {
+  const steps = row instanceof ColumnValues && path in row ? [path] : path.split('.');
+  const held = steps.reduce<unknown>((holder, field, index, { length }) => {
     if (holder === null) return null;
     const value = reader.read(holder as Row, { kind: 'null', field });
     return isBehindGetter && index === length - 1 ? withoutGetters(holder as Row, field) : value;

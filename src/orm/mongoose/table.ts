@@ -6,6 +6,7 @@ import { inexact } from '../comparison.js';
 import { type Location, MongooseColumn } from './column.js';
 import { Join, type Populating } from './join.js';
 import { isArray, itemOf, type Model, shareCollection, type Virtual } from './model.js';
+import { whyUnwritable } from './unwritable.js';
 import { declareAlike, discriminatorsOf, type Variant, variantsBelow } from './variants.js';
 
 /** A path with a `ref`, or a virtual that populates. Its `target` and `links` throw if no query can follow it. */
@@ -113,7 +114,13 @@ export class MongooseTable implements Table {
   }
 
   computed(field: string): Computed | undefined {
-    if (!this.virtual(field) || this.relation(field)) return undefined;
+    if (this.related(field) ?? this.column(field)) return undefined;
+    if (!this.virtual(field)) {
+      const isMember = this.at.inDocument === '' && field in this.model.prototype && !(field in Object.prototype);
+      return isMember
+        ? { explanation: 'is a member of its documents, and is not stored. Base the rule on a stored field.' }
+        : undefined;
+    }
     const path = this.at.inSchema + field;
     const storedAs = path === 'id' ? '_id' : own(this.at.schema.aliases, path);
     const instead = typeof storedAs === 'string' ? `'${storedAs}'` : 'a stored field';
@@ -125,6 +132,10 @@ export class MongooseTable implements Table {
     const [kind] =
       Object.entries(schema.discriminators ?? {}).find(([, each]) => own(each.paths, inSchema + name)) ?? [];
     return kind && `only its discriminator ${kind} has. List with that model, or move the field to the base schema.`;
+  }
+
+  whyUnwritable(field: string): string | undefined {
+    return whyUnwritable(this, field);
   }
 
   /** A column, or the path that holds a subdocument. The name may have dots. */
@@ -169,6 +180,10 @@ export class MongooseTable implements Table {
       ...populating,
       many,
       ownsKey: !given.isVirtual || populating.key?.name !== '_id',
+      isPopulated: (record) =>
+        given.isVirtual ||
+        typeof record.populated !== 'function' ||
+        record.populated.call(record, given.localField) !== undefined,
       get target() {
         return tableOfModel(join().target);
       },

@@ -1,5 +1,6 @@
 import { AuthzError } from '../../core/errors.js';
 import type { Filter } from '../../core/filters/filter.js';
+import { assertFilterOf } from '../../core/tables/expected-tables.js';
 import { assertFilter } from '../assert-filter.js';
 import { modelOf, type MongooseModel } from './model.js';
 import { finished } from './query.js';
@@ -18,6 +19,7 @@ import { type Follow, translate } from './translate.js';
 export function toMongooseFilter(filter: Filter, model: MongooseModel): { $and: Record<never, never>[] } {
   assertFilter(filter, 'toMongooseFilter()');
   const known = modelOf(model, 'toMongooseFilter()');
+  assertFilterOf(tableOfModel(known), filter, 'toMongooseFilter()');
   return finished(translate(filter, tableOfModel(known), refuse, false), known);
 }
 

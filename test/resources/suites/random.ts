@@ -19,7 +19,7 @@ import { Finance } from '../rules.js';
 import type { Bed } from '../suite.js';
 import { type Data, dump, type TableName, TABLES, type Tracker } from '../tracker.js';
 
-function resourcesOf(rules: Rules, { tables }: Tracker, names: Name[]): Record<Name, any> {
+function resourcesOf(rules: Rules, { tables }: Tracker, names: Name[], key: string): Record<Name, any> {
   const resources = {} as Record<Name, any>;
 
   function build(rule: Rule, table: Name): any {
@@ -73,7 +73,7 @@ function resourcesOf(rules: Rules, { tables }: Tracker, names: Name[]): Record<N
         ...Object.fromEntries(Object.entries(rules.actions).map(([name, given]) => [name, action(given)])),
       },
       fields: {
-        read: [...(table === 'members' ? [] : ['id']), ...fields.map(([name, field]) => ({ [name]: own(field.read) }))],
+        read: [...(table === 'members' ? [] : [key]), ...fields.map(([name, field]) => ({ [name]: own(field.read) }))],
         write,
       },
       ...(rules.signs && { onCreate: ({ user }) => ({ authorId: user.id }) }),
@@ -85,7 +85,7 @@ function resourcesOf(rules: Rules, { tables }: Tracker, names: Name[]): Record<N
 }
 
 /** A list of one goes to the method for one. Its answer is put in a list again. */
-async function send(rows: any, call: Call): Promise<any> {
+async function send(rows: any, call: Call, key: string): Promise<any> {
   if (call.method === 'allowed') return rows.allowed(call.action, call.keys);
   const list = call.method === 'create' ? call.inputs : call.keys;
   const options = {
@@ -95,7 +95,7 @@ async function send(rows: any, call: Call): Promise<any> {
   const rest = call.method === 'update' ? [call.input, options] : call.method === 'delete' ? [] : [options];
   const answers =
     list.length === 1 ? [await rows[call.method](list[0], ...rest)] : await rows[`${call.method}Many`](list, ...rest);
-  return call.method === 'delete' ? undefined : answers.map((row) => ({ ...row }));
+  return call.method === 'delete' ? undefined : answers.map(({ [key]: id, ...row }) => ({ id, ...row }));
 }
 
 /** The columns that the reference knows, as it holds them, in one order. */
@@ -123,7 +123,7 @@ function plain(data: Data, tables: readonly TableName[] = TABLES): Data {
 
 export function randomCalls(bed: Bed): void {
   it('answers random calls under random rules as the reference does, and stores what it would', async () => {
-    const { lacks = [] } = bed.subject;
+    const { lacks = [], key = 'id' } = bed.subject;
     const [hasHooks, deletesSoftly] = [!lacks.includes('hooks'), !lacks.includes('soft deletes')];
     const names = (Object.keys(COLUMNS) as Name[]).filter(
       (name) => name !== 'members' || !lacks.includes('composite keys'),
@@ -131,7 +131,7 @@ export function randomCalls(bed: Bed): void {
     const writes = { numRuns: 0, stored: 0, refused: 0 };
 
     const property = fc.asyncProperty(scenarios(lacks), async ({ rules, data, calls }) => {
-      const resources = resourcesOf(rules, bed.tracker, names);
+      const resources = resourcesOf(rules, bed.tracker, names, key);
       const { authz } = await start({ resources: Object.values(resources) }, { providers: bed.tracker.providers });
       let before: Data | undefined;
       for (const call of calls) {
@@ -139,6 +139,7 @@ export function randomCalls(bed: Bed): void {
         const answer: { result?: any; status?: number } = await send(
           authz.for(call.user).on(resources[rules.table]),
           call,
+          key,
         ).then(
           (result) => ({ result }),
           (error) => ({ status: error.getStatus?.() ?? error }),

@@ -6,6 +6,7 @@ import { ann, bob, cid } from '../tracker.js';
 
 export function reads(bed: Bed): void {
   const { boot, refusal } = bed;
+  const { key: primary = 'id' } = bed.subject;
 
   describe('get', () => {
     it('gives the readable fields of a readable row, with no relations, in one query', async () => {
@@ -13,7 +14,18 @@ export function reads(bed: Bed): void {
       const sent = bed.tracker.statements.length;
       const task = await authz.for(bob).on(Tasks).get('2');
       expect(bed.tracker.statements.length - sent).toBeLessThanOrEqual(bed.store.hasSavepoints ? 1 : 4);
-      expect({ ...task }).toEqual({ id: 2, title: 'task 2', state: 'open', projectId: 1, assigneeId: null, authorId: 1, dueAt: null, urgent: false, settings: null });
+      expect({ ...task }).toEqual({
+        id: 2,
+        [primary]: 2,
+        title: 'task 2',
+        state: 'open',
+        projectId: 1,
+        assigneeId: null,
+        authorId: 1,
+        dueAt: null,
+        urgent: false,
+        settings: null,
+      });
       expect(Number((await authz.for(ann).on(Tasks).get(2)).cost)).toBe(10);
       expect(Number((await authz.for(bob).on(Tasks).get(2, { unredacted: true })).cost)).toBe(10);
     });
@@ -26,7 +38,8 @@ export function reads(bed: Bed): void {
       expect(hidden).toEqual({ statusCode: 404, message: 'Not Found' });
       expect(await answer(99)).toEqual(hidden);
       const sent = bed.tracker.statements.length;
-      for (const key of ['abc', '1e30', 1e30, 1.5, [1], {}, { gt: 0 }, null, undefined, '', true, '1 OR 1=1']) expect(await answer(key)).toEqual(hidden);
+      for (const key of ['abc', '1e30', 1e30, 1.5, [1], {}, { gt: 0 }, null, undefined, '', true, '1 OR 1=1'])
+        expect(await answer(key)).toEqual(hidden);
       expect(bed.tracker.statements.length).toBe(sent);
     });
 
@@ -36,13 +49,17 @@ export function reads(bed: Bed): void {
       for (const key of [1, 99]) expect(await refusal(() => authz.for(null).on(Tasks).get(key))).toEqual([401]);
       const open = await boot((rules) => ({ ...rules, actions: { ...rules.actions, read: where({ projectId: 2 }) } }));
       expect(await open.authz.for(null).on(open.Tasks).get(4)).toMatchObject({ id: 4 });
-      for (const key of [1, 99]) expect(await refusal(() => open.authz.for(null).on(open.Tasks).get(key))).toEqual([404]);
+      for (const key of [1, 99])
+        expect(await refusal(() => open.authz.for(null).on(open.Tasks).get(key))).toEqual([404]);
     });
 
     it('judges a rule that is a function on the loaded row, and lets it read no relation', async () => {
       const Even = resourceRole('Even', { check: (_, task) => task.id % 2 === 0 });
       const Unlocked = resourceRole('Unlocked', { check: (_, task) => !task.project?.locked });
-      const { authz, Tasks } = await boot((rules) => ({ ...rules, actions: { ...rules.actions, read: and(rules.actions.read, Even), peek: Unlocked } }));
+      const { authz, Tasks } = await boot((rules) => ({
+        ...rules,
+        actions: { ...rules.actions, read: and(rules.actions.read, Even), peek: Unlocked },
+      }));
       const tasks = authz.for(bob).on(Tasks);
       expect(await tasks.allowed('read', [1, 2, 3, 4])).toEqual([2, 4]);
       expect(await failure(tasks.get(2, { action: 'peek' }))).toEqual(misuse('MISSING_FIELD', "relation 'project'"));
@@ -98,7 +115,10 @@ export function reads(bed: Bed): void {
 
     it('denies a hidden record as a missing one, and a readable one as forbidden', async () => {
       const { authz, Tasks } = await boot();
-      const [hidden, readable] = [await authz.for(cid).on(Tasks).get(3, { unredacted: true }), await authz.for(ann).on(Tasks).get(4, { unredacted: true })];
+      const [hidden, readable] = [
+        await authz.for(cid).on(Tasks).get(3, { unredacted: true }),
+        await authz.for(ann).on(Tasks).get(4, { unredacted: true }),
+      ];
       expect(await refusal(() => authz.for(ann).authorize(Tasks.can('delete'), hidden))).toEqual([404]);
       expect(await refusal(() => authz.for(ann).authorize(Tasks.can('delete'), readable))).toEqual([403]);
     });
@@ -106,11 +126,19 @@ export function reads(bed: Bed): void {
     it("refuses another table's record", async () => {
       const { authz, Tasks, Projects } = await boot();
       const project = await authz.for(ann).on(Projects).get(1, { unredacted: true });
-      expect(await failure(authz.for(ann).check(or(Finance, Tasks.can('read')), project).then(() => authz.for(bob).check(Tasks.can('read'), project)))).toEqual(misuse('INVALID_RESOURCE'));
+      expect(
+        await failure(
+          authz
+            .for(ann)
+            .check(or(Finance, Tasks.can('read')), project)
+            .then(() => authz.for(bob).check(Tasks.can('read'), project)),
+        ),
+      ).toEqual(misuse('INVALID_RESOURCE'));
     });
 
     it("stops the boot at another table's rule, or at a field that the table lacks", async () => {
-      const withRead = (read) => failure(boot((rules) => ({ ...rules, actions: { ...rules.actions, read: read(rules) } })));
+      const withRead = (read) =>
+        failure(boot((rules) => ({ ...rules, actions: { ...rules.actions, read: read(rules) } })));
       expect(await withRead(() => via('projekt', anyone))).toMatchObject({ name: 'AuthzError' });
       const misspelt = await failure(boot((rules) => ({ ...rules, fields: { read: ['titel'] } })));
       expect(misspelt).toEqual(misuse('UNKNOWN_FIELD', "Did you mean 'title'"));
@@ -127,7 +155,10 @@ export function reads(bed: Bed): void {
     });
 
     it('hides a relation whose key is hidden, from its other end too', async () => {
-      const { authz, Projects } = await boot((rules) => ({ ...rules, fields: { read: ['id', { projectId: Assignee }] } }));
+      const { authz, Projects } = await boot((rules) => ({
+        ...rules,
+        fields: { read: ['id', { projectId: Assignee }] },
+      }));
       const [web] = await bed.tracker.projectsWithTasks();
       expect((await authz.for(bob).redact(Projects, web)).tasks.map(({ id }) => id)).toEqual([1]);
       expect((await authz.for(ann).redact(Projects, web)).tasks).toEqual([]);
@@ -146,8 +177,22 @@ export function reads(bed: Bed): void {
       const { authz, Tasks } = await boot();
       const task = await authz.for(bob).on(Tasks).get(1, { unredacted: true });
       const { read, write } = await authz.for(bob).fields(Tasks, task);
-      expect([read.includes('title'), read.includes('cost'), write.includes('title'), write.includes('cost')]).toEqual([true, false, true, false]);
-      expect(await authz.for(bob).queryableFields(Tasks)).toEqual(['id', 'title', 'state', 'projectId', 'assigneeId', 'authorId', 'dueAt', 'urgent']);
+      expect([read.includes('title'), read.includes('cost'), write.includes('title'), write.includes('cost')]).toEqual([
+        true,
+        false,
+        true,
+        false,
+      ]);
+      expect(await authz.for(bob).queryableFields(Tasks)).toEqual([
+        primary,
+        'title',
+        'state',
+        'projectId',
+        'assigneeId',
+        'authorId',
+        'dueAt',
+        'urgent',
+      ]);
     });
   });
 }

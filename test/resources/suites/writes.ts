@@ -12,6 +12,7 @@ const withWrite = (write: object[]) => (rules) => ({ ...rules, fields: { ...rule
 
 export function writes(bed: Bed): void {
   const { boot, refusal, row } = bed;
+  const { key: primary = 'id' } = bed.subject;
   const has = (feature) => !bed.subject.lacks?.includes(feature);
 
   describe('create', () => {
@@ -119,10 +120,10 @@ export function writes(bed: Bed): void {
     it('never overwrites, and says nothing of the row that has the value', async () => {
       const { authz, Labels } = await boot();
       const labels = authz.for(ann).on(Labels);
-      expect(await refusal(() => labels.create({ id: 'spy', name: 'Mine now' }))).toEqual([409]);
-      const error = await failure(labels.create({ id: 'other', name: 'Spy' }));
+      expect(await refusal(() => labels.create({ [primary]: 'spy', name: 'Mine now' }))).toEqual([409]);
+      const error = await failure(labels.create({ [primary]: 'other', name: 'Spy' }));
       expect([error.getStatus(), error.cause, /Spy/.test(JSON.stringify(error))]).toEqual([409, undefined, false]);
-      expect(await labels.create({ id: 'todo', name: 'To do' })).toMatchObject({ id: 'todo', orgId: 1 });
+      expect(await labels.create({ [primary]: 'todo', name: 'To do' })).toMatchObject({ id: 'todo', orgId: 1 });
     });
 
     it("can't grant the right that it needs", async () => {
@@ -136,7 +137,9 @@ export function writes(bed: Bed): void {
 
     it('gives only the key of a row that the caller may not read', async () => {
       const { authz, Tasks } = await boot(withActions(() => ({ read: Assignee })));
-      expect(await authz.for(bob).on(Tasks).create({ title: 'new', projectId: 1 })).toEqual({ id: expect.any(Number) });
+      expect(await authz.for(bob).on(Tasks).create({ title: 'new', projectId: 1 })).toEqual({
+        [primary]: expect.any(Number),
+      });
     });
 
     it('judges a default once it is stored, and the two sides of a pair by their own relations', async () => {
@@ -169,7 +172,7 @@ export function writes(bed: Bed): void {
       const tasks = authz.for(bob).on(Tasks);
       await tasks.update(1, { dueAt: '2030-01-02T03:04:05Z', settings: { a: 1 } });
       const shown = JSON.parse(JSON.stringify(await tasks.get(1)));
-      expect(await tasks.update('1', { ...shown, id: '1', title: 'renamed' })).toMatchObject({
+      expect(await tasks.update('1', { ...shown, [primary]: '1', title: 'renamed' })).toMatchObject({
         title: 'renamed',
         settings: { a: 1 },
       });
@@ -205,7 +208,9 @@ export function writes(bed: Bed): void {
 
     it('gives only the key of a row that was handed away', async () => {
       const { authz, Tasks } = await boot(withActions(() => ({ read: Assignee })));
-      expect(await authz.for(bob).on(Tasks).update(1, { assigneeId: 1 }, { action: 'handOver' })).toEqual({ id: 1 });
+      expect(await authz.for(bob).on(Tasks).update(1, { assigneeId: 1 }, { action: 'handOver' })).toEqual({
+        [primary]: 1,
+      });
     });
 
     it('takes a move for a create, unless an action of its own is listed for the key', async () => {
@@ -268,7 +273,7 @@ export function writes(bed: Bed): void {
     });
 
     it('refuses a missing target and a forbidden one alike where references waits for the save', async () => {
-      const references = (task) => (task.id > 0 ? shortRole<any>('Web', { name: 'Web' }) : anyone);
+      const references = (task) => (task[primary] > 0 ? shortRole<any>('Web', { name: 'Web' }) : anyone);
       const { authz, Tasks } = await boot((rules) =>
         withActions(() => ({ create: where({ title: 'new' }) }))(
           withWrite([{ title: anyone, projectId: { references } }])(rules),
