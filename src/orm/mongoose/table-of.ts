@@ -1,4 +1,4 @@
-import type { ClientSession, Connection, Require_id } from 'mongoose';
+import type { ClientSession, Connection, Types } from 'mongoose';
 import { AuthzError, kindOf } from '../../core/errors.js';
 import { ResourceTable, type TableOptions } from '../../core/tables/resource-table.js';
 import { connectionTo, type MongooseConnection } from './connection.js';
@@ -11,7 +11,8 @@ const DEFAULT_CONNECTION = 'DatabaseConnection';
 
 /**
  * Names a model's collection for `resource()`, by the model's name or by the class of that name. It is reached through the
- * connection that `MongooseModule.forRoot()` provides.
+ * connection that `MongooseModule.forRoot()` provides. An `_id` that the class does not declare is optional in its records,
+ * since the references of other classes have no more than that class.
  *
  * @example
  * ```ts
@@ -23,7 +24,7 @@ const DEFAULT_CONNECTION = 'DatabaseConnection';
 export function tableOf<T extends object, Provider = Connection>(
   model: (abstract new (...args: never[]) => T) | string,
   options: TableOptions<Provider, Connection | MongooseModel | ClientSession> = {},
-): ResourceTable<Require_id<T>> {
+): ResourceTable<'_id' extends keyof T ? T : T & { _id?: Types.ObjectId }> {
   const given: unknown = model;
   // A model has a connection of its own, which need not be the provider's.
   const name = typeof given === 'function' && !isModel(given) ? given.name : given;

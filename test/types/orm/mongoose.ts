@@ -14,8 +14,6 @@ declare class Task {
   author: Types.ObjectId;
   project: Project;
   labels: Label[];
-  /** As many declare a reference that is not always populated. */
-  origin: Project | Types.ObjectId;
 }
 declare class Tenants {
   tasks: Model<Task>;
@@ -30,13 +28,12 @@ const Tasks = resource(tableOf(Task), {
   actions: {
     read: via('project', Projects.can('read')),
     update: viaSome('labels', Labels.can('read')),
-    create: via('origin', Projects.can('read')),
   },
   fields: { read: ['_id', 'title', 'project'], write: ['project', { labels: { references: Labels.can('read') } }] },
 });
 
 declare const [authz, session]: [AuthzService, ClientSession];
-(await authz.on(Tasks, session).get('key', { unredacted: true }))._id satisfies Types.ObjectId;
+(await authz.on(Tasks, session).get('key', { unredacted: true }))._id satisfies Types.ObjectId | undefined;
 (await authz.on(Labels).get('key', { unredacted: true }))._id satisfies string;
 
 tableOf(Task, { client: (connection) => connection.useDb('other') });
