@@ -150,8 +150,9 @@ export function describeAtBoot(resource: Declaration, host: Host, registered: Re
   if (instance && !client && !source.isSession?.(instance))
     return source.describe(connectionOf(resource, instance, false), registered);
   const candidates = [
-    () => instance,
+    // The provider may be a client too, but need not describe the table as the one that is used does.
     () => instance && client!(instance, contextOf(null) as AuthzContext),
+    () => instance,
     () => host.provider(source.token)?.instance,
   ];
   for (const candidate of candidates) {

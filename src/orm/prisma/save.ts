@@ -1,7 +1,7 @@
 // Saves one row with its model's own method, so that the application's query extensions run.
 import { digitsOf } from '../../core/filters/digits.js';
 import { keyIn } from '../../core/resources/find-rows.js';
-import type { Changes, Key, Violation } from '../../core/tables/connection.js';
+import { type Changes, type Key, OrmValue, type Violation } from '../../core/tables/connection.js';
 import { isList, isObject, isPlainObject, type Row } from '../../core/values.js';
 import { valueAt } from '../record-keys.js';
 import type { Dialect } from '../sql/dialects.js';
@@ -9,6 +9,7 @@ import { violationIn } from '../sql/violations.js';
 import { diverted, Sender } from './client.js';
 import { readWhole } from './find-records.js';
 import { columnsOf, type PrismaTable } from './table.js';
+import { parameterLimit } from './value-lists.js';
 
 /** The errors with which Prisma has refused the data of a save, before any query. They have no code. */
 const refusedData = new WeakMap<object, Violation>();
@@ -35,11 +36,24 @@ export function whereUnique({ key, keyName }: PrismaTable, values: Key): Row {
 
 /** Creates a row or, given its key, updates it. It gives the key that is stored. */
 export async function save(sender: Sender, table: PrismaTable, { values, links }: Changes, key?: Key): Promise<Key> {
-  const data = { ...values };
+  const own = Object.entries(values).map(([name, value]) => [name, value instanceof OrmValue ? value.operator : value]);
+  // Prisma sends all of a relation's links in one statement. Those that pass the database's limit need further updates.
+  const size = Math.floor(parameterLimit(table) / 2) - 10;
+  const parts: Row[] = [Object.fromEntries(own) as Row];
   for (const [field, { add, remove }] of links) {
-    const named = (keys: readonly Key[]): Row[] => keys.map((each) => whereUnique(table.relation(field)!.target, each));
-    data[field] = { ...(remove.length > 0 && { disconnect: named(remove) }), connect: named(add) };
+    const { target } = table.relation(field)!;
+    for (let part = 0; part === 0 || part * size < Math.max(add.length, remove.length); part++) {
+      const [connect, disconnect] = [add, remove].map((keys) =>
+        keys.slice(part * size, (part + 1) * size).map((each) => whereUnique(target, each)),
+      );
+      (parts[part] ??= {})[field] = disconnect!.length > 0 ? { disconnect, connect } : { connect };
+    }
   }
+  for (const data of parts) key = await saveData(sender, table, data, key);
+  return key!;
+}
+
+async function saveData(sender: Sender, table: PrismaTable, data: Row, key: Key | undefined): Promise<Key> {
   let sent = data;
   try {
     const [saved] = await readWhole(
@@ -67,13 +81,15 @@ export async function save(sender: Sender, table: PrismaTable, { values, links }
 }
 
 /**
- * Prisma gives a meaning to some keys of an object, such as `$type`, so JSON goes as the text that the client itself
+ * Prisma gives a meaning to some keys and strings, such as `$type` and `'DbNull'`, so JSON goes as the text that the client itself
  * would send. `null` empties the column, as `Prisma.DbNull` does.
  */
 function withJson(data: Row, table: PrismaTable): Row {
   const tagged = ($type: string, value: string): object => ({ toJSON: () => ({ $type, value }) });
   const asJson = (value: unknown): unknown =>
-    value === null || isPlainObject(value) || isList(value) ? tagged('Json', JSON.stringify(value)) : value;
+    value === null || typeof value === 'string' || isPlainObject(value) || isList(value)
+      ? tagged('Json', JSON.stringify(value))
+      : value;
   const written = { ...data };
   for (const { name, typeName, type } of columnsOf(table)) {
     const value = data[name];

@@ -34,6 +34,7 @@ function forEachDatabase(source, prefix = '') {
 const schemas = {
   ...forEachDatabase(sourceOf('schema.prisma')),
   ...forEachDatabase(sourceOf('tracker.prisma'), 'tracker-'),
+  archive: sourceOf('archive.prisma'),
 };
 
 for (const [name, text] of Object.entries(schemas)) {

@@ -24,9 +24,9 @@ async function mapLinks(database: Database): Promise<void> {
 /** `driver` holds the options of the driver adapter, and the rest those of the client. */
 export async function trackerClient(
   database: Pick<Database, 'dialect' | 'url'>,
-  { poolSize = 5, driver, ...options }: any = {},
+  { poolSize = 5, generated: name = `tracker-${database.dialect}`, driver, ...options }: any = {},
 ) {
-  const generated = await import(`../../orm/prisma/generated/tracker-${database.dialect}/client/client.js`);
+  const generated = await import(`../../orm/prisma/generated/${name}/client/client.js`);
   const client = new generated.PrismaClient({
     adapter: await adapterFor(database, poolSize, driver),
     log: [{ level: 'query', emit: 'event' }],
