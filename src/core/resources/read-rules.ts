@@ -105,8 +105,9 @@ function contentsOf(
   if (!relation) {
     // A getter may give related records, which would then be shown with all of their fields.
     if (!column) return computedContents(resource, table, field);
-    const holdsObjects = column.conversion ?? ['json', 'unknown', 'unsupported'].includes(column.type.kind);
-    return { holds: holdsObjects ? 'whole' : 'value', isQueryable: column.type.kind !== 'json' };
+    const { kind } = column.type.kind === 'list' ? column.type.of : column.type;
+    const holdsObjects = column.conversion ?? ['json', 'unknown', 'unsupported'].includes(kind);
+    return { holds: holdsObjects ? 'whole' : 'value', isQueryable: kind !== 'json' };
   }
   if (column && !relation.many && !isKnown(relation)) return { holds: 'value', keyOf: column.read, isQueryable: true };
   const { target, links, ownsKey, many } = relation;

@@ -162,7 +162,7 @@ class RowScope extends Scope {
   override row(): Row {
     const { record, values } = this.state;
     const { table } = this.service.relations;
-    return record ? withoutRelations(record, table) : unsavedRow(values, table);
+    return record ? withoutRelations(record, table, values) : unsavedRow(values, table);
   }
 
   override judge(filter: Formula, source: Source): Formula {
@@ -193,12 +193,16 @@ class RowScope extends Scope {
   }
 }
 
-/** What a function sees of a record. A relation that is absent would read as "no such row". */
-export function withoutRelations(record: Row, table: Table): Row {
+/**
+ * What a function sees of a record. A relation that is absent would read as "no such row", and a column that the ORM
+ * does not select as an empty one, so that comes from `values`.
+ */
+export function withoutRelations(record: Row, table: Table, values?: Row): Row {
   return new Proxy(record, {
     get(target, field, receiver) {
       if (typeof field === 'string' && !table.column(field)) assertNoRelation(table, field);
-      return Reflect.get(target, field, receiver) as unknown;
+      const value: unknown = Reflect.get(target, field, receiver);
+      return value === undefined ? values?.[field as string] : value;
     },
   });
 }

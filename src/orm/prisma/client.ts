@@ -69,6 +69,12 @@ export class Sender {
     return this.client[SCOPE]?.scopeState ?? this.transaction;
   }
 
+  /** Another client of the same database, with its own extensions, in this one's transaction. */
+  join(other: PrismaClient): PrismaClient {
+    const scope = this.client[SCOPE];
+    return this.transaction ? other._createItxClient(this.transaction, scope?.scopeId, scope?.scopeState) : other;
+  }
+
   /** Rolls the transaction back, so that Prisma refuses its commit. */
   async abort(): Promise<void> {
     const { client, transaction } = this;
@@ -116,9 +122,7 @@ export class Sender {
     };
     // A transaction's client has no $extends().
     const extended = client._originalClient.$extends.call(client, { query: { $allOperations } });
-    return transaction
-      ? extended._createItxClient(transaction, client[SCOPE]?.scopeId, client[SCOPE]?.scopeState)
-      : extended;
+    return this.join(extended);
   }
 }
 

@@ -80,6 +80,12 @@ export class PrismaConnection implements Connection {
     });
   }
 
+  /** Extensions may keep a client to one tenant's rows, so the other connection's must not stand in for these. */
+  within(other: PrismaConnection): PrismaConnection {
+    if (other.client._extensions === this.client._extensions) return other;
+    return new PrismaConnection(other.sender.join(this.client), this.dialect, other.isOwn);
+  }
+
   relations(table: PrismaTable): Relations {
     const relations = new PrismaRelations(this.client, table);
     if (!this.hasReplicas) return relations;

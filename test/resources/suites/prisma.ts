@@ -1,9 +1,9 @@
 // What Prisma alone has: extensions, omit, stored names and its own forms of values.
-import { anyone, is, not, resource } from 'nestjs-authz';
+import { anyone, is, not, resource, role } from 'nestjs-authz';
 import { tableOf, toPrismaWhere } from 'nestjs-authz/prisma';
 import type { Database } from '../../orm/support/databases.js';
 import { start } from '../../support/apps.js';
-import { failure, misuse, where } from '../../support/roles.js';
+import { failure, misuse, resourceRole, where } from '../../support/roles.js';
 import { PrismaService, trackerClient, trackerOn } from '../subjects/prisma.js';
 import type { Bed } from '../suite.js';
 import { ann, bob, dump, SEED } from '../tracker.js';
@@ -144,6 +144,8 @@ export function prismaResources(bed: Bed, database: () => Database): void {
       ]) {
         const rows = await openClaims(client, { update: not(where({ secret: 'frozen', amount: 1 })) });
         expect(await refusal(() => rows.update(UUID, { title: 'train' }))).toEqual([403]);
+        const Thawed = resourceRole('Thawed', { check: (_, { secret }) => !secret });
+        expect(await (await openClaims(client, { update: Thawed })).allowed('update', [UUID])).toEqual([]);
         expect(Object.keys(await rows.get(UUID, { unredacted: true }))).toEqual(
           Object.keys((await client.claim.findMany())[0]),
         );
@@ -191,6 +193,23 @@ export function prismaResources(bed: Bed, database: () => Database): void {
       await prisma.claim.updateMany({ data: { ownerId: 2 } });
       expect(await refusal(() => rows.update(UUID, { title: 'train' }))).toEqual([404]);
       expect(await claims()).toMatchObject([{ title: 'taxi' }]);
+    });
+
+    it("keeps each resource's own extensions inside another's write", async () => {
+      const findMany = ({ args, query }) => query({ ...args, where: { AND: [args.where, { id: 1 }] } });
+      const Orgs: any = resource<any, string>(
+        tableOf(PrismaService, 'org', { client: (own: any) => own.$extends({ query: { org: { findMany } } }) }),
+        { actions: { read: anyone } },
+      );
+      const seen: unknown[] = [];
+      const Asks = role('Asks', async () => seen.push(await authz.for(ann).on(Orgs).allowed('read', [1, 2])) > 0);
+      const Claims: any = resource<any, string>(tableOf(PrismaService, 'claim'), {
+        actions: { create: Asks },
+        fields: { write: ['ownerId', 'title'] },
+      });
+      const { authz } = await start({ resources: [Orgs, Claims] }, { providers: trackerOn(prisma).providers });
+      await authz.for(ann).on(Claims).create({ ownerId: 1, title: 'taxi' });
+      expect([seen[0], await claims()]).toMatchObject([[1], [{ title: 'taxi' }]]);
     });
 
     it('refuses an extension that takes a write out of its transaction, before anything is stored', async () => {
