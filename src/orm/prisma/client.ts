@@ -1,6 +1,8 @@
 // The private parts of Prisma's client that the adapter reads, and the one way in which a connection sends a query.
 import { AuthzError } from '../../core/errors.js';
 import { ignore, isObject, type Row } from '../../core/values.js';
+import { valueAt } from '../record-keys.js';
+import { inSavepoint } from '../sql/savepoint.js';
 import type { PrismaTable } from './table.js';
 
 interface Transaction {
@@ -11,10 +13,16 @@ interface Transaction {
 /** What Prisma 7 keeps of the transactions that are nested in one. */
 interface Scope {
   readonly scopeId: string;
-  readonly scopeState: { readonly stack: readonly string[] };
+  readonly scopeState: object;
 }
 
 const SCOPE: unique symbol = Symbol.for('prisma.client.transaction.scope_context');
+
+/** MySQL's code, and then Prisma's. */
+const [CANNOT_PREPARE, TRANSACTION_CLOSED] = ['1295', 'P2028'];
+
+/** No application nests more transactions than this. */
+const DEEPEST = 1000;
 
 export interface PrismaClient extends Row {
   readonly [SCOPE]?: Scope;
@@ -28,7 +36,9 @@ export interface PrismaClient extends Row {
   readonly _extensions: { isEmpty(): boolean; getAllComputedFields(model: string): object | undefined };
   readonly _globalOmit?: Readonly<Record<string, Row | undefined>>;
   readonly _originalClient: { $extends(this: PrismaClient, extension: object): PrismaClient };
-  readonly _engine: { transaction(action: 'rollback', headers: object, transaction: Transaction): Promise<void> };
+  readonly _engine: {
+    transaction(action: 'start' | 'commit' | 'rollback', headers: object, about: object): Promise<unknown>;
+  };
   _createPrismaPromise(run: (transaction?: Transaction) => Promise<void>): PromiseLike<void>;
   _createItxClient(transaction: Transaction, scopeId?: string, scopeState?: object): PrismaClient;
   $transaction<T>(work: (client: PrismaClient) => Promise<T>, options: object): Promise<T>;
@@ -75,20 +85,50 @@ export class Sender {
     return this.transaction ? other._createItxClient(this.transaction, scope?.scopeId, scope?.scopeState) : other;
   }
 
-  /** Rolls the transaction back, so that Prisma refuses its commit. */
-  async abort(): Promise<void> {
+  /** Runs `work` inside the transaction, and undoes it if it rejects. Failing that, the whole transaction is rolled back. */
+  async nested<T>(work: () => Promise<T>): Promise<T> {
     const { client, transaction } = this;
-    for (let depth = client[SCOPE]?.scopeState.stack.length ?? 1; depth > 0; depth--) {
-      await client._engine.transaction('rollback', {}, transaction!).catch(ignore);
+    const { _engine: engine, _engineConfig: config } = client;
+    // Raw queries are prepared, and MySQL can't prepare a savepoint. Prisma 7's own $transaction() hides a failed rollback.
+    if (config.activeProvider === 'mysql' && client[SCOPE]) {
+      await engine.transaction('start', {}, { ...config.transactionOptions, newTxId: transaction!.id });
+      const result = await work().catch(async (error: unknown) => {
+        await engine.transaction('rollback', {}, transaction!).catch(() => this.abort());
+        throw error;
+      });
+      await engine.transaction('commit', {}, transaction!).catch((error: unknown) => this.fail(error));
+      return result;
+    }
+    let isStarted = false;
+    try {
+      return await inSavepoint(
+        (sql) => this.watched(ignore).$executeRawUnsafe(sql),
+        () => ((isStarted = true), work()),
+        () => this.abort(),
+      );
+    } catch (error) {
+      if (isStarted || String(driverCodeOf(error)) !== CANNOT_PREPARE) throw error;
+      return work().catch((refusal: unknown) => this.fail(refusal));
+    }
+  }
+
+  private async fail(error: unknown): Promise<never> {
+    await this.abort();
+    throw error;
+  }
+
+  /** Rolls the transaction back, so that Prisma refuses its commit. Each call ends one level of those that are nested. */
+  private async abort(): Promise<void> {
+    for (let level = 0; level < DEEPEST; level++) {
+      const error = await this.client._engine
+        .transaction('rollback', {}, this.transaction!)
+        .catch((failure: unknown) => failure);
+      if (isObject(error) && error.code === TRANSACTION_CLOSED) return;
     }
   }
 
   query(sql: string, values: readonly unknown[] = []): PromiseLike<Row[]> {
     return this.watched(ignore).$queryRawUnsafe(sql, ...values);
-  }
-
-  execute(sql: string): PromiseLike<unknown> {
-    return this.watched(ignore).$executeRawUnsafe(sql);
   }
 
   /** Calls a model's method, through the application's extensions. With `last`, they must pass the query on. */
@@ -132,4 +172,12 @@ export function diverted(problem: string): AuthzError {
     `An extension of the Prisma client ${problem}, so a resource can't be sure of what is stored, or undo a refused write. ` +
       'Give tableOf() a client without that extension.',
   );
+}
+
+/** Prisma 6 throws a driver adapter's error as it is when it has no code for it, and Prisma 7 wraps it. */
+export function driverCodeOf(error: unknown): unknown {
+  if (!isObject(error)) return undefined;
+  const driver = error.name === 'DriverAdapterError' ? error : valueAt(error, ['meta', 'driverAdapterError']);
+  const ofRawQuery = error.code === 'P2010' ? valueAt(error, ['meta', 'code']) : undefined;
+  return valueAt(driver, ['cause', 'originalCode']) ?? valueAt(driver, ['cause', 'code']) ?? ofRawQuery;
 }

@@ -5,7 +5,6 @@ import type { Changes, Connection, Key, Search, StoredRow, Violation } from '../
 import type { Relations } from '../../core/tables/lookup.js';
 import type { Column } from '../../core/tables/table.js';
 import { type Dialect, DIALECTS } from '../sql/dialects.js';
-import { inSavepoint } from '../sql/savepoint.js';
 import { isClient, type PrismaClient, Sender } from './client.js';
 import { queriesFor, readLinks, readWhole } from './find-records.js';
 import { assertTransactional, lockRows } from './lock.js';
@@ -64,14 +63,7 @@ export class PrismaConnection implements Connection {
 
   transaction<T>(work: (connection: PrismaConnection) => Promise<T>): Promise<T> {
     const { client, sender, dialect } = this;
-    // Prisma 6 can't nest transactions, and Prisma 7 goes on with the outer one if it fails to undo an inner one.
-    if (sender.transaction) {
-      return inSavepoint(
-        (sql) => sender.execute(sql),
-        () => work(new PrismaConnection(client, dialect, this.isOwn)),
-        () => sender.abort(),
-      );
-    }
+    if (sender.transaction) return sender.nested(() => work(new PrismaConnection(client, dialect, this.isOwn)));
     const { maxWait, timeout } = client._engineConfig.transactionOptions;
     return client.$transaction((inside) => work(new PrismaConnection(inside, dialect, true)), {
       isolationLevel: dialect.name === 'sqlite' ? 'Serializable' : 'ReadCommitted',

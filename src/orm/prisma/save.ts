@@ -3,10 +3,9 @@ import { digitsOf } from '../../core/filters/digits.js';
 import { keyIn } from '../../core/resources/find-rows.js';
 import { type Changes, type Key, OrmValue, type Violation } from '../../core/tables/connection.js';
 import { isList, isObject, isPlainObject, type Row } from '../../core/values.js';
-import { valueAt } from '../record-keys.js';
 import type { Dialect } from '../sql/dialects.js';
 import { violationIn } from '../sql/violations.js';
-import { diverted, Sender } from './client.js';
+import { diverted, driverCodeOf, Sender } from './client.js';
 import { readWhole } from './find-records.js';
 import { columnsOf, type PrismaTable } from './table.js';
 import { parameterLimit } from './value-lists.js';
@@ -104,9 +103,7 @@ export function violationBehind(error: unknown, dialect: Dialect): Violation | u
   if (!isObject(error)) return undefined;
   const kind = error.name === 'PrismaClientKnownRequestError' ? KINDS.get(error.code) : undefined;
   if (kind) return { kind };
-  // Prisma 6 throws a driver adapter's error as it is when it has no code for it, and Prisma 7 wraps it.
-  const driver = error.name === 'DriverAdapterError' ? error : valueAt(error, ['meta', 'driverAdapterError']);
-  const code = valueAt(driver, ['cause', 'originalCode']) ?? valueAt(driver, ['cause', 'code']);
+  const code = driverCodeOf(error);
   if (typeof code !== 'string' && typeof code !== 'number') return refusedData.get(error);
   return violationIn(
     { code: (dialect.name === 'sqlite' && SQLITE_CODES.get(String(code))) || code, errno: Number(code) },

@@ -303,7 +303,20 @@ export function prismaResources(bed: Bed, database: () => Database): void {
         tracker,
       );
       const before = await dump(bed.store);
-      const caught = (transaction) =>
+      const engine = prisma._engine;
+      const send = engine.transaction.bind(engine);
+      // On MySQL, Prisma 7 sends the statements of a savepoint itself.
+      const loseOneRollback = () => {
+        engine.transaction = (action, ...rest) =>
+          action === 'rollback'
+            ? (delete engine.transaction, send('commit', ...rest).then(() => Promise.reject(new Error('lost'))))
+            : send(action, ...rest);
+      };
+      const caught = (transaction) => {
+        if (database().dialect === 'mysql' && transaction.$transaction) loseOneRollback();
+        return refused(transaction);
+      };
+      const refused = (transaction) =>
         failure(authz.for(bob).on(Tasks, transaction).create({ title: 'bad', projectId: 1 }));
       const nested = (transaction) =>
         transaction.$transaction ? failure(transaction.$transaction(caught)) : caught(transaction);
