@@ -328,6 +328,9 @@ export function mikroOrmResources(bed: Bed, database: () => Database): void {
         { schema: '*', hooks: { afterCreate: [cut] } },
       );
       const orm = await connect([Team, Memo]);
+      // MikroORM 7 would wait for ever for the connection that was cut to come back to its pool.
+      const close = orm.close.bind(orm);
+      orm.close = () => void close();
       for (const [schema, owner] of [
         ['one', 1],
         ['two', 2],
