@@ -122,7 +122,9 @@ export function prismaTransactions(bed: Bed, database: () => Database, dialect: 
       }, 300_000);
 
       it('commits nothing if its connection is cut after the save', async () => {
-        const { client } = await connect();
+        const { client } = await trackerClient(database());
+        // Prisma 6 never gives back a connection on which ROLLBACK has failed, so its $disconnect() would not end.
+        clients.push({ $disconnect: () => void client.$disconnect() });
         const Cut = resourceRole('Cut', {
           async check() {
             const [{ cut }] = await database().query(
