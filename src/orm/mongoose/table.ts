@@ -116,7 +116,8 @@ export class MongooseTable implements Table {
   computed(field: string): Computed | undefined {
     if (this.related(field) ?? this.column(field)) return undefined;
     if (!this.virtual(field)) {
-      const isMember = this.at.inDocument === '' && field in this.model.prototype && !(field in Object.prototype);
+      const isPublic = !field.startsWith('$') && !(field in Object.prototype);
+      const isMember = isPublic && this.at.inDocument === '' && field in this.model.prototype;
       return isMember
         ? { explanation: 'is a member of its documents, and is not stored. Base the rule on a stored field.' }
         : undefined;
