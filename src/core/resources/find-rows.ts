@@ -1,4 +1,5 @@
 // Reads keys as clients send them, and finds their rows.
+import { AuthzError } from '../errors.js';
 import { digitsOf } from '../filters/digits.js';
 import type { ExtendedFilterNode } from '../filters/filter.js';
 import { hasOwnFields } from '../guesses/index.js';
@@ -83,6 +84,20 @@ export async function findRows(
     }
   }
   return identities.map((identity) => (identity === undefined ? undefined : found.get(identity)));
+}
+
+/** As `findRows`, but `undefined` if no query can say the filter. */
+export async function findFiltered(
+  open: OpenTable,
+  keys: readonly (Key | undefined)[],
+  wanted: Wanted,
+): Promise<(StoredRow | undefined)[] | undefined> {
+  try {
+    return await findRows(open, keys, wanted);
+  } catch (error) {
+    if (error instanceof AuthzError && error.code === 'UNSUPPORTED_FILTER') return undefined;
+    throw error;
+  }
 }
 
 async function search(open: OpenTable, wanted: Search): Promise<readonly StoredRow[]> {

@@ -1,5 +1,4 @@
 // Finds the rows that a caller may have, so that a hidden row can't be told from a missing one.
-import { AuthzError } from '../errors.js';
 import { remembered } from '../evaluation/decide.js';
 import type { Decision } from '../evaluation/decision.js';
 import { evaluateWhole } from '../evaluation/evaluate.js';
@@ -12,7 +11,7 @@ import type { Key, StoredRow } from '../tables/connection.js';
 import type { Later } from '../values.js';
 import { requirementsOf } from './can.js';
 import type { Declaration } from './declaration.js';
-import { findRows } from './find-rows.js';
+import { findFiltered, findRows } from './find-rows.js';
 import type { OpenTable } from './open-table.js';
 import { RowJudge, type RowState, stateOf } from './row-judge.js';
 
@@ -43,11 +42,9 @@ export async function findAllowed(
 ): Promise<(StoredRow | undefined)[]> {
   const filter = toFormula(await onAnyRow(node, decision));
   if (filter === NONE) return keys.map(() => undefined);
-  try {
-    if (obstacleIn(filter) === undefined) return await findRows(open, keys, { filter: filter as ExtendedFilterNode });
-  } catch (error) {
-    if (!(error instanceof AuthzError) || error.code !== 'UNSUPPORTED_FILTER') throw error;
-  }
+  const matching =
+    obstacleIn(filter) === undefined && (await findFiltered(open, keys, { filter: filter as ExtendedFilterNode }));
+  if (matching) return matching;
   const rows = await findRows(open, keys);
   const found = [...new Set(rows)].filter((row) => row !== undefined);
   const outcomes = await new RowJudge(open, decision).judge(node, found.map(stateOf));

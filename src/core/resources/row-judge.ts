@@ -9,7 +9,9 @@ import type { Node } from '../evaluation/node.js';
 import { isSettled, type Outcome } from '../evaluation/outcome.js';
 import { reduceOnRow } from '../evaluation/reduce.js';
 import { Scope } from '../evaluation/scope.js';
-import { ALL, type Formula, NONE, type RelationTest, type Source } from '../filters/filter.js';
+import { ALL, type ExtendedFilterNode, type Formula, NONE, type RelationTest, type Source } from '../filters/filter.js';
+import { partsOf } from '../filters/kinds.js';
+import { allOf, negate } from '../filters/logic.js';
 import { ColumnValues, type StoredRow } from '../tables/connection.js';
 import { columnOf } from '../tables/fields.js';
 import type { Table } from '../tables/table.js';
@@ -99,6 +101,17 @@ export class RowJudge {
     return this.scopes.get(row)?.hasFollowed === true;
   }
 
+  /**
+   * A filter that the row matches while its relations give the answers that it has. There is none if no answer has counted,
+   * or if one is about a tree, which a lookup climbs from the row but a filter walks from the top.
+   */
+  filterOfAnswers(row: RowState): ExtendedFilterNode | undefined {
+    const parts = Array.from(row.answers, ([key, passes]) =>
+      passes ? this.tests.get(key)! : negate(this.tests.get(key)!),
+    );
+    return this.hasFollowed(row) && !parts.some(walksTree) ? allOf(parts) : undefined;
+  }
+
   /** The answers that still hold once these fields have changed. */
   answersBeside(changed: ReadonlySet<string>, { answers }: RowState): Map<number, boolean> {
     const stands = ([key]: readonly [number, boolean]): boolean => {
@@ -143,6 +156,10 @@ export class RowJudge {
     }
     return asked.some(({ row, key }) => row.answers.has(key));
   }
+}
+
+function walksTree(part: Formula): boolean {
+  return part.kind === 'inherit' || partsOf(part).some(walksTree);
 }
 
 class RowScope extends Scope {

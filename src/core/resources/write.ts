@@ -13,7 +13,7 @@ import { requirementsOf } from './can.js';
 import { isSameValue } from './column-input.js';
 import { Declaration } from './declaration.js';
 import { Draft } from './draft.js';
-import { findRows, keyIn } from './find-rows.js';
+import { findFiltered, findRows, keyIn } from './find-rows.js';
 import { movesAmong } from './moves.js';
 import type { OpenTable } from './open-table.js';
 import { readRequirement } from './read-rules.js';
@@ -258,8 +258,7 @@ export class Write {
     demands: readonly Demand[],
   ): Promise<StoredRow[]> {
     const { judge } = this;
-    // In MySQL's REPEATABLE READ, only a locking read is sure to see the row as it now is.
-    const found = await findRows(this.open, keys, { lock: true });
+    const found = await this.readBack(drafts, keys);
     // A row that has left its model's scope can't be judged.
     if (found.length !== drafts.length || found.includes(undefined)) throw new Refused(BLAMELESS);
     const rows = found as StoredRow[];
@@ -290,6 +289,20 @@ export class Write {
     await judge.ask(again);
     for (const [node, states] of again) assertAll(await judge.judge(node, states));
     return rows;
+  }
+
+  /**
+   * In MySQL's REPEATABLE READ, only a locking read is sure to see a row as it now is. For one row, the same query asks
+   * whether its relations still give the answers from before the save. They nearly always do, which spares a lookup.
+   */
+  private async readBack(drafts: readonly Draft[], keys: readonly Key[]): Promise<(StoredRow | undefined)[]> {
+    const { open, judge } = this;
+    const unsaved = drafts[0]!.state(judge);
+    const filter = drafts.length === 1 ? judge.filterOfAnswers(unsaved) : undefined;
+    const found = filter && (await findFiltered(open, keys, { filter, lock: true }));
+    if (!found?.[0]) return findRows(open, keys, { lock: true });
+    for (const [key, answer] of unsaved.answers) this.stateOf(found[0]).answers.set(key, answer);
+    return found;
   }
 
   /** The answers from before the save are about the keys that were judged, so those must be the ones that are stored. */

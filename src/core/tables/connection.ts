@@ -30,7 +30,7 @@ export interface Search {
   /** The rows whose columns `by` equal one of the `keys`, of which there are from 1 to 1,000. */
   readonly by: readonly Column[];
   readonly keys: readonly Key[];
-  /** Only those that match. If no query can say it exactly, throw `UNSUPPORTED_FILTER` before making one. */
+  /** Only those that match, with `lock` too. If no query can say it exactly, throw `UNSUPPORTED_FILTER` before making one. */
   readonly filter?: ExtendedFilterNode;
   /** Locks them against other writes, in the order of their keys, and gives them as they are once locked. */
   readonly lock?: boolean;

@@ -351,6 +351,17 @@ export function writes(bed: Bed): void {
       });
     }
 
+    it('sees a relation that the save has made true, and goes on if the action still passes', async () => {
+      const HasTwin = via('project', shortRole<any>('HasTwin', { tasks: is.some({ title: 'twin' }) }));
+      const { authz, Tasks } = await boot(
+        withActions(({ update }) => ({ update: and(update, not(HasTwin)), close: or(not(HasTwin), HasTwin) })),
+      );
+      const tasks = authz.for(ann).on(Tasks);
+      expect(await refusal(() => tasks.update(2, { title: 'twin' }))).toEqual([403]);
+      await tasks.update(2, {}, { action: 'close', set: { title: 'twin' } });
+      expect((await bed.store.rows('tasks')).filter(({ title }) => title === 'twin')).toMatchObject([{ id: 2 }]);
+    });
+
     it('updates all or none, in a number of queries that does not grow but for the saves', async () => {
       const many = Array.from({ length: 60 }, (_, index) => ({ ...SEED.tasks[1], id: 100 + index }));
       await bed.store.reset({ ...SEED, tasks: [...SEED.tasks, ...many] });
