@@ -329,6 +329,7 @@ try {
       TypeORM: () => tracker.withTypeOrm(url),
       Prisma: () => tracker.withPrisma(url, join(folder, 'tracker')),
       Drizzle: () => tracker.withDrizzle(url),
+      Kysely: () => tracker.withKysely(url),
       ZenStack: () => withZenStack(url),
     };
     const options = { client, orms, size: SIZES.at(-1), length: LENGTH, warmUp: WARM_UP, proceed, cleanUps };

@@ -2,10 +2,14 @@
 import * as d from 'drizzle-orm';
 import { drizzle } from 'drizzle-orm/node-postgres';
 import { integer, pgTable, primaryKey, text } from 'drizzle-orm/pg-core';
+import { Kysely, PostgresDialect } from 'kysely';
 import * as forDrizzle from 'nestjs-authz/drizzle';
+import * as forKysely from 'nestjs-authz/kysely';
 import * as forPrisma from 'nestjs-authz/prisma';
 import * as forTypeOrm from 'nestjs-authz/typeorm';
+import pg from 'pg';
 import { DataSource, EntitySchema } from 'typeorm';
+import { kyselyByHand } from './kysely-by-hand.mjs';
 import { prismaClient } from './prisma-client.mjs';
 
 export async function withTypeOrm(url) {
@@ -154,5 +158,43 @@ export function withDrizzle(url) {
         }),
     },
     close: () => db.$client.end(),
+  };
+}
+
+export function withKysely(url) {
+  const db = new Kysely({ dialect: new PostgresDialect({ pool: new pg.Pool({ connectionString: url, max: 1 }) }) });
+  const integers = (...names) => Object.fromEntries(names.map((name) => [name, 'integer']));
+  const usersOf = (table, of) => ({
+    kind: 'many',
+    table,
+    on: { id: of },
+    key: [of, 'userId'],
+    types: integers(of, 'userId'),
+  });
+  const toOne = (table, column, types, relations) => ({
+    kind: 'one',
+    table,
+    on: { [column]: 'id' },
+    key: 'id',
+    types,
+    relations,
+  });
+  const org = toOne('Org', 'orgId', integers('id'), { admins: usersOf('Admin', 'orgId') });
+  const project = toOne('Project', 'projectId', integers('id', 'orgId'), {
+    org,
+    members: usersOf('Member', 'projectId'),
+  });
+  const types = { ...integers('id', 'assigneeId', 'projectId'), title: 'text' };
+  return {
+    table: forKysely.tableOf('KYSELY', {
+      dialect: 'postgres',
+      table: 'Task',
+      key: 'id',
+      types,
+      relations: { project },
+    }),
+    provider: { provide: 'KYSELY', useValue: db },
+    byHand: kyselyByHand(db),
+    close: () => db.destroy(),
   };
 }

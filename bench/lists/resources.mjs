@@ -107,16 +107,15 @@ async function countQueries(client, tasksOf) {
         keys,
       );
       const texts = sent.map(({ text }) => text).filter((text) => /^(select|with|update)/i.test(text));
-      // TypeORM's save() first loads the rows again, with no lock and no rule.
-      const lastUpdate = texts.findLastIndex((text) => /^update/i.test(text));
-      const saves = texts.filter(
-        (text, index) => /^update/i.test(text) || (index < lastUpdate && !/FOR (NO KEY )?UPDATE|"Project"/i.test(text)),
-      ).length;
+      // TypeORM's save() first loads the rows again, under the entity's own name.
+      const saves = texts.filter((text) => /^update| FROM "Task" "Task" /i.test(text)).length;
       checks.push(texts.length - saves);
       counts[`${method}, ${size}`] = saves ? `${checks.at(-1)} + ${saves} to save` : checks.at(-1);
     }
     assertSame(`The count of the checks of ${method} for 1,000 keys`, checks[1], checks[0]);
   }
+  const saved = await client.query(`UPDATE "Task" SET title = 'Counted' WHERE title = 'One of 1000'`);
+  assertSame('The count of the rows that updateMany stored', saved.rowCount, 1000);
   return counts;
 }
 
