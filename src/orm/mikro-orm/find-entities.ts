@@ -31,7 +31,7 @@ const OWN_COLUMNS = {
 export function conditionsOf(table: EntityTable, { by, keys, filter }: Search, statement: Statement): Sql[] {
   const [adapter, alias] = [new MikroOrmAdapter(statement), aliasOfEntity(statement)];
   const among = assemble(list([amongKeys(adapter, by, alias, keys)]), sql);
-  return filter ? [among, new SqlWriter(adapter).write(filter, table, alias)] : [among];
+  return filter ? [among, new SqlWriter(adapter).write(filter, table, alias, keys.length === 1)] : [among];
 }
 
 export function whereAll(conditions: readonly Sql[]): object {

@@ -21,7 +21,7 @@ export function whereFor(model: ModelClass, { by, keys, filter }: Search, relate
   const statement = new Statement(model, related);
   const conditions = [
     amongKeys(statement, by, TABLE, keys),
-    ...(filter ? [new SqlWriter(statement).write(filter, describeTable(model), TABLE)] : []),
+    ...(filter ? [new SqlWriter(statement).write(filter, describeTable(model), TABLE, keys.length === 1)] : []),
   ];
   return whereOf(assemble(list(conditions, ' AND '), statement.tag).text, model, statement.readsOthers);
 }
