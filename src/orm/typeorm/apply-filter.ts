@@ -5,6 +5,9 @@ import { assertFilterOf } from '../../core/tables/expected-tables.js';
 import { assertFilter } from '../assert-filter.js';
 import { entityCondition } from './condition.js';
 import { describeTable } from './entity-table.js';
+import { sourceOf } from './data-source.js';
+import { guards } from './guarded/guard.js';
+import { onStoredRow } from './guarded/leftover-filter.js';
 import { extraConditionOf, isInBrackets, setExtraCondition } from './internals/builder.js';
 import { guardNamedCache } from './internals/named-cache.js';
 
@@ -29,7 +32,8 @@ export function applyFilter<Builder extends QueryBuilder<ObjectLiteral> & WhereE
   assertFilterOf(describeTable(metadata), filter, 'applyFilter()');
   const earlier = extraConditionOf(builder);
   const condition = entityCondition(filter, metadata, query, earlier);
-  const sql = condition.sql(query.queryType === 'select' ? name : undefined);
+  const alias = query.queryType === 'select' ? name : undefined;
+  const sql = guards.has(sourceOf(builder)) ? onStoredRow(condition, metadata, alias) : condition.sql(alias);
   setExtraCondition(builder, earlier ? `(${earlier}) AND ${sql}` : sql);
   guardNamedCache(builder);
   return builder.setParameters(condition.parameters);

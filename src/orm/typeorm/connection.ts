@@ -1,7 +1,15 @@
 import type { DataSource, EntityManager, ObjectLiteral, QueryRunner } from 'typeorm';
 import { AuthzError } from '../../core/errors.js';
 import { identityOfKey, keyIn } from '../../core/resources/find-rows.js';
-import type { Changes, Connection, Key, Search, StoredRow, Violation } from '../../core/tables/connection.js';
+import {
+  type Changes,
+  type Connection,
+  type Key,
+  OrmValue,
+  type Search,
+  type StoredRow,
+  type Violation,
+} from '../../core/tables/connection.js';
 import type { Relations } from '../../core/tables/lookup.js';
 import { ignore, isObject, type Row } from '../../core/values.js';
 import type { Dialect } from '../sql/dialects.js';
@@ -15,6 +23,7 @@ import { findEntities, withoutRelations } from './find-entities.js';
 import { readingFresh } from './internals/fresh-reads.js';
 import { undisturbed } from './internals/undisturbed.js';
 import { relationsOf } from './lookup-in.js';
+import { plainOf } from './plain-client.js';
 
 /** TypeORM's work for a `save` grows with the square of its entities. */
 const SAVED_AT_ONCE = 100;
@@ -25,7 +34,8 @@ const SAVING = { transaction: false, chunk: SAVED_AT_ONCE };
 /** The runners that the package takes from the pool for one read or write. */
 const ownRunners = new WeakSet<QueryRunner>();
 
-export function connectionTo(client: unknown): TypeOrmConnection | undefined {
+export function connectionTo(given: unknown): TypeOrmConnection | undefined {
+  const client = plainOf(given);
   const kind = isObject(client) ? client['@instanceof'] : undefined;
   if (kind === Symbol.for('DataSource')) return new TypeOrmConnection((client as DataSource).manager);
   const isManager = kind === Symbol.for('EntityManager') || kind === Symbol.for('SqljsEntityManager');
@@ -120,7 +130,19 @@ export class TypeOrmConnection implements Connection {
   async update(table: EntityTable, rows: readonly (readonly [StoredRow, Changes])[]): Promise<void> {
     const records = rows.map(([{ record }, { values }]) => assign(record, values, table));
     await readingFresh(this.manager, table.entity).save(table.entity.target, records, SAVING);
-    for (const [{ record }, changes] of rows) await this.relink(table, record, changes);
+    for (const [{ record }, changes] of rows) {
+      // These are SQL, as increment() makes it, which save() would hand to setters and transformers.
+      const operators = Object.entries(changes.values).flatMap(([name, value]) =>
+        value instanceof OrmValue ? [[name, value.operator]] : [],
+      );
+      if (operators.length > 0)
+        await this.manager.update(
+          table.entity.target,
+          table.entity.getEntityIdMap(record)!,
+          Object.fromEntries(operators) as ObjectLiteral,
+        );
+      await this.relink(table, record, changes);
+    }
   }
 
   async delete({ entity, softDelete }: EntityTable, rows: readonly StoredRow[]): Promise<void> {
@@ -200,6 +222,7 @@ async function abort(runner: QueryRunner): Promise<void> {
 function assign(record: ObjectLiteral, values: Row, table: EntityTable, path = ''): ObjectLiteral {
   const { entity } = table;
   for (const [name, value] of Object.entries(values)) {
+    if (value instanceof OrmValue) continue;
     const embedded = table.embedded(name);
     const column = entity.findColumnWithPropertyPathStrict(path + name)!;
     if (embedded)

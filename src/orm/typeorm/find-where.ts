@@ -8,6 +8,8 @@ import { assertFilter } from '../assert-filter.js';
 import { entityCondition } from './condition.js';
 import { sourceKey } from './data-source.js';
 import { describeTable } from './entity-table.js';
+import { onStoredRow } from './guarded/leftover-filter.js';
+import { plainOf } from './plain-client.js';
 
 /**
  * The `where` of a repository's `find`, `count` and the like, for the rows that the filter allows. The result is an
@@ -41,12 +43,15 @@ export function toFindWhere<Entity extends ObjectLiteral>(
   if (!entity?.columns) throw noCarrier();
   assertFilterOf(describeTable(entity), filter, 'toFindWhere()');
   const condition = entityCondition(filter, entity, options);
+  const isGuarded = plainOf(repository.manager) !== repository.manager;
+  const sql = (alias: string | undefined): string =>
+    isGuarded ? onStoredRow(condition, entity, alias) : condition.sql(alias);
   const own = [options.where ?? []].flat() as ObjectLiteral[];
   // TypeORM reads an empty array as no condition.
   return (own.length > 0 ? own : [{}]).map((given: ObjectLiteral) => {
     const where = bracketed({ ...given }, entity, '') as ObjectLiteral;
     const key = carrierFor(where, entity);
-    const allowed = Raw((path) => condition.sql(path.slice(0, -key.length - 1) || undefined), condition.parameters);
+    const allowed = Raw((path) => sql(path.slice(0, -key.length - 1) || undefined), condition.parameters);
     return { ...where, [key]: key in where ? And(asOperator(where[key]), allowed) : allowed };
   }) as FindOptionsWhere<Entity>[];
 }

@@ -6,6 +6,7 @@ import type { SqlText } from '../sql/adapter.js';
 import { SqlRelations } from '../sql/lookup.js';
 import { sourceOf } from './data-source.js';
 import { describeTable } from './entity-table.js';
+import { plainOf } from './plain-client.js';
 import { type Loading, Statement } from './statement.js';
 
 /**
@@ -32,7 +33,7 @@ export function lookupIn<Entity extends ObjectLiteral>(
   return new Lookup(() => {
     const current = typeof repository === 'function' ? repository() : repository;
     assertRepository(current);
-    return relationsOf(current.metadata, current.manager, options);
+    return relationsOf(current.metadata, plainOf(current.manager), options);
   });
 }
 

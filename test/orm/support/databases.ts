@@ -21,7 +21,8 @@ export interface Database {
 export interface Engine {
   readonly name: string;
   readonly dialect: Dialect;
-  open(): Promise<Database>;
+  /** A second database of one test file needs a `suffix` for its name. */
+  open(suffix?: string): Promise<Database>;
 }
 
 const OWN_DATABASE = `authz_orm_${process.pid}`;
@@ -58,12 +59,12 @@ export const pglite: Engine = {
 export const postgres: Engine = {
   name: 'PostgreSQL',
   dialect: 'postgres',
-  async open() {
+  async open(suffix = '') {
     const url = process.env.AUTHZ_POSTGRES_URL ?? 'postgres://postgres@127.0.0.1:5432/postgres';
     const admin = await connectToPostgres(url);
-    await admin.query(`CREATE DATABASE ${OWN_DATABASE}`);
-    return connectToPostgres(ownDatabaseAt(url), async () => {
-      await admin.query(`DROP DATABASE ${OWN_DATABASE} WITH (FORCE)`);
+    await admin.query(`CREATE DATABASE ${OWN_DATABASE}${suffix}`);
+    return connectToPostgres(ownDatabaseAt(url, suffix), async () => {
+      await admin.query(`DROP DATABASE ${OWN_DATABASE}${suffix} WITH (FORCE)`);
       await admin.close();
     });
   },
@@ -72,16 +73,16 @@ export const postgres: Engine = {
 export const mariadb: Engine = {
   name: 'MariaDB',
   dialect: 'mysql',
-  open: () => openMysql('mariadb', process.env.AUTHZ_MARIADB_URL ?? 'mysql://root@127.0.0.1:3306'),
+  open: (suffix) => openMysql('mariadb', process.env.AUTHZ_MARIADB_URL ?? 'mysql://root@127.0.0.1:3306', suffix),
 };
 
 export const mysql: Engine = {
   name: 'MySQL',
   dialect: 'mysql',
-  async open() {
+  async open(suffix) {
     const url = process.env.AUTHZ_MYSQL_URL;
     if (!url) throw new Error('Set AUTHZ_MYSQL_URL, or run the stack named mysql, which starts a server.');
-    return openMysql('mysql', url);
+    return openMysql('mysql', url, suffix);
   },
 };
 
@@ -107,18 +108,20 @@ export function enginesWith(sqlite: Engine): Engine[] {
   });
 }
 
-async function openMysql(flavor: Flavor, url: string): Promise<Database> {
+async function openMysql(flavor: Flavor, url: string, suffix = ''): Promise<Database> {
   const { createConnection } = await import('mysql2/promise');
   const connection = await createConnection(url);
-  await connection.query(`CREATE DATABASE ${OWN_DATABASE} CHARACTER SET utf8mb4 COLLATE ${COLLATIONS[flavor].usual}`);
-  await connection.query(`USE ${OWN_DATABASE}`);
+  await connection.query(
+    `CREATE DATABASE ${OWN_DATABASE}${suffix} CHARACTER SET utf8mb4 COLLATE ${COLLATIONS[flavor].usual}`,
+  );
+  await connection.query(`USE ${OWN_DATABASE}${suffix}`);
   return {
     dialect: 'mysql',
     flavor,
-    url: ownDatabaseAt(url),
+    url: ownDatabaseAt(url, suffix),
     query: async (sql, values) => (await connection.query<any[]>(sql.replaceAll('"', '`'), values))[0],
     async close() {
-      await connection.query(`DROP DATABASE ${OWN_DATABASE}`);
+      await connection.query(`DROP DATABASE ${OWN_DATABASE}${suffix}`);
       await connection.end();
     },
   };
@@ -142,6 +145,6 @@ async function connectToPostgres(url: string, cleanUp?: () => Promise<void>): Pr
   };
 }
 
-function ownDatabaseAt(url: string): string {
-  return Object.assign(new URL(url), { pathname: `/${OWN_DATABASE}` }).href;
+function ownDatabaseAt(url: string, suffix: string): string {
+  return Object.assign(new URL(url), { pathname: `/${OWN_DATABASE}${suffix}` }).href;
 }

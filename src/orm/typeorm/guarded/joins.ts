@@ -1,0 +1,80 @@
+// Holds a builder's joins to the rules of their relations, just before it runs.
+import type { EntityMetadata, ObjectLiteral, SelectQueryBuilder } from 'typeorm';
+import { describeTable } from '../entity-table.js';
+import { selectPartsOf } from '../internals/builder.js';
+import { MAX_RELATIONS, type RelationMetadata, relationsNamed, tooLarge } from './find-options.js';
+import type { Reading } from './reading.js';
+import { NEVER } from './views.js';
+
+type Builder = SelectQueryBuilder<ObjectLiteral>;
+
+/** The aliases of the joins that the application made itself. Clones of a builder share them. */
+export const ownJoins = new WeakSet<object>();
+
+export async function guardJoins(builder: Builder, { access, views }: Reading): Promise<void> {
+  const query = builder.expressionMap;
+  const parts = selectPartsOf(builder);
+  const isListed = ({ entityMetadata, propertyPath }: RelationMetadata): boolean =>
+    views.lists(entityMetadata, propertyPath);
+  const follow = ({ entityMetadata, propertyPath }: RelationMetadata) =>
+    access.related(describeTable(entityMetadata), propertyPath);
+  const main: EntityMetadata | undefined = query.mainAlias?.hasMetadata ? query.mainAlias.metadata : undefined;
+  for (const relation of main ? relationsNamed(main, parts.findOptions) : []) await follow(relation);
+  // Nobody asked for an eager relation, so one that is not listed is left out, as a hidden field is.
+  parts.relationMetadatas = parts.relationMetadatas.filter(isListed);
+
+  const dropped = new Set<string>();
+  for (const join of query.joinAttributes) {
+    const { relation, parentAlias, alias } = join;
+    if (!relation) continue;
+    if (!ownJoins.has(alias)) {
+      if (dropped.has(parentAlias!) || (relation.isEager && !isListed(relation))) {
+        dropped.add(alias.name);
+        continue;
+      }
+      // TypeORM 1 joins a required row with INNER, which would remove its parent where it is hidden.
+      join.direction = 'LEFT';
+    }
+    await follow(relation);
+    const flag = (await views.of(relation.entityMetadata)).flagOf(relation.propertyPath);
+    if (!flag) continue;
+    const shows = flag === NEVER ? '1 = 0' : `${builder.escape(parentAlias!)}.${flag} = 1`;
+    join.condition = join.condition ? `(${join.condition}) AND ${shows}` : shows;
+  }
+  query.joinAttributes = query.joinAttributes.filter(({ alias }) => !dropped.has(alias.name));
+  query.selects = query.selects.filter(({ selection }) => !dropped.has(selection.split('.', 1)[0]!));
+  if (query.joinAttributes.length > MAX_RELATIONS) throw tooLarge(`has over ${MAX_RELATIONS} joins`);
+}
+
+/** PostgreSQL lets a table's key stand for its other columns in GROUP BY, but not a subquery's. */
+export function columnsGroupedByKey(builder: Builder): string[] {
+  const { aliases, groupBys } = builder.expressionMap;
+  const grouped = new Set(groupBys.flatMap((each) => each.split(',')).map((each) => each.trim().replaceAll('"', '')));
+  return aliases
+    .filter(({ hasMetadata, subQuery }) => hasMetadata && !subQuery)
+    .flatMap(({ name, metadata }) => {
+      const isByKey = metadata.primaryColumns.every(
+        ({ propertyPath, databaseName }) =>
+          grouped.has(`${name}.${propertyPath}`) || grouped.has(`${name}.${databaseName}`),
+      );
+      if (!isByKey || metadata.primaryColumns.length === 0) return [];
+      return metadata.columns
+        .filter(
+          ({ isPrimary, isVirtualProperty, type }) =>
+            !isPrimary && !isVirtualProperty && !WITHOUT_EQUALITY.includes(type),
+        )
+        .map(({ databaseName }) => `${builder.escape(name)}.${builder.escape(databaseName)}`);
+    });
+}
+
+const WITHOUT_EQUALITY: readonly unknown[] = [
+  'json',
+  'xml',
+  'point',
+  'line',
+  'lseg',
+  'box',
+  'path',
+  'polygon',
+  'circle',
+];

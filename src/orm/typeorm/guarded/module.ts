@@ -1,0 +1,29 @@
+// Wraps the providers that TypeOrmModule.forFeature() has made, so that their tokens and autoLoadEntities stay its own.
+import { AuthzError } from '../../../core/errors.js';
+import type { Row } from '../../../core/values.js';
+
+interface Factory {
+  readonly provide: unknown;
+  readonly inject?: readonly unknown[];
+  readonly useFactory: (...given: unknown[]) => unknown;
+}
+
+export function withGuardedProviders(
+  feature: Row,
+  token: unknown,
+  guard: (client: unknown, authz: unknown) => unknown,
+): Row {
+  const given = (feature.providers ?? []) as Factory[];
+  if (feature.imports !== undefined || given.some((provider) => typeof provider.useFactory !== 'function')) {
+    throw new AuthzError(
+      'INVALID_OPTIONS',
+      'guarded() was given a module with more than repositories. Give TypeOrmModule.forFeature([…]).',
+    );
+  }
+  const providers = given.map((provider) => ({
+    ...provider,
+    inject: [token, ...(provider.inject ?? [])],
+    useFactory: async (authz: unknown, ...rest: unknown[]) => guard(await provider.useFactory(...rest), authz),
+  }));
+  return { ...feature, providers, exports: providers };
+}
