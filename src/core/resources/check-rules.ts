@@ -11,7 +11,7 @@ import { WHERE_ROLE } from '../requirements/roles.js';
 import { assertExpected } from '../tables/expected-tables.js';
 import { columnOf, relationOf } from '../tables/fields.js';
 import type { Table } from '../tables/table.js';
-import { requirementsOf } from './can.js';
+import { requirementsOf } from './actions.js';
 import type { Declaration } from './declaration.js';
 
 /** The nodes of all that a resource asks of its own rows. */

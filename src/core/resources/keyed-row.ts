@@ -5,11 +5,12 @@ import type { Node } from '../evaluation/node.js';
 import { blame, type Outcome, Refusal } from '../evaluation/outcome.js';
 import { Scope } from '../evaluation/scope.js';
 import type { Key, StoredRow } from '../tables/connection.js';
-import { ignore, type Later, type Row } from '../values.js';
+import { ignore, type Row } from '../values.js';
 import type { Declaration } from './declaration.js';
 import { findRows, readKey, shownKey } from './find-rows.js';
 import type { OpenTable } from './open-table.js';
 import { actionNode, findAllowed, missingRow, onAnyRow } from './reads.js';
+import type { Resources } from './resources.js';
 import { RowJudge, stateOf } from './row-judge.js';
 
 interface Address {
@@ -29,8 +30,7 @@ export class KeyedRow extends Scope {
   constructor(
     private readonly of: Declaration,
     private readonly guard: Decision,
-    /** `checkedTable` for its resource. */
-    private readonly open: (resource: Declaration, decision: Decision) => Later<OpenTable>,
+    private readonly resources: Resources,
     /** Gives the key as the client sent it. */
     private readonly sent: () => unknown,
   ) {
@@ -91,7 +91,7 @@ export class KeyedRow extends Scope {
 
   private find(): Promise<Address> {
     return (this.address ??= (async () => {
-      const open = await this.open(this.of, this.decision);
+      const open = await this.resources.open(this.of, this.decision);
       return { open, key: readKey(open.table.key, await this.sent()) };
     })());
   }

@@ -8,7 +8,7 @@ import { redactVisible } from '../fields/redact.js';
 import { markRedacted } from '../fields/redacted-copies.js';
 import type { Key, StoredRow } from '../tables/connection.js';
 import type { Row } from '../values.js';
-import { checkedTable, requirementsOf } from './can.js';
+import { requirementsOf } from './actions.js';
 import type { Declaration } from './declaration.js';
 import { keyIn, readKey, shownKey } from './find-rows.js';
 import { OpenTable } from './open-table.js';
@@ -123,7 +123,7 @@ export class Operation {
     sent: readonly unknown[],
   ): Promise<{ open: OpenTable; rules: TableRules; keys: (Key | undefined)[] }> {
     const { resource, decision, caller } = this;
-    const open = (this.open = await checkedTable(resource, decision, this.transaction));
+    const open = (this.open = await resourcesOf(caller.host).open(resource, decision, this.transaction));
     const columns = open.table.key;
     const keys = sent.map((each) => readKey(columns, each));
     if (caller.host.observer) this.audited = keys.map((key) => key && shownKey(columns, key));

@@ -24,7 +24,7 @@ export function fieldRulesOf(
   const { read, write } = resource.definition;
   const wrapped = new Map<unknown, unknown>();
   const onTable = (requirement: unknown): unknown =>
-    entryOf(wrapped, requirement, () => new OnTable(resource, requirement));
+    entryOf(wrapped, requirement, () => new OnTable(() => resources, resource, requirement));
   const reads = [...read.keys()].map((name): FieldEntry => {
     assertField(resource, table, name, 'read');
     return {
@@ -38,7 +38,7 @@ export function fieldRulesOf(
     requirement: onTable(rule.when),
     holds: 'whole',
   }));
-  const visible = new Can(resource, 'read', undefined, undefined);
+  const visible = new Can(() => resources, resource, 'read');
   return new FieldRules(
     when === anyone ? visible : and(visible, onTable(when) as AnyRequirement),
     new RuleList('read', reads),

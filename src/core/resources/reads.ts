@@ -9,7 +9,7 @@ import { type ExtendedFilterNode, NONE } from '../filters/filter.js';
 import { obstacleIn } from '../filters/obstacle.js';
 import type { Key, StoredRow } from '../tables/connection.js';
 import type { Later } from '../values.js';
-import { requirementsOf } from './can.js';
+import { requirementsOf } from './actions.js';
 import type { Declaration } from './declaration.js';
 import { findFiltered, findRows } from './find-rows.js';
 import type { OpenTable } from './open-table.js';

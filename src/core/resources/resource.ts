@@ -6,7 +6,7 @@ import type { Columns } from '../requirements/relations/with-lookup.js';
 import type { Expression } from '../requirements/requirement.js';
 import { ResourceTable } from '../tables/resource-table.js';
 import { andThen, isPlainObject, type Later, type Row } from '../values.js';
-import { Can, checkedTable } from './can.js';
+import { Can } from './can.js';
 import { Declaration, DECLARATION } from './declaration.js';
 import { resourcesOf } from './resources.js';
 import type { CanOptions, GuestResourceRules, Noting, ResourceRules, Spelt } from './types.js';
@@ -34,7 +34,8 @@ export class Resource<T, A extends string = string> {
   /** @internal */
   [FIELD_RULES](decision: Decision): Later<AnyFieldRules> {
     const [resources, declaration] = [resourcesOf(decision.caller.host), this[DECLARATION]];
-    const table = resources.tableOf(declaration) ?? andThen(checkedTable(declaration, decision), (open) => open.table);
+    const table =
+      resources.tableOf(declaration) ?? andThen(resources.open(declaration, decision), (open) => open.table);
     return andThen(table, (described) => resources.rulesOf(declaration, described).fields);
   }
 
@@ -62,7 +63,7 @@ export class Resource<T, A extends string = string> {
     if ('key' in options && typeof key !== 'string' && typeof key !== 'function') {
       throw faulty(`has ${kindOf(key)} as its key. Give the name of a parameter, or a function of the context.`);
     }
-    const make = (): Can => new Can(declaration, action, field, key);
+    const make = (): Can => new Can(resourcesOf, declaration, action, field, key);
     return field === undefined && key === undefined && this.questions.size < MAX_KEPT
       ? entryOf(this.questions, action, make)
       : make();

@@ -1,14 +1,17 @@
 import { AuthzError } from '../errors.js';
 import type { Host } from '../evaluation/caller.js';
+import { Decision } from '../evaluation/decision.js';
+import { withEntry } from '../evaluation/memo.js';
 import { Node } from '../evaluation/node.js';
 import { entryOf, memoize } from '../memoize.js';
 import { role } from '../requirements/function-role.js';
 import type { AnyRequirement } from '../requirements/requirement.js';
 import type { TableSource } from '../tables/resource-table.js';
 import type { Table } from '../tables/table.js';
+import { andThen, type Later } from '../values.js';
 import { assertField, compileReferences, compileRules } from './check-rules.js';
 import { type Declaration, declarationOf } from './declaration.js';
-import { describeAtBoot } from './open-table.js';
+import { describeAtBoot, openTable, OpenTable } from './open-table.js';
 import { readRequirement } from './read-rules.js';
 import { TableRules } from './table-rules.js';
 
@@ -75,6 +78,19 @@ export class Resources {
       this.tables.set(resource, this.tables.get(resource) ?? table);
       return new TableRules(this, resource, table);
     });
+  }
+
+  /** Its table on its connection, found once in a decision. It throws if the rules don't suit the table. */
+  open(resource: Declaration, decision: Decision, transaction?: readonly unknown[]): Later<OpenTable> {
+    const known = decision.memo?.get(resource) as OpenTable | undefined;
+    return (
+      known ??
+      andThen(openTable(resource, decision, this, transaction), (open) => {
+        this.rulesOf(resource, open.table);
+        decision.memo = withEntry(decision.memo, resource, open);
+        return open;
+      })
+    );
   }
 
   /** For the boot: finds the mistakes in a resource, and gives the nodes of its rules. */

@@ -3,7 +3,7 @@ import type { AnyFieldRules } from '../fields/field-rules.js';
 import type { AnyRequirement } from '../requirements/requirement.js';
 import { isKnown } from '../tables/fields.js';
 import type { Column, Relation, Table } from '../tables/table.js';
-import { requirementsOf } from './can.js';
+import { requirementsOf } from './actions.js';
 import { assertField, checkNodes, compileRules } from './check-rules.js';
 import type { Declaration } from './declaration.js';
 import type { FieldWrite } from './definition.js';

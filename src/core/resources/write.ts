@@ -9,7 +9,7 @@ import { shownField } from '../fields/redact.js';
 import { entryOf, memoize } from '../memoize.js';
 import type { Connection, Key, StoredRow } from '../tables/connection.js';
 import type { Column, Table } from '../tables/table.js';
-import { requirementsOf } from './can.js';
+import { requirementsOf } from './actions.js';
 import { isSameValue } from './column-input.js';
 import { Declaration } from './declaration.js';
 import { Draft } from './draft.js';

@@ -9,8 +9,9 @@ import type { Node } from '../../core/evaluation/node.js';
 import type { Outcome, Refusal } from '../../core/evaluation/outcome.js';
 import { Scope } from '../../core/evaluation/scope.js';
 import type { Permission } from '../../core/requirements/classes.js';
-import { type Can, checkedTable } from '../../core/resources/can.js';
+import type { Can } from '../../core/resources/can.js';
 import { KeyedRow } from '../../core/resources/keyed-row.js';
+import { resourcesOf } from '../../core/resources/resources.js';
 import { andThen, ignore, isObservable, isThenable, type Later } from '../../core/values.js';
 import { canOf } from '../boot/compile-requirements.js';
 import type { Handler } from '../boot/handler.js';
@@ -166,7 +167,7 @@ class GuardDecision {
 
   private rowOf(can: Can): KeyedRow {
     const decision = this.decision!;
-    return new KeyedRow(can.resource, decision, checkedTable, async () => {
+    return new KeyedRow(can.resource, decision, resourcesOf(decision.caller.host), async () => {
       try {
         return await this.handler.compiled().keys.read(can, decision.caller.context, this.call.transport === http);
       } catch (error) {
