@@ -29,7 +29,8 @@ export type AuthzErrorCode =
   | 'UNGUARDED_HANDLER'
   | 'UNKNOWN_FIELD'
   | 'UNKNOWN_NAME'
-  | 'UNSUPPORTED_FILTER';
+  | 'UNSUPPORTED_FILTER'
+  | 'UNSUPPORTED_QUERY';
 
 /** Misuse of the library. It is never a denial: the message is for the developer, and says what to change. */
 export class AuthzError extends Error {

@@ -22,6 +22,16 @@ export const MAX_BODY_VALUES = 100_000;
 /** How many rows one of a resource's `…Many` methods takes. */
 export const MAX_ROWS = 10_000;
 
+/** How large a guarded client's query may be, whose conditions and includes may be a client's own. */
+export const QUERY_LIMITS = {
+  depth: 64,
+  values: 1_000_000,
+  conditions: 2000,
+  relations: 100,
+  relationDepth: 8,
+  writes: 20_000,
+};
+
 /** How many refused keys a 403 names, and how long each may be there. */
 export const MAX_ECHOED_KEYS = 100;
 export const MAX_ECHOED_LENGTH = 100;

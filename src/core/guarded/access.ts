@@ -13,6 +13,7 @@ import { ALL, type ExtendedFilterNode, type Formula, NONE } from '../filters/fil
 import { allOf, implies } from '../filters/logic.js';
 import { obstacleIn } from '../filters/obstacle.js';
 import { entryOf } from '../memoize.js';
+import { Declaration } from '../resources/declaration.js';
 import { openOn, OpenTable } from '../resources/open-table.js';
 import { inverseRequirement, readRequirement } from '../resources/read-rules.js';
 import { actionNode, onAnyRow } from '../resources/reads.js';
@@ -32,6 +33,8 @@ export interface GuardedClient {
   readonly ask: <T>(weight: Weight, answer: (caller: Caller) => Later<T>) => Promise<T>;
   /** Whether a resource belongs to this client's schema. `described` is its table, where that is known. */
   owns(source: TableSource, described: Table | undefined): boolean;
+  /** Of several such resources for one table, whether this is the one for this client's own database. */
+  prefers?(described: Table | undefined): boolean;
 }
 
 /** What a query is, for the audit log. */
@@ -47,6 +50,7 @@ class OrmError extends Error {}
 export class GuardedAccess {
   private readonly decision: Decision;
   private readonly resources: Resources;
+  private readonly rules = new Map<Table, TableRules>();
   private readonly filters = new Map<Node, Promise<Formula>>();
 
   private constructor(
@@ -96,10 +100,21 @@ export class GuardedAccess {
 
   /** It throws for a table that has no resource. */
   rulesOf(table: Table): TableRules {
+    return entryOf(this.rules, table, () => this.resources.rulesOf(this.resourceOf(table), table));
+  }
+
+  private resourceOf(table: Table): Declaration {
     const { resources, client } = this;
-    for (const each of resources.all) {
-      if (each.source.id === table.id && client.owns(each.source, resources.tableOf(each)))
-        return resources.rulesOf(each, table);
+    const all = [...resources.all].filter(
+      (each) => each.source.id === table.id && client.owns(each.source, resources.tableOf(each)),
+    );
+    const own = all.length > 1 ? all.filter((each) => client.prefers?.(resources.tableOf(each))) : all;
+    if (own.length === 1) return own[0]!;
+    if (all.length > 1) {
+      throw new AuthzError(
+        'PROVIDER_REPEATED',
+        `A guarded client can't tell which of several resources of ${table.name} is its own. Guard the client that one of them names.`,
+      );
     }
     throw new AuthzError(
       'NOT_REGISTERED',
@@ -139,11 +154,21 @@ export class GuardedAccess {
     return allOf([await this.rows(relation.target), filterable(key, `the key of ${table.name}.${field}`)]);
   }
 
-  /** Whether a field can be read on each of these records, which must have the columns that its rule reads. */
-  async readable(table: Table, field: string, records: readonly Row[]): Promise<Passes> {
-    const rule = this.rulesOf(table).fields.read.get(field);
-    if (!rule) return new Uint8Array(records.length);
-    return new RecordBatch(this.decision, records).judge(remembered(compile(this.caller, rule.requirement)));
+  /** Which of these records the caller may read. Each has all of its columns. */
+  readableRows(table: Table, records: readonly Row[]): Promise<Passes> {
+    return new RecordBatch(this.decision, records).judge(
+      remembered(compile(this.caller, this.rulesOf(table).fields.when)),
+    );
+  }
+
+  /** On which of them each of these listed fields can be read. */
+  async readableFields(table: Table, fields: Iterable<string>, records: readonly Row[]): Promise<Map<string, Passes>> {
+    const [batch, passes] = [new RecordBatch(this.decision, records), new Map<string, Passes>()];
+    for (const field of fields) {
+      const { requirement } = this.rulesOf(table).fields.read.get(field)!;
+      passes.set(field, await batch.judge(remembered(compile(this.caller, requirement))));
+    }
+    return passes;
   }
 
   /** Lets a row that the client gives pass through `@Redact` unchanged. Call it once the row is complete. */

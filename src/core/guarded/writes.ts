@@ -2,6 +2,7 @@ import { Caller } from '../evaluation/caller.js';
 import type { Decision } from '../evaluation/decision.js';
 import type { SentField } from '../fields/body.js';
 import { entryOf } from '../memoize.js';
+import { findRows } from '../resources/find-rows.js';
 import { OpenTable } from '../resources/open-table.js';
 import { TableRules } from '../resources/table-rules.js';
 import { Write } from '../resources/write.js';
@@ -52,6 +53,11 @@ export class GuardedWrites {
 
   async delete(table: Table, keys: readonly Key[]): Promise<void> {
     if (keys.length > 0) await this.on(table).delete(listOf(keys) as Key[]);
+  }
+
+  /** Locks rows before they are written, so that the condition which found them can be asked again. */
+  async lock(table: Table, keys: readonly Key[]): Promise<void> {
+    await findRows(this.open.beside(table), keys, { lock: true });
   }
 
   private on(table: Table): Write {

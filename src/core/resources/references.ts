@@ -23,7 +23,7 @@ interface Pointing {
   readonly keys: readonly Key[];
 }
 
-const REASON = 'points at a row that is missing, or that the caller may not point at';
+export const POINTS_AT_NO_ROW = 'points at a row that is missing, or that the caller may not point at';
 
 const constantDefaultsOf = memoize((table: Table): Row => {
   const entries = [...table.fields()].map((field): [string, unknown] => {
@@ -147,7 +147,7 @@ export class References {
   private async refuseFailing(wanted: ReadonlyMap<Relation, readonly Pointing[]>): Promise<void> {
     const refused = new Map<string, string>();
     for (const [relation, all] of wanted)
-      for (const field of await this.failing(relation, all)) refused.set(field, REASON);
+      for (const field of await this.failing(relation, all)) refused.set(field, POINTS_AT_NO_ROW);
     refuseFields(refused);
   }
 

@@ -15,6 +15,13 @@ export class Refused extends Error {
   }
 }
 
+/** A unique value that another row has. */
+export class Taken extends Refused {
+  constructor() {
+    super(BLAMELESS, { status: 409, message: 'A value that must be unique is taken.' });
+  }
+}
+
 /** Throws the first outcome that is not a pass. */
 export function assertAll(outcomes: readonly Outcome[]): void {
   const failed = outcomes.find((outcome) => outcome !== true);

@@ -19,7 +19,7 @@ import type { OpenTable } from './open-table.js';
 import { readRequirement } from './read-rules.js';
 import { actionNode, outcomeOn } from './reads.js';
 import { References } from './references.js';
-import { assertAll, badInput, Refused, refuseFields } from './refused.js';
+import { assertAll, badInput, Refused, refuseFields, Taken } from './refused.js';
 import { RowJudge, type RowState } from './row-judge.js';
 import type { TableRules } from './table-rules.js';
 import { type OwnFields, WrittenFields } from './written-fields.js';
@@ -352,11 +352,8 @@ function violated(connection: Connection, error: unknown, sent: readonly string[
   if (!violation) return undefined;
   if (violation.kind === 'invalid')
     return badInput('A value is missing, or is not one that can be stored.', violation.fields ?? sent);
-  const message =
-    violation.kind === 'taken'
-      ? 'A value that must be unique is taken.'
-      : 'A related row is missing, or still refers to this one.';
-  return new Refused(BLAMELESS, { status: 409, message });
+  if (violation.kind === 'taken') return new Taken();
+  return new Refused(BLAMELESS, { status: 409, message: 'A related row is missing, or still refers to this one.' });
 }
 
 export async function inTransaction<T>(open: OpenTable, work: (inside: OpenTable) => Promise<T>): Promise<T> {

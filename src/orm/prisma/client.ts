@@ -34,6 +34,7 @@ export interface PrismaClient extends Row {
     readonly transactionOptions: { readonly maxWait: number; readonly timeout: number };
   };
   readonly _extensions: { isEmpty(): boolean; getAllComputedFields(model: string): object | undefined };
+  readonly _previewFeatures: readonly string[];
   readonly _globalOmit?: Readonly<Record<string, Row | undefined>>;
   readonly _originalClient: { $extends(this: PrismaClient, extension: object): PrismaClient };
   readonly _engine: {
@@ -41,6 +42,8 @@ export interface PrismaClient extends Row {
   };
   _createPrismaPromise(run: (transaction?: Transaction) => Promise<void>): PromiseLike<void>;
   _createItxClient(transaction: Transaction, scopeId?: string, scopeState?: object): PrismaClient;
+  $connect(): Promise<void>;
+  $disconnect(): Promise<void>;
   $transaction<T>(work: (client: PrismaClient) => Promise<T>, options: object): Promise<T>;
   $queryRawUnsafe(sql: string, ...values: unknown[]): PromiseLike<Row[]>;
   $executeRawUnsafe(sql: string): PromiseLike<unknown>;

@@ -8,6 +8,7 @@ import { type Dialect, DIALECTS } from '../sql/dialects.js';
 import { isClient, type PrismaClient, Sender } from './client.js';
 import { queriesFor, readLinks, readWhole } from './find-records.js';
 import { assertTransactional, lockRows } from './lock.js';
+import { plainOf } from './plain.js';
 import { PrismaRelations } from './relations.js';
 import { save, violationBehind, whereUnique } from './save.js';
 import { constant, type PrismaColumn, type PrismaTable } from './table.js';
@@ -24,7 +25,8 @@ const PATIENCE = 10 * 60_000;
 /** For each list of extensions, the tables whose queries it has been seen to leave in their transaction. */
 const probed = memoize<object, WeakSet<PrismaTable>>(() => new WeakSet());
 
-export function connectionTo(client: unknown): PrismaConnection | undefined {
+export function connectionTo(given: unknown): PrismaConnection | undefined {
+  const client = plainOf(given);
   if (!isClient(client)) return undefined;
   const { activeProvider, accelerateUrl, adapter } = client._engineConfig;
   const dialect = PROVIDERS.get(activeProvider);

@@ -5,6 +5,7 @@ import type { ColumnType } from '../../core/tables/column-type.js';
 import { isObject, type Row } from '../../core/values.js';
 import { BOOLEAN, DAY, DECIMAL, FLOAT, integer, JSON_TYPE, rangeOf, TEXT, TIMESTAMP, UUID } from '../column-type.js';
 import { isClient, type PrismaClient } from './client.js';
+import { plainOf } from './plain.js';
 import { parseSchema, type Schema, type SchemaField } from './schema.js';
 import type { PrismaColumn, PrismaRelation, PrismaTable } from './table.js';
 
@@ -26,7 +27,8 @@ const describedBy = memoize((config: PrismaClient['_engineConfig']) => ({
 
 /** The table behind a delegate such as `prisma.topic`. */
 export function tableBehind(delegate: unknown): PrismaTable | undefined {
-  const { $parent: client, $name: name } = isObject(delegate) ? delegate : ({} as Row);
+  const plain = plainOf(delegate);
+  const { $parent: client, $name: name } = isObject(plain) ? plain : ({} as Row);
   return isClient(client) ? tablesWith({}, client).get(name as string) : undefined;
 }
 
@@ -47,9 +49,9 @@ function tablesWith(computed: ComputedFields, client: PrismaClient): Tables {
   return entryOf(byComputed, JSON.stringify(computed), () => tablesOf(schema, client, computed));
 }
 
-function tablesOf(schema: Schema, client: Row, computed: ComputedFields): Tables {
+function tablesOf(schema: Schema, client: PrismaClient, computed: ComputedFields): Tables {
   const tables = new Map<string, PrismaTable>();
-  for (const [name, { fields, key, keyName, storedAs, storedIn }] of schema.models) {
+  for (const [name, { fields, key, keyName, compounds, storedAs, storedIn }] of schema.models) {
     const id = name.charAt(0).toLowerCase() + name.slice(1);
     const references = (client[id] as { fields?: Row } | undefined)?.fields;
     const [columns, relations] = [new Map<string, PrismaColumn>(), new Map<string, PrismaRelation>()];
@@ -63,6 +65,8 @@ function tablesOf(schema: Schema, client: Row, computed: ComputedFields): Tables
       provider: schema.provider,
       key: key.every((field) => columns.has(field)) ? key.map((field) => columns.get(field)!) : [],
       keyName: keyName ?? key.join('_'),
+      compounds,
+      config: client._engineConfig,
       storedAs: storedAs ?? name,
       storedIn,
       fields: () => fields.map((field) => field.name),
@@ -146,6 +150,9 @@ function defaultOf({ typeName, list, default: literals }: SchemaField, type: Col
 
 /** Its links are worked out only when they are read. A list needs none, and `@ignore` can hide them. */
 function relationFrom(field: SchemaField, model: string, schema: Schema, tables: Tables): PrismaRelation {
+  const opposite = schema.models
+    .get(field.typeName)!
+    .fields.find((other) => other !== field && other.typeName === model && other.relationName === field.relationName);
   let joined: Pick<PrismaRelation, 'links' | 'junction'> | undefined;
   return {
     many: field.list,
@@ -153,8 +160,9 @@ function relationFrom(field: SchemaField, model: string, schema: Schema, tables:
     get target() {
       return tables.get(field.typeName)!;
     },
+    opposite: opposite?.name,
     get links() {
-      return (joined ??= linksOf(field, tables.get(model)!, this.target, schema)).links;
+      return (joined ??= linksOf(field, opposite, tables.get(model)!, this.target)).links;
     },
     get junction() {
       return this.links && joined!.junction;
@@ -162,12 +170,7 @@ function relationFrom(field: SchemaField, model: string, schema: Schema, tables:
   };
 }
 
-function linksOf(field: SchemaField, table: PrismaTable, target: PrismaTable, { models }: Schema) {
-  const opposite = models
-    .get(target.name)!
-    .fields.find(
-      (other) => other !== field && other.typeName === table.name && other.relationName === field.relationName,
-    );
+function linksOf(field: SchemaField, opposite: SchemaField | undefined, table: PrismaTable, target: PrismaTable) {
   const names = field.links.length > 0 ? field.links : (opposite?.links ?? []).map(([far, near]) => [near, far]);
   const links = names.map(([near, far]) => [table.column(near), target.column(far)] as const);
   if (links.length > 0 && links.flat().every(Boolean)) return { links: links as PrismaRelation['links'] };

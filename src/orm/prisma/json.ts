@@ -1,6 +1,7 @@
 import { AuthzError } from '../../core/errors.js';
 import type { FieldTest, FilterValue } from '../../core/filters/filter.js';
 import { inFamily, valuesOf } from '../../core/filters/kinds.js';
+import { isList, isPlainObject } from '../../core/values.js';
 import { inexact, isOrdering } from '../comparison.js';
 import { assertSendable } from '../narrow.js';
 import type { PrismaColumn } from './table.js';
@@ -10,7 +11,9 @@ import { anyOfMany, type Condition, join, not, OPERATORS, type Where } from './w
 type JsonTest = Extract<FieldTest, { kind: 'at' }>;
 
 /** `Prisma.AnyNull` as a client sends it. The original belongs to a generated client, which a library can't import. */
-const ANY_NULL = { toJSON: () => ({ $type: 'Enum', value: 'AnyNull' }) };
+const ANY_NULL = tagged('Enum', 'AnyNull');
+
+export const DB_NULL = tagged('Enum', 'DbNull');
 
 /** Text that no writer of JSON escapes. MariaDB and SQLite compare a string as it is spelt. */
 const PLAIN = /^[\w .:@*$#-]*$/;
@@ -18,6 +21,17 @@ const PLAIN = /^[\w .:@*$#-]*$/;
 const FIX = 'Keep the value in a column.';
 
 const TEXT_FILTERS = { contains: 'string_contains', startsWith: 'string_starts_with', endsWith: 'string_ends_with' };
+
+function tagged($type: string, value: string): object {
+  return { toJSON: () => ({ $type, value }) };
+}
+
+/** Prisma gives a meaning to some keys and strings, such as `$type` and `'DbNull'`, so JSON goes as the text that the client itself would send. */
+export function asJson(value: unknown): unknown {
+  return value === null || typeof value === 'string' || isPlainObject(value) || isList(value)
+    ? tagged('Json', JSON.stringify(value))
+    : value;
+}
 
 /** Prisma reads both SQL's NULL and JSON's as `null`. */
 export function jsonIsNull(field: string): Condition {

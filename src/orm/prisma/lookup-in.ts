@@ -2,6 +2,7 @@ import { AuthzError, didYouMean, kindOf } from '../../core/errors.js';
 import { Lookup } from '../../core/tables/lookup.js';
 import { isObject } from '../../core/values.js';
 import { tableBehind } from './describe.js';
+import { isGuarded, plainOf } from './plain.js';
 import { PrismaRelations } from './relations.js';
 
 /** The names of a client's models, such as `'topic'`. */
@@ -23,7 +24,8 @@ export function lookupIn<Client extends object>(
   client: (() => Client) | Client,
   model: NoInfer<PrismaModelName<Client>>,
 ): Lookup {
-  if (typeof client === 'function') return new Lookup(() => relationsIn(client(), model));
+  if (typeof client === 'function') return new Lookup(() => relationsIn(plainOf(client()), model));
+  if (isGuarded(client)) return new Lookup(() => relationsIn(plainOf(client), model));
   const relations = relationsIn(client, model);
   return new Lookup(() => relations);
 }

@@ -2,11 +2,12 @@
 import { digitsOf } from '../../core/filters/digits.js';
 import { keyIn } from '../../core/resources/find-rows.js';
 import { type Changes, type Key, OrmValue, type Violation } from '../../core/tables/connection.js';
-import { isList, isObject, isPlainObject, type Row } from '../../core/values.js';
+import { isList, isObject, type Row } from '../../core/values.js';
 import type { Dialect } from '../sql/dialects.js';
 import { violationIn } from '../sql/violations.js';
 import { diverted, driverCodeOf, Sender } from './client.js';
 import { readWhole } from './find-records.js';
+import { asJson, DB_NULL } from './json.js';
 import { columnsOf, type PrismaTable } from './table.js';
 import { parameterLimit } from './value-lists.js';
 
@@ -79,21 +80,13 @@ async function saveData(sender: Sender, table: PrismaTable, data: Row, key: Key 
   }
 }
 
-/**
- * Prisma gives a meaning to some keys and strings, such as `$type` and `'DbNull'`, so JSON goes as the text that the client itself
- * would send. `null` empties the column, as `Prisma.DbNull` does.
- */
+/** `null` empties the column, as `Prisma.DbNull` does. */
 function withJson(data: Row, table: PrismaTable): Row {
-  const tagged = ($type: string, value: string): object => ({ toJSON: () => ({ $type, value }) });
-  const asJson = (value: unknown): unknown =>
-    value === null || typeof value === 'string' || isPlainObject(value) || isList(value)
-      ? tagged('Json', JSON.stringify(value))
-      : value;
   const written = { ...data };
   for (const { name, typeName, type } of columnsOf(table)) {
     const value = data[name];
     if (typeName !== 'Json' || value === undefined) continue;
-    if (type.kind !== 'list') written[name] = value === null ? tagged('Enum', 'DbNull') : asJson(value);
+    if (type.kind !== 'list') written[name] = value === null ? DB_NULL : asJson(value);
     else if (isList(value)) written[name] = value.map(asJson);
   }
   return written;

@@ -29,6 +29,8 @@ interface SchemaModel {
   readonly key: readonly string[];
   /** What `@@id` calls a composite key in a `where`, if it says. */
   readonly keyName: string | undefined;
+  /** The fields of each `@@id` and `@@unique` that has several, by what a `where` calls it. */
+  readonly compounds: ReadonlyMap<string, readonly string[]>;
   /** The names that `@@map` and `@@schema` give. */
   readonly storedAs: string | undefined;
   readonly storedIn: string | undefined;
@@ -71,9 +73,19 @@ function modelFrom(lines: readonly Token[][]): SchemaModel {
     fields: fields.map(fieldFrom),
     key: namesIn(key),
     keyName: textOf(argumentOf(all, '@@id', 'name', true)?.[0]),
+    compounds: new Map(lines.flatMap(compoundIn)),
     storedAs: nameGiven(all, '@@map'),
     storedIn: nameGiven(all, '@@schema'),
   };
+}
+
+function compoundIn(line: readonly Token[]): [string, string[]][] {
+  const [attribute] = line;
+  if (attribute !== '@@id' && attribute !== '@@unique') return [];
+  const fields = namesIn(argumentOf(line, attribute, 'fields')?.[0]);
+  return fields.length > 1
+    ? [[textOf(argumentOf(line, attribute, 'name', true)?.[0]) ?? fields.join('_'), fields]]
+    : [];
 }
 
 function fieldFrom([name, typeName, ...rest]: readonly Token[]): SchemaField {

@@ -16,6 +16,8 @@ export interface PrismaColumn extends Column, Partial<Pick<SchemaField, 'typeNam
 
 export interface PrismaRelation extends Relation {
   readonly target: PrismaTable;
+  /** The target's field for the same relation, unless it has `@ignore`. */
+  readonly opposite: string | undefined;
   readonly links: readonly (readonly [near: PrismaColumn, far: PrismaColumn])[];
 }
 
@@ -26,6 +28,10 @@ export interface PrismaTable extends Table {
   readonly key: readonly PrismaColumn[];
   /** What a composite key is called in a `where`. */
   readonly keyName?: string;
+  /** The fields of each composite key or unique constraint, by that name. */
+  readonly compounds?: ReadonlyMap<string, readonly string[]>;
+  /** The configuration of the client that it was read from. */
+  readonly config?: { readonly inlineSchema: string };
   /** Its name in the database, and its schema there if the model names one. */
   readonly storedAs?: string;
   readonly storedIn?: string;

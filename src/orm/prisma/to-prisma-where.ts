@@ -7,6 +7,8 @@ import { constant, UNKNOWN_TABLE } from './table.js';
 import { translate } from './translate.js';
 import { writeLists } from './value-lists.js';
 
+const filters = new WeakMap<object, Filter>();
+
 /**
  * The `where` for the rows that the filter allows. Combine it with others in an `AND`.
  *
@@ -29,6 +31,17 @@ export function toPrismaWhere(filter: Filter, model?: { readonly fields: object 
   }
   if (!table.hasUnknownColumns) assertFilterOf(table, filter, 'toPrismaWhere()');
   const where = translate(filter, table, false);
-  if (typeof where !== 'boolean') return { AND: writeLists(where, table) };
-  return { AND: where && table.hasUnknownColumns ? [] : [constant(table, where)] };
+  const AND =
+    typeof where !== 'boolean'
+      ? writeLists(where, table)
+      : where && table.hasUnknownColumns
+        ? []
+        : [constant(table, where)];
+  for (const condition of AND) filters.set(condition, filter);
+  return { AND };
+}
+
+/** The filter behind a condition that `toPrismaWhere()` made. */
+export function filterBehind(condition: object): Filter | undefined {
+  return filters.get(condition);
 }

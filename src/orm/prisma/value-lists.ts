@@ -2,6 +2,7 @@
 // `in` list, and adds up the results. That is right for a list that every row must be in. Under OR it repeats rows, and
 // under NOT it gives forbidden ones. The application's own conditions count too, so even a short list is not safe.
 import { AuthzError } from '../../core/errors.js';
+import { badInput } from '../../core/resources/refused.js';
 import { isList, isPlainObject } from '../../core/values.js';
 import { constant, type PrismaTable } from './table.js';
 import { anyOfMany, type Condition } from './where.js';
@@ -39,19 +40,20 @@ export function countParameters(written: unknown): number {
 
 /**
  * Writes the lists of a condition so that no split can change its rows. A list that must stay whole becomes a test for
- * each value. A long one stays an `in`, beside a `notIn`, with which Prisma fails rather than splits.
+ * each value. A long one stays an `in`, beside a `notIn`, with which Prisma fails rather than splits. `isRequired` is
+ * whether every row of the query must meet the condition.
  */
-export function writeLists(where: Condition, table: PrismaTable): Condition[] {
+export function writeLists(where: Condition, table: PrismaTable, isRequired = true): Condition[] {
   const limit = parameterLimit(table);
   // Prisma overlooks the `notIn` inside an application's relation filter, so it is kept for limits that are hard to reach.
   if (limit >= PARAMETER_LIMITS.postgresql! && !table.hasUnknownColumns) {
     const writer = new ListWriter(SHORT_LIST);
-    const written = writer.condition(where, true);
+    const written = writer.condition(where, isRequired);
     if (!writer.needsGuard && writer.fits(limit)) return [written];
     if (writer.parameters <= limit) return [written, constant(table, true)];
   }
   const writer = new ListWriter(Infinity);
-  const written = writer.condition(where, true);
+  const written = writer.condition(where, isRequired);
   if (writer.fits(limit)) return [written];
   throw new AuthzError(
     'UNSUPPORTED_FILTER',
@@ -59,6 +61,13 @@ export function writeLists(where: Condition, table: PrismaTable): Condition[] {
       'It would split a list that is under NOT, OR or is.some(), and give the wrong rows. ' +
       'Keep those values in a table, and read it with is.some() or is.related().',
   );
+}
+
+/** Where a long list stays an `in`, a query with rules in its relations must be too small for Prisma to split. */
+export function assertUnsplit(args: Condition, table: PrismaTable): void {
+  const limit = parameterLimit(table);
+  if (limit >= PARAMETER_LIMITS.postgresql! && countParameters(args) > limit)
+    throw badInput(`The query has over ${limit} values, with those of its rules.`);
 }
 
 class ListWriter {

@@ -34,6 +34,7 @@ function forEachDatabase(source, prefix = '') {
 const schemas = {
   ...forEachDatabase(sourceOf('schema.prisma')),
   ...forEachDatabase(sourceOf('tracker.prisma'), 'tracker-'),
+  ...forEachDatabase(sourceOf('wiki.prisma'), 'wiki-'),
   archive: sourceOf('archive.prisma'),
 };
 

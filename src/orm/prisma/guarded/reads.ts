@@ -1,0 +1,146 @@
+// The methods of a model that read.
+import { identityOfKey, keyIn } from '../../../core/resources/find-rows.js';
+import type { Key } from '../../../core/tables/connection.js';
+import { isPlainObject, type Row } from '../../../core/values.js';
+import { among } from '../find-keys.js';
+import type { PrismaTable } from '../table.js';
+import { join } from '../where.js';
+import { columnNamed, itemsOf, objectOf } from './arguments.js';
+import { testsOf } from './column-tests.js';
+import { readableWhere, uniqueWhere } from './conditions.js';
+import { AGGREGATES, allRowsOf, PAGE, pageOf, rowsWhere } from './page.js';
+import { type Query, written } from './query.js';
+import { SELECTION, selectionOf } from './selection.js';
+
+/** A method of a model: the arguments that it understands, and how it is answered. */
+export interface Operation {
+  readonly action: 'read' | 'create' | 'update' | 'delete';
+  readonly takes: readonly string[];
+  run(query: Query, table: PrismaTable, args: Row, name: string): Promise<unknown>;
+}
+
+export const RESULT = [...SELECTION, 'relationLoadStrategy'];
+
+/** With a composite key and a rule, more could pass SQLite's limit on parameters. */
+const KEYS_IN_A_READ = 200;
+
+const findUnique: Operation = {
+  action: 'read',
+  takes: ['where', ...RESULT],
+  async run(query, table, args, name) {
+    const { unique, matching } = await uniqueWhere(query, table, args.where);
+    const { select, show } = await selectionOf(query, rowsWhere(allRowsOf(query, table), matching), args);
+    const row = await query.send<Row | null>(table, name, {
+      where: unique,
+      select,
+      ...picked(args, ['relationLoadStrategy']),
+    });
+    return row && (await show([row]))[0];
+  },
+};
+
+const findMany: Operation = {
+  action: 'read',
+  takes: [...PAGE, 'distinct', ...RESULT],
+  async run(query, table, args, name) {
+    const [rows, where] = [allRowsOf(query, table), await readableWhere(query, table, args.where)];
+    const page = await pageOf(query, rows, where, args);
+    const { select, show } = await selectionOf(query, rowsWhere(rows, where), args);
+    const found = await query.send<Row | Row[] | null>(table, name, {
+      ...page,
+      select,
+      ...picked(args, ['relationLoadStrategy']),
+    });
+    return name === 'findMany' ? show(found as Row[]) : found && (await show([found as Row]))[0];
+  },
+};
+
+/** `own` are the arguments that name the fields to count, sum or group by. */
+function summary(own: readonly string[]): Operation {
+  return {
+    action: 'read',
+    takes: [...PAGE, ...own],
+    async run(query, table, args, name) {
+      const used = [...itemsOf(args.by)];
+      for (const key of ['select', ...AGGREGATES]) {
+        const fields = isPlainObject(args[key]) ? args[key] : {};
+        used.push(...Object.keys(fields).filter((field) => field !== '_all' && fields[field] !== false));
+      }
+      const having = args.having === undefined ? {} : { having: havingOf(query, table, args.having, used) };
+      const page = await pageOf(
+        query,
+        allRowsOf(query, table),
+        await readableWhere(query, table, args.where),
+        args,
+        used,
+      );
+      return query.send(table, name, { ...picked(args, own), ...having, ...page });
+    },
+  };
+}
+
+export const READS: Readonly<Record<string, Operation>> = {
+  findUnique,
+  findUniqueOrThrow: findUnique,
+  findFirst: findMany,
+  findFirstOrThrow: findMany,
+  findMany,
+  count: summary(['select']),
+  aggregate: summary(AGGREGATES),
+  groupBy: summary(['by', 'having', ...AGGREGATES]),
+};
+
+/** Its fields are added to `used`, which makes them readable on every row. So it only needs safe values. */
+function havingOf(query: Query, table: PrismaTable, having: unknown, used: unknown[]): Row {
+  const entries = Object.entries(objectOf(having, 'having')).map(([key, given]) => {
+    query.spend('conditions');
+    if (['AND', 'OR', 'NOT'].includes(key))
+      return [key, itemsOf(given).map((each) => havingOf(query, table, each, used))];
+    const column = columnNamed(table, key);
+    used.push(key);
+    const safe = (filter: unknown): Row => {
+      const { _count, _sum, _avg, _min, _max, ...own } = isPlainObject(filter) ? filter : { equals: filter };
+      const tests = testsOf(table, column, own);
+      used.push(...tests.flatMap(({ fields }) => fields));
+      const aggregates = Object.entries({ _count, _sum, _avg, _min, _max }).filter(([, each]) => each !== undefined);
+      return {
+        ...tests.map(({ filter }) => filter).reduce(merged, {}),
+        ...Object.fromEntries(aggregates.map(([name, each]) => [name, safe(each)])),
+      };
+    };
+    return [key, safe(given)];
+  });
+  return Object.fromEntries(entries) as Row;
+}
+
+/** Puts the operators of one filter together again. */
+function merged(all: Row, { not, ...others }: Row): Row {
+  if (not === undefined) return { ...all, ...others };
+  return { ...all, ...others, not: isPlainObject(all.not) ? merged(all.not, not as Row) : not };
+}
+
+/** The rows of a write, as `args` selects them. One that the caller may not read is given as its key. */
+export async function readBack(query: Query, table: PrismaTable, keys: readonly Key[], args: Row): Promise<Row[]> {
+  const [names, found] = [table.key.map(({ name }) => name), new Map<string, Row>()];
+  for (let start = 0; start < keys.length; start += KEYS_IN_A_READ) {
+    query.startWrite();
+    const some = keys.slice(start, start + KEYS_IN_A_READ);
+    const where = join('AND', [among(some, names, table), await query.readable(table)]);
+    const { select, show } = await selectionOf(query, rowsWhere(allRowsOf(query, table), where), args);
+    const rows = await query.send<Row[]>(table, 'findMany', {
+      where: written(where, table),
+      select,
+      take: some.length,
+    });
+    (await show(rows)).forEach((copy, index) =>
+      found.set(identityOfKey(table.key, keyIn(rows[index]!, table.key)), copy),
+    );
+  }
+  const keyAlone = (key: Key): Row =>
+    query.access.mark(table, Object.fromEntries(names.map((name, index) => [name, key[index]])));
+  return keys.map((key) => found.get(identityOfKey(table.key, key)) ?? keyAlone(key));
+}
+
+function picked(args: Row, keys: readonly string[]): Row {
+  return Object.fromEntries(Object.entries(args).filter(([key]) => keys.includes(key)));
+}
