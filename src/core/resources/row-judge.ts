@@ -238,6 +238,9 @@ export function unsavedRow(values: ColumnValues, table: Table, onRead?: (field: 
         if (table.column(field) ?? table.embedded(field) ?? table.computed(field)) throw new NotSavedYet();
         return undefined;
       },
+      has(known, field) {
+        return field in known || this.get!(known, field, known) !== undefined;
+      },
       ownKeys(known) {
         if (!isWhole()) throw new NotSavedYet();
         return Reflect.ownKeys(known);

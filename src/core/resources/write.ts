@@ -67,8 +67,10 @@ export class Write {
     await this.references.planLinks(drafts, () => false);
     const demands = [...this.creating(drafts), ...this.fieldDemands(drafts)];
     await this.judgeUnsaved(drafts, demands);
-    const keys = await this.saving(drafts, (connection, table) => connection.insert(table, drafts));
-    return this.judgeSaved(drafts, keys, demands);
+    return this.references.aroundSave(async () => {
+      const keys = await this.saving(drafts, (connection, table) => connection.insert(table, drafts));
+      return this.judgeSaved(drafts, keys, demands);
+    });
   }
 
   async update(updates: readonly Update[], action: string, own: readonly OwnFields[]): Promise<StoredRow[]> {
@@ -130,18 +132,20 @@ export class Write {
     ];
     await this.judgeUnsaved(all, demands);
     const changed = all.filter((draft) => draft.fields.size > 0);
-    if (changed.length > 0)
-      await this.saving(changed, (connection, table) =>
-        connection.update(
-          table,
-          changed.map((draft) => [draft.stored!, draft]),
-        ),
+    const rows = await this.references.aroundSave(async () => {
+      if (changed.length > 0)
+        await this.saving(changed, (connection, table) =>
+          connection.update(
+            table,
+            changed.map((draft) => [draft.stored!, draft]),
+          ),
+        );
+      return this.judgeSaved(
+        all,
+        all.map(({ stored }) => keyIn(stored!.values, rules.table.key)),
+        demands,
       );
-    const rows = await this.judgeSaved(
-      all,
-      all.map(({ stored }) => keyIn(stored!.values, rules.table.key)),
-      demands,
-    );
+    });
     const saved = new Map(all.map(({ stored }, index) => [stored!, rows[index]!]));
     return locked.map((row) => saved.get(row)!);
   }
@@ -168,8 +172,9 @@ export class Write {
   ): Promise<(StoredRow & RowState)[]> {
     const rows = (await findRows(this.open, keys, { lock: true })).map((row) => row && this.stateOf(row));
     const distinct = [...new Set(rows)];
-    if (!distinct.includes(undefined))
-      await this.judge.ask([node, ...later].map((each) => [each, distinct as RowState[]]));
+    // The roles run for a missing row too, or the error of one would show that a hidden row is there.
+    const asked = distinct.includes(undefined) ? [] : (distinct as RowState[]);
+    await this.judge.ask([node, ...later].map((each) => [each, asked]));
     assertAll([await outcomeOn(this.resource, this.judge, node, distinct)]);
     return rows as (StoredRow & RowState)[];
   }
@@ -231,7 +236,6 @@ export class Write {
         (await judge.judge(demand.node, statesOf(demand))).filter((outcome) => outcome instanceof Refusal),
       );
     this.assertFieldsPassed();
-    await this.references.checkWaiting();
   }
 
   /** Step 3. */

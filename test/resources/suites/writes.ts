@@ -297,6 +297,43 @@ export function writes(bed: Bed): void {
       ]);
     });
 
+    it('does not let it either where they read a column that waits for the save, or that a hook changes', async () => {
+      const hasMine = viaSome('tasks', where({ authorId: 2 }));
+      const bootWith = (references) => boot(withWrite([{ title: anyone, projectId: { references } }]));
+      const create = ({ authz, Tasks }: any, title = 'new') => authz.for(bob).on(Tasks).create({ title, projectId: 1 });
+      const omitted = await bootWith((task) => (task.assigneeId ? anyone : hasMine));
+      const made = await bootWith((task) => (task[primary].toString() ? hasMine : anyone));
+      for (const app of [omitted, made]) expect(await refusal(() => create(app))).toEqual([403, 'projectId']);
+      expect(made.logs.warnings).toEqual([expect.stringContaining("the references of 'projectId' follows a relation")]);
+      if (has('hooks')) {
+        const hooked = await bootWith((task) => (task.assigneeId ? hasMine : anyone));
+        expect(await refusal(() => create(hooked, 'assign:2'))).toEqual([403, 'projectId']);
+      }
+      await create(await boot());
+      expect(await create(omitted)).toMatchObject({ projectId: 1 });
+    });
+
+    it('takes `in` for a read of a column that waits for the save', async () => {
+      const references = (task) =>
+        'title' in task && !('colour' in task) && 'assigneeId' in task ? not(anyone) : anyone;
+      const { authz, Tasks } = await boot(withWrite([{ title: anyone, projectId: { references } }]));
+      const create = () => authz.for(bob).on(Tasks).create({ title: 'new', projectId: 1 });
+      expect(await refusal(create)).toEqual([403, 'projectId']);
+    });
+
+    it('shows no hidden target by the failure of a save that references waits for', async () => {
+      const references = (task) => (task[primary] > 0 ? shortRole<any>('Web', { name: 'Web' }) : anyone);
+      const { authz, Tasks } = await boot((rules) =>
+        withActions(() => ({ create: anyone }))(withWrite([{ title: anyone, projectId: { references } }])(rules)),
+      );
+      const untitled = (projectId) => refusal(() => authz.for(ann).on(Tasks).create({ projectId }));
+      expect([await untitled(3), await untitled(99), (await untitled(1))[0]]).toEqual([
+        [403, 'projectId'],
+        [403, 'projectId'],
+        400,
+      ]);
+    });
+
     it('judges a function on the new row before the save, and on the stored one', async () => {
       const Short = resourceRole('Short', { check: (_, task) => task.title.length < 8 });
       const { authz, Tasks } = await boot(
