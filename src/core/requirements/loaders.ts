@@ -12,6 +12,11 @@ export function loadersIn(root: Node): Node[] {
   return [...outsideResources].filter((node) => node.loads && (!node.table || unenclosed.has(node)));
 }
 
+/** The `can()`s that judge the record which this permission loads. */
+export function cansInside(permission: Node): Node[] {
+  return [...permission.operands[0]!.reachable(passesNothingOn)].filter((node) => node.loads && node.table);
+}
+
 /** A `can()` that loads, and the operator that could make a pass of its failure. */
 export function negatedLoader(root: Node): { can: Node; under: Node } | undefined {
   for (const under of root.reachable(passesNothingOn)) {

@@ -69,6 +69,10 @@ export class KeyedRow extends Scope {
     return this.readable;
   }
 
+  async isReadable(): Promise<boolean> {
+    return (await this.readableRow()) !== null;
+  }
+
   /** The refusal for a row that is missing or hidden. */
   missing(): Promise<Refusal> {
     return missingRow(this.of, this.decision);

@@ -11,14 +11,7 @@ import { resourcesOf } from '../../core/resources/resources.js';
 import type { Class } from '../../core/values.js';
 import { classOf } from '../internals/container.js';
 import { fieldsRun, graphqlServers } from '../internals/graphql.js';
-import {
-  handlesMessages,
-  hasForeignConstructor,
-  isGateway,
-  payloadNames,
-  sendsOwnMessages,
-  sendsOwnResponse,
-} from '../internals/metadata.js';
+import { hasForeignConstructor, isGateway, sendsOwnMessages, sendsOwnResponse } from '../internals/metadata.js';
 import { parametersOf, routesOf, tidyPath } from '../internals/routes.js';
 import { type Declaration, needsGuard, type Redaction } from './declarations.js';
 import { opensToGuestsByAccident } from './guest-analysis.js';
@@ -99,11 +92,8 @@ export class BootChecks {
 
   /** A resolver's arguments are known only once there is a schema. */
   private checkKeys(handler: Handler): void {
-    const { kind, type, method, methodName } = handler;
+    const { kind, type } = handler;
     const { keys } = handler.compiled();
-    if (kind === 'ws' || handlesMessages(method)) {
-      keys.expect({ kind: 'payload', place: 'its payload', names: payloadNames(type, methodName) });
-    }
     if (kind !== 'http') return;
     // Several modules may serve one controller, each under its own path.
     for (const controller of new DiscoveryService(this.modules).getControllers()) {

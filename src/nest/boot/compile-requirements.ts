@@ -4,9 +4,9 @@ import type { Host } from '../../core/evaluation/caller.js';
 import type { Node } from '../../core/evaluation/node.js';
 import { entryOf } from '../../core/memoize.js';
 import { and } from '../../core/requirements/and.js';
-import { loadersIn, negatedLoader, unloadedRole } from '../../core/requirements/loaders.js';
+import { cansInside, loadersIn, negatedLoader, unloadedRole } from '../../core/requirements/loaders.js';
 import { Can } from '../../core/resources/can.js';
-import { DECLARATION, isResource } from '../../core/resources/declaration.js';
+import { type Declaration, DECLARATION, isResource } from '../../core/resources/declaration.js';
 import { resourcesOf } from '../../core/resources/resources.js';
 import type { ResourceParameter } from './declarations.js';
 import { RowKeys } from './row-keys.js';
@@ -17,6 +17,8 @@ export interface CompiledRequirements {
   readonly permissions: readonly Node[];
   /** Each `can()` in it that loads, with the first one that means the same row. */
   readonly rows: ReadonlyMap<Node, Node>;
+  /** Each permission that loads a row of a resource, with the resources that judge it. */
+  readonly loadedRows: ReadonlyMap<Node, readonly Declaration[]>;
   readonly keys: RowKeys;
   /** One node for each thing that is loaded. */
   readonly loaders: readonly Node[];
@@ -71,7 +73,13 @@ export function compileRequirements(
         `${names.join(' and ')}. Name one, as in @AuthorizedResource(${names[0]}).`,
     );
   });
-  return { node, permissions: all.filter((each) => !each.table), rows, keys, loaders, resources };
+  const permissions = all.filter((each) => !each.table);
+  const loadedRows = new Map<Node, Declaration[]>();
+  for (const permission of permissions) {
+    const judging = new Set(cansInside(permission).map((can) => canOf(can).resource));
+    if (judging.size > 0) loadedRows.set(permission, [...judging]);
+  }
+  return { node, permissions, rows, loadedRows, keys, loaders, resources };
 }
 
 export function canOf({ data }: Node): Can {

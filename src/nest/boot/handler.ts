@@ -1,6 +1,6 @@
 import type { Host } from '../../core/evaluation/caller.js';
 import type { Class } from '../../core/values.js';
-import { type HandlerKind, handlesMessages, parameterData } from '../internals/metadata.js';
+import { type HandlerKind, handlesMessages, parameterData, payloadNames } from '../internals/metadata.js';
 import type { AuthzOptions } from './authz.options.js';
 import { type CompiledRequirements, compileRequirements } from './compile-requirements.js';
 import { type Declarations, type Redaction, ResourceParameter } from './declarations.js';
@@ -79,7 +79,11 @@ export class Handler {
 
   /** Compiled on first use, since a hybrid application's microservice may get a message before boot has checked it. */
   compiled(): CompiledRequirements {
-    return (this.result ??= compileRequirements(this, this.settings));
+    if (this.result) return this.result;
+    const result = compileRequirements(this, this.settings);
+    if (this.kind === 'ws' || handlesMessages(this.method))
+      result.keys.expect({ kind: 'payload', place: 'its payload', names: payloadNames(this.type, this.methodName) });
+    return (this.result = result);
   }
 
   /** Sockets and microservices hand `@AuthorizedResource()` a copy of the arguments, which leads to no call. */

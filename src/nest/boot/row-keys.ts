@@ -7,7 +7,7 @@ import type { Resources } from '../../core/resources/resources.js';
 import { isObject } from '../../core/values.js';
 import type { AnyContext, AuthzContext } from '../../core/context.js';
 
-/** The names under which a handler's calls bring values. A payload may have more than those that its handler declares. */
+/** The names under which a handler's calls bring values. Those of a payload are the ones that the handler takes by name. */
 export interface Inputs {
   readonly kind: 'route' | 'resolver' | 'payload';
   /** As in `the route /tasks/:id`. */
@@ -15,9 +15,11 @@ export interface Inputs {
   readonly names: readonly string[];
 }
 
+const NONE = { route: 'no parameter', resolver: 'no argument', payload: 'no property that the handler takes by name' };
+
 export class RowKeys {
   private readonly inputs: Inputs[] = [];
-  private isChecked = false;
+  private readonly checked = new Set<Inputs['kind']>();
 
   constructor(
     private readonly handler: string,
@@ -43,32 +45,21 @@ export class RowKeys {
   }
 
   /** The key as this call sent it, or `undefined`. Call it once the resource's table is known. */
-  read(can: Can, context: AnyContext, isRoute: boolean): unknown {
-    const { resource } = can;
-    const [source, params] = [this.sourceOf(can), isObject(context.params) ? context.params : {}];
-    this.checkAtCall(isRoute && params);
-    if (source !== undefined) return typeof source === 'string' ? params[source] : source(context as AuthzContext);
-
-    const declared = (!isRoute && this.inputs.find(({ kind }) => kind === 'payload')?.names) || [];
-    const own = this.usualNames(resource).filter((name) => !this.isAnothers(name, resource));
-    const wanted = own.some((name) => declared.includes(name)) ? own.filter((name) => declared.includes(name)) : own;
-    const sent = wanted.filter((name) => params[name] !== undefined);
-    if (sent.length <= 1) return sent.length === 0 ? undefined : params[sent[0]!];
-    this.resources.host.warnOnce(
-      `${this.handler} got a message with ${sent.join(' and ')}, and answered that there is no such ${resource.name}, ` +
-        `since either could be its key. Name one, as in ${withKey(can, `'${sent.at(-1)}'`)}.`,
-    );
-    return undefined;
-  }
-
-  /** `params` are those of an HTTP call, whose route boot may not have found. */
-  private checkAtCall(params: object | false): void {
-    if (params && !this.inputs.some(({ kind }) => kind === 'route')) {
-      this.check({ kind: 'route', place: 'its route', names: Object.keys(params) });
-    }
-    if (this.isChecked) return;
-    for (const inputs of this.inputs) this.check(inputs);
-    this.isChecked = this.cans.every(({ resource }) => this.resources.tableOf(resource));
+  read(can: Can, context: AnyContext, kind: Inputs['kind']): unknown {
+    const params = isObject(context.params) ? context.params : {};
+    const known = this.inputs.filter((each) => each.kind === kind);
+    // Boot may not have found the handler. A client can't add a parameter to a route, as it can a property to a message.
+    const unknown: Inputs =
+      kind === 'route'
+        ? { kind, place: 'its route', names: Object.keys(params) }
+        : { kind: 'payload', place: 'its payload', names: [] };
+    const places = known.length > 0 ? known : [unknown];
+    if (!this.checked.has(kind)) for (const inputs of places) this.check(inputs);
+    if (known.length > 0 && this.cans.every(({ resource }) => this.resources.tableOf(resource))) this.checked.add(kind);
+    if (typeof can.key === 'function') return can.key(context as AuthzContext);
+    // Each of a handler's routes or fields has one of these names, and none of the others.
+    const names = can.key === undefined ? places.map((inputs) => this.sourceIn(inputs, can) as string) : [can.key];
+    return names.map((name) => params[name]).find((value) => value !== undefined);
   }
 
   private check(inputs: Inputs): void {
@@ -82,7 +73,7 @@ export class RowKeys {
     const columns = this.resources.tableOf(resource)?.key.map(({ name }) => name);
     const faulty = (problem: string): AuthzError =>
       new AuthzError('MISSING_LOADER', `${this.handler} requires ${resource.name}.can('${can.action}'), ${problem}`);
-    const has = `${place} has ${names.join(' and ') || `no ${kind === 'route' ? 'parameter' : 'argument'}`}`;
+    const has = `${place} has ${names.join(' and ') || NONE[kind]}`;
 
     if (kind === 'route' && columns && columns.length > 1) {
       const example = `({ params }) => ({ ${columns.map((name) => `${name}: params.${name}`).join(', ')} })`;
@@ -96,7 +87,7 @@ export class RowKeys {
     const found = names.filter((name) => usual.includes(name));
     const couldHoldKey = kind === 'route' ? names.length === 1 : names.length > 0;
     if (couldHoldKey && found.length === 1 && (this.sourceOf(can) ?? found[0]) === found[0]) return found[0];
-    if (found.length === 0 && (kind === 'payload' || (couldHoldKey && !columns))) return undefined;
+    if (found.length === 0 && couldHoldKey && !columns) return undefined;
     throw faulty(
       `but can't tell its row's key: ${has}. It takes ${kind === 'route' ? "a route's only parameter" : 'the one argument'} ` +
         `that is named ${usual.join(' or ')}. Say where the key is, as in ${withKey(can, "'name'")} or { key: (ctx) => … }.`,
@@ -117,13 +108,6 @@ export class RowKeys {
           'Give each its own { key }, or reach one from the other with via().',
       );
     }
-  }
-
-  private isAnothers(name: string, own: Declaration): boolean {
-    return this.cans.some(
-      ({ resource, key }) =>
-        resource !== own && (key === undefined ? this.usualNames(resource).includes(name) : key === name),
-    );
   }
 
   private usualNames(resource: Declaration): string[] {

@@ -45,6 +45,13 @@ export function isAnswer(error: unknown): boolean {
   return error instanceof HttpException || isMessageException(error) || (isObject(error) && 'extensions' in error);
 }
 
+/** The status of an `HttpException`, also in the form that a message's transport has given it. */
+export function statusOf(error: unknown): unknown {
+  if (error instanceof HttpException) return error.getStatus();
+  const body = isMessageException(error) && (error as { getError(): unknown }).getError();
+  return isObject(body) ? body.statusCode : undefined;
+}
+
 export function inTransport(error: unknown, transport: Transport | undefined): Later<unknown> {
   return error instanceof HttpException && transport?.exception ? transport.exception(error) : error;
 }

@@ -4,21 +4,25 @@ import { AuthzError } from '../../core/errors.js';
 import type { Caller } from '../../core/evaluation/caller.js';
 import { decide } from '../../core/evaluation/decide.js';
 import { Decision } from '../../core/evaluation/decision.js';
+import { evaluateWhole } from '../../core/evaluation/evaluate.js';
 import { type Memo, withEntry } from '../../core/evaluation/memo.js';
 import type { Node } from '../../core/evaluation/node.js';
 import type { Outcome, Refusal } from '../../core/evaluation/outcome.js';
 import { Scope } from '../../core/evaluation/scope.js';
+import type { Formula } from '../../core/filters/filter.js';
 import type { Permission } from '../../core/requirements/classes.js';
 import type { Can } from '../../core/resources/can.js';
 import { KeyedRow } from '../../core/resources/keyed-row.js';
+import { LoadedRow } from '../../core/resources/loaded-row.js';
 import { resourcesOf } from '../../core/resources/resources.js';
-import { andThen, ignore, isObservable, isThenable, type Later } from '../../core/values.js';
+import { andThen, ignore, isObservable, isThenable, type Later, type Row } from '../../core/values.js';
 import { canOf } from '../boot/compile-requirements.js';
 import type { Handler } from '../boot/handler.js';
 import { logError } from '../boot/logger.js';
+import { graphql } from '../transports/graphql.js';
 import { http } from '../transports/http.js';
 import type { Call } from './call.js';
-import { conceal, inTransport, isAnswer, isDenial, refused } from './errors.js';
+import { conceal, inTransport, isAnswer, isDenial, refused, statusOf } from './errors.js';
 
 /** Gives `true`, or throws what the client gets. */
 export function admit(call: Call): Later<true> {
@@ -79,12 +83,12 @@ class GuardDecision {
   }
 
   private conclude(outcome: Outcome): Later<true> {
-    const { permissions, rows, resources } = this.handler.compiled();
+    const { permissions, rows, loadedRows, resources } = this.handler.compiled();
     if (outcome !== true) {
       const refusal = outcome as Refusal;
       if (refusal.errorIfNegated?.cause === 'no resource')
         this.call.host.warnOnce(noRecord(this.handler, refusal.errorIfNegated.node));
-      return rows.size === 0 ? this.refuse(refusal) : this.unlessHidden(() => this.refuse(refusal));
+      return rows.size + loadedRows.size === 0 ? this.refuse(refusal) : this.unlessHidden(() => this.refuse(refusal));
     }
     const isLoaded = (loader: Node): boolean => this.scopeOf(loader).holds === 'resource';
     if (!permissions.every(isLoaded) || !resources.every(isLoaded)) return this.loadRest();
@@ -103,7 +107,7 @@ class GuardDecision {
     try {
       for (const permission of permissions) await this.scopeOf(permission).load!(ignore);
       for (const scope of resources.map((loader) => this.scopeOf(loader))) {
-        const record = scope instanceof KeyedRow ? await scope.record() : scope.resource;
+        const record = scope instanceof KeyedRow ? await this.recordOf(scope) : scope.resource;
         if (record === undefined) missing ??= await (scope as KeyedRow).missing();
         loaded.push(record);
       }
@@ -115,12 +119,27 @@ class GuardDecision {
     return true;
   }
 
+  /** A row that the caller may not read is only for one who passes whatever the rows say, as an admin does. */
+  private async recordOf(row: KeyedRow): Promise<Row | undefined> {
+    const { node, loaders } = this.handler.compiled();
+    if (loaders.length === 1) return row.record();
+    const passes = (await row.isReadable()) || (await passesWithNoRow(node, this.decision!));
+    return passes ? row.record() : undefined;
+  }
+
   /** Any refusal would show that a row is there, so one that is missing or hidden decides the answer. */
   private async unlessHidden(refuse: () => Promise<never>): Promise<never> {
-    for (const can of new Set(this.handler.compiled().rows.values())) {
-      const row = this.scopeOf(can) as KeyedRow;
+    const { rows, loadedRows } = this.handler.compiled();
+    const keyed = [...new Set(rows.values())].map((can) => this.scopeOf(can) as KeyedRow);
+    const loaded = [...loadedRows].flatMap(([permission, resources]) => {
+      const { holds, resource: record, isAbsent } = this.scopeOf(permission) as LazyScope;
+      // A refusal that came before the load says nothing of the row.
+      if (holds !== 'resource' && !isAbsent) return [];
+      return resources.map((resource) => new LoadedRow(resource, this.decision!, record));
+    });
+    for (const row of [...keyed, ...loaded]) {
       // An error may come from a hidden row's values, so it must not change the answer either.
-      const readable = await row.readableRow().catch((error) => {
+      const readable = await row.isReadable().catch((error) => {
         logError(`${this.handler.name} refused a caller, and could not tell whether they may read the row.`, error);
       });
       if (!readable) return row.missing().then(this.refuse.bind(this), this.fail.bind(this));
@@ -169,7 +188,9 @@ class GuardDecision {
     const decision = this.decision!;
     return new KeyedRow(can.resource, decision, resourcesOf(decision.caller.host), async () => {
       try {
-        return await this.handler.compiled().keys.read(can, decision.caller.context, this.call.transport === http);
+        const { transport } = this.call;
+        const kind = transport === http ? 'route' : transport === graphql ? 'resolver' : 'payload';
+        return await this.handler.compiled().keys.read(can, decision.caller.context, kind);
       } catch (error) {
         throw (this.keyError = error);
       }
@@ -177,7 +198,19 @@ class GuardDecision {
   }
 }
 
+const UNKNOWN: Formula = { kind: 'pending', name: 'a loaded row' };
+
+async function passesWithNoRow(root: Node, { caller, memo }: Decision): Promise<boolean> {
+  const decision = new Decision(caller, false);
+  decision.memo = memo;
+  decision.loader = { within: () => ({ ...UNKNOWN }) };
+  return (await evaluateWhole(root, decision, new Scope('nothing'))) === true;
+}
+
 class LazyScope extends Scope {
+  /** Set once its `load` has found nothing, or has thrown a 404. */
+  isAbsent = false;
+
   constructor(
     private readonly permission: Node,
     private readonly decision: Decision,
@@ -215,6 +248,7 @@ class LazyScope extends Scope {
   }
 
   private fail(error: unknown): never {
+    this.isAbsent = statusOf(error) === 404;
     throw (this.guard.loadError = error);
   }
 }

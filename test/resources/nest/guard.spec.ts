@@ -136,6 +136,28 @@ describe('a caller who passes without the can()', () => {
     expect(await statuses('/2', ann, bob, cid)).toEqual([200, 403, 404]);
   });
 
+  it('gets no hidden row by passing on another row', async () => {
+    const all = bed.resources();
+    const task = all.Tasks.can('update', { key: 'id' });
+    const others = {
+      project: all.Projects.can('read', { key: 'other' }),
+      task: all.Tasks.can('read', { key: 'other' }),
+      loaded: permission({ load: () => ({ assigneeId: bob.id }), role: () => Assignee }),
+    };
+    const controllers = Object.entries(others).flatMap(([name, other]) => [
+      route(`first/${name}/:other/:id`, or(task, other, Admin), [task]),
+      route(`last/${name}/:other/:id`, or(other, Admin, task), [task]),
+    ]);
+    const { request } = await bed.serve(all, { controllers });
+    for (const path of Object.keys(others).flatMap((name) => [`/first/${name}/1`, `/last/${name}/1`])) {
+      const hidden = await request(`${path}/${HIDDEN}`, bob);
+      expect([hidden.status, bytesOf(hidden)]).toEqual([404, bytesOf(await request(`${path}/${MISSING}`, bob))]);
+      expect((await request(`${path}/2`, bob)).text).toBe('task 2');
+      for (const user of [admin, { ...bob, isAdmin: true }])
+        expect((await request(`${path}/${HIDDEN}`, user)).text).toBe('task 3');
+    }
+  });
+
   it('learns nothing of a row that the handler does not take', async () => {
     const all = bed.resources();
     const update = all.Tasks.can('update');
@@ -214,6 +236,41 @@ describe('what loads', () => {
       [403, 200],
       [200, 403, 403],
     ]);
+  });
+
+  it('hides the record that a permission loads for a can()', async () => {
+    const all = bed.resources();
+    const tasks = await bed.store.rows('tasks');
+    const find = ({ params }) => tasks.find(({ id }) => id === Number(params.id));
+    const findOrFail = (ctx) => find(ctx) ?? Promise.reject(new NotFoundException('No such task'));
+    const [update, deny] = [all.Tasks.can('update'), () => respond('Not yours', 418)];
+    const requirements = {
+      plain: permission({ load: find, role: () => update }),
+      deny: permission({ load: find, role: () => update, deny }),
+      around: withDenial(permission({ load: find, role: () => update }), deny),
+      beside: permission({ load: find, role: () => and(resourceRole<any>('First', { id: 1 }), update) }),
+      throws: permission({ load: findOrFail, role: () => update }),
+      unloaded: and(Admin, permission({ load: find, role: () => update })),
+    };
+    const controllers = Object.entries(requirements).map(([name, each]) => route(`${name}/:id`, each));
+    const { request } = await bed.serve(all, { controllers });
+    const statuses = {};
+    for (const name of Object.keys(requirements)) {
+      statuses[name] = [(await request(`/${name}/2`, bob)).status];
+      for (const user of [bob, null]) {
+        const hidden = await request(`/${name}/${HIDDEN}`, user);
+        expect(bytesOf(hidden)).toEqual(bytesOf(await request(`/${name}/${MISSING}`, user)));
+        statuses[name].push(hidden.status);
+      }
+    }
+    expect(statuses).toEqual({
+      plain: [403, 404, 401],
+      deny: [418, 404, 401],
+      around: [418, 404, 401],
+      beside: [403, 404, 401],
+      throws: [403, 404, 401],
+      unloaded: [403, 403, 401],
+    });
   });
 
   it("judges a permission inside a resource on the resource's row", async () => {

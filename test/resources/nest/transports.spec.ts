@@ -201,7 +201,7 @@ describe.each([
 
       @On('task')
       @RequirePermission(loud(Tasks.can('update')))
-      task(@AuthorizedResource() task) {
+      task(@Body('id') _: number, @AuthorizedResource() task) {
         return task.title;
       }
 
@@ -219,7 +219,7 @@ describe.each([
 
       @On('both')
       @RequirePermission(Tasks.can('read'), Projects.can('read'))
-      both(@AuthorizedResource(Projects) project) {
+      both(@Body('taskId') _: number, @Body('projectId') __: number, @AuthorizedResource(Projects) project) {
         return project.name;
       }
 
@@ -237,7 +237,7 @@ describe.each([
     const { send } = await serveMessages();
     const answers = [
       await send('task', { id: 1 }),
-      await send('task', { taskId: '1' }),
+      await send('task', { id: '1' }),
       await send('named', { which: 2, id: 1 }),
     ];
     expect([answers, (await send('task', { id: 2 })).statusCode]).toEqual([['task 1', 'task 1', 'task 2'], 418]);
@@ -247,6 +247,7 @@ describe.each([
       { id: [1] },
       { id: { $gt: 0 } },
       { projectId: 1 },
+      { taskId: 1 },
       1,
       'id',
     ]) {
@@ -255,9 +256,8 @@ describe.each([
   });
 
   it('lets no payload have one row judged and another used', async () => {
-    const { send, logs } = await serveMessages();
-    expect(await send('task', { id: 1, taskId: HIDDEN })).toEqual(notFound);
-    expect(logs.warnings).toEqual([expect.stringContaining('Messages.task got a message with id and taskId')]);
+    const { send } = await serveMessages();
+    expect(await send('task', { id: HIDDEN, taskId: 1 })).toEqual(notFound);
     expect([
       await send('declared', { id: 1 }),
       await send('declared', { id: 1, taskId: HIDDEN }),
@@ -280,6 +280,21 @@ describe.each([
       { status: 'error', statusCode: 409 },
       { status: 'error', statusCode: 423, message: 'Locked' },
     ]);
+  });
+
+  it.each([undefined, 'title'])('stops the boot where the handler takes %s, and no key by name', async (name) => {
+    const all = bed.resources();
+    @Class()
+    class Titles {
+      @On('title')
+      @RequirePermission(all.Tasks.can('read'))
+      title(@Body(name as string) payload: unknown) {
+        return payload;
+      }
+    }
+    expect(await failure(serve(all, Titles))).toEqual(
+      misuse('MISSING_LOADER', /can't tell its row's key: its payload has .*\{ key: 'name' \}/),
+    );
   });
 
   it('stops the boot where the handler takes two properties that could be the key', async () => {
