@@ -23,7 +23,7 @@ export function application(bed: Bed): void {
     class TasksController {
       constructor(
         @InjectRepository(bed.entities.tasks) private readonly tasks: Repository<any>,
-        @Inject(AuthzService) private readonly authz: AuthzService,
+        @Inject(AuthzService) private readonly authz: any,
       ) {}
       @Get('page') @ChecksInHandler() @Redact(Tasks) list() {
         return this.tasks.find({ take: 10 });

@@ -118,6 +118,8 @@ function queryOf(seed: number, db: any): Promise<unknown> {
     ...pick([{}, { take: 3 }, { skip: 1, take: 2 }]),
   };
   const tasks = () => db.createQueryBuilder('Task', 't');
+  const join = pick(['innerJoinAndSelect', 'leftJoinAndSelect']);
+  const joined = (...given: unknown[]) => tasks()[join](...given);
   const [word, name] = [pick(WORDS), (text: string) => db.connection.driver.escape(text)];
   return pick([
     () => db.find(entity, options),
@@ -141,8 +143,7 @@ function queryOf(seed: number, db: any): Promise<unknown> {
         .orderBy('t.id')
         .getMany(),
     () =>
-      tasks()
-        [pick(['innerJoinAndSelect', 'leftJoinAndSelect'])]('t.comments', 'c', 'c.body <> :word', { word })
+      joined('t.comments', 'c', 'c.body <> :word', { word })
         .leftJoinAndSelect('t.labels', 'l')
         .orderBy('t.id')
         .skip(1)
