@@ -1,5 +1,5 @@
 // Times filtered pages, lookups and resources against queries written by hand, on PostgreSQL. Run `npm run build` first.
-// Usage: node bench/lists.mjs [--quick] [--pages] [--relations] [--resources [--sql]] [rows...]
+// Usage: node bench/lists.mjs [--quick] [--pages] [--relations] [--resources] [--guarded] [--sql] [rows...]
 import 'reflect-metadata';
 import { mkdirSync, mkdtempSync, rmSync } from 'node:fs';
 import { cpus } from 'node:os';
@@ -22,22 +22,24 @@ import { applyFilter } from 'nestjs-authz/typeorm';
 import pg from 'pg';
 import { DataTypes, literal, Op, Sequelize } from 'sequelize';
 import { DataSource, EntitySchema } from 'typeorm';
+import { timeGuarded } from './lists/guarded.mjs';
 import { planOf, race, rounded, watch } from './lists/measure.mjs';
 import { prismaClient } from './lists/prisma-client.mjs';
 import * as related from './lists/relation-orms.mjs';
 import { fillRelations, timeRelations } from './lists/relations.mjs';
 import * as tracker from './lists/resource-orms.mjs';
 import { timeResources } from './lists/resources.mjs';
+import { fillTracker } from './lists/tracker.mjs';
 import { withZenStack } from './lists/zenstack.mjs';
 
 const SERVER = process.env.AUTHZ_POSTGRES_URL ?? 'postgres://postgres@127.0.0.1:5432/postgres';
 const DATABASE = `authz_orm_bench_${process.pid}`;
 const flag = { type: 'boolean' };
 const { values: flags, positionals } = parseArgs({
-  options: { quick: flag, pages: flag, relations: flag, resources: flag, sql: flag },
+  options: { quick: flag, pages: flag, relations: flag, resources: flag, guarded: flag, sql: flag },
   allowPositionals: true,
 });
-const runs = (part) => flags[part] || !(flags.pages || flags.relations || flags.resources);
+const runs = (part) => flags[part] || !(flags.pages || flags.relations || flags.resources || flags.guarded);
 const SIZES = positionals.length > 0 ? positionals.map(Number) : flags.quick ? [10_000] : [100_000, 1_000_000];
 const ROSTER = flags.quick ? 1000 : 100_000;
 const PAGE = 20;
@@ -324,7 +326,7 @@ try {
   const { server_version: version } = (await client.query('SHOW server_version')).rows[0];
   console.log(`${cpus().length} x ${cpus()[0].model}, Node ${process.version}, PostgreSQL ${version}`);
   if (runs('pages') || runs('relations')) await timeLists(client, folder);
-  if (runs('resources')) {
+  if (runs('resources') || runs('guarded')) {
     const orms = {
       TypeORM: () => tracker.withTypeOrm(url),
       Prisma: () => tracker.withPrisma(url, join(folder, 'tracker')),
@@ -332,8 +334,26 @@ try {
       Kysely: () => tracker.withKysely(url),
       ZenStack: () => withZenStack(url),
     };
-    const options = { client, orms, size: SIZES.at(-1), length: LENGTH, warmUp: WARM_UP, proceed, cleanUps };
-    await timeResources({ ...options, showsSql: flags.sql });
+    const [size, opened] = [SIZES.at(-1), {}];
+    const taskOf = await fillTracker(client, size);
+    for (const [name, open] of Object.entries(orms)) {
+      proceed();
+      opened[name] = await open();
+      cleanUps.push(opened[name].close);
+    }
+    const options = {
+      client,
+      orms: opened,
+      size,
+      taskOf,
+      length: LENGTH,
+      warmUp: WARM_UP,
+      proceed,
+      cleanUps,
+      showsSql: flags.sql,
+    };
+    if (runs('resources')) await timeResources(options);
+    if (runs('guarded')) await timeGuarded(options);
   }
 } finally {
   for (const cleanUp of cleanUps.reverse()) await cleanUp();

@@ -20,8 +20,9 @@ export async function withTypeOrm(url) {
     [
       'Task',
       { id: key, title: { type: 'text' }, assigneeId: number, projectId: number },
-      { project: toOne('Project', 'projectId') },
+      { project: toOne('Project', 'projectId'), comments: toMany('Comment', 'task') },
     ],
+    ['Comment', { id: key, taskId: number, body: { type: 'text' } }, { task: toOne('Task', 'taskId') }],
     ['Project', { id: key, orgId: number }, { org: toOne('Org', 'orgId'), members: toMany('Member', 'project') }],
     ['Member', { projectId: key, userId: key }, { project: toOne('Project', 'projectId') }],
     ['Org', { id: key }, { admins: toMany('Admin', 'org') }],
@@ -35,6 +36,8 @@ export async function withTypeOrm(url) {
   const allowed = (manager, user, id) =>
     manager.createQueryBuilder(Task, 't').where(`t.id = :id AND ${rule}`, { id, user });
   return {
+    client: source,
+    rule,
     table: forTypeOrm.tableOf(Task),
     provider: { provide: DataSource, useValue: source },
     byHand: {
@@ -81,6 +84,13 @@ model Task {
   assigneeId Int
   projectId Int
   project Project @relation(fields: [projectId], references: [id])
+  comments Comment[]
+}
+model Comment {
+  id Int @id
+  taskId Int
+  body String
+  task Task @relation(fields: [taskId], references: [id])
 }`;
 
 /** Prisma has no locking read, so its user locks in SQL. */
@@ -91,6 +101,7 @@ export function withPrisma(url, folder) {
     { project: { OR: [{ members: { some: { userId } } }, { org: { admins: { some: { userId } } } }] } },
   ];
   return {
+    client: prisma,
     table: forPrisma.tableOf('PRISMA', 'task'),
     provider: { provide: 'PRISMA', useValue: prisma },
     byHand: {

@@ -2,48 +2,9 @@
 import { isDeepStrictEqual } from 'node:util';
 import { Module } from '@nestjs/common';
 import { NestFactory } from '@nestjs/core';
-import { AuthzModule, AuthzService, is, or, resource, resourceRole, via } from 'nestjs-authz';
+import { AuthzModule, AuthzService, resource } from 'nestjs-authz';
 import { race, rounded, watch } from './measure.mjs';
-
-const Assignee = resourceRole('Assignee', ({ user }) => ({ assigneeId: user.id }));
-const Member = resourceRole('Member', ({ user }) => ({ members: is.some({ userId: user.id }) }));
-const Admin = resourceRole('Admin', ({ user }) => ({ admins: is.some({ userId: user.id }) }));
-const Involved = or(Assignee, via('project', or(Member, via('org', Admin))));
-
-/** Each user is one of these and no other, so a caller passes by one part of the rule alone. */
-const CALLERS = {
-  assignee: (task) => 100_000_000 + (task.id % 5000),
-  member: (task) => task.projectId * 10 + (task.id % 10),
-  admin: (task) => 200_000_000 + task.orgId,
-};
-const STRANGER = 0;
-
-/** An organisation has ten projects, and a project has ten members and 100 tasks. Gives the keys of a task by its id. */
-async function fill(client, size) {
-  const [projects, orgs] = [Math.floor(size / 100), Math.floor(size / 1000)];
-  await client.query(`
-    CREATE TABLE "Org" AS SELECT id FROM generate_series(1, ${orgs}) id;
-    CREATE TABLE "Admin" AS SELECT id AS "orgId", 200000000 + id AS "userId" FROM "Org";
-    CREATE TABLE "Project" AS SELECT id, 1 + id % ${orgs} AS "orgId" FROM generate_series(1, ${projects}) id;
-    CREATE TABLE "Member" AS SELECT id AS "projectId", id * 10 + n AS "userId" FROM "Project", generate_series(0, 9) n;
-    CREATE TABLE "Task" AS
-      SELECT id, 'Task ' || id AS title, 100000000 + id % 5000 AS "assigneeId", 1 + id % ${projects} AS "projectId"
-      FROM generate_series(1, ${size}) id;
-    ALTER TABLE "Org" ADD PRIMARY KEY (id);
-    ALTER TABLE "Admin" ADD PRIMARY KEY ("orgId", "userId");
-    ALTER TABLE "Project" ADD PRIMARY KEY (id);
-    ALTER TABLE "Member" ADD PRIMARY KEY ("projectId", "userId");
-    ALTER TABLE "Task" ADD PRIMARY KEY (id);
-    CREATE INDEX ON "Admin" ("userId");
-    CREATE INDEX ON "Project" ("orgId");
-    CREATE INDEX ON "Member" ("userId");
-    CREATE INDEX ON "Task" ("assigneeId");
-    CREATE INDEX ON "Task" ("projectId")`);
-  await client.query('VACUUM ANALYZE');
-  // A commit that waits for the disk would add the same time to every contender, and so flatter each ratio.
-  await client.query(`ALTER DATABASE ${client.database} SET synchronous_commit = off`);
-  return (id) => ({ id, projectId: 1 + (id % projects), orgId: 1 + ((1 + (id % projects)) % orgs) });
-}
+import { CALLERS, Involved, STRANGER } from './tracker.mjs';
 
 /** Boots an application whose resource is on an ORM's table, and gives that resource for a user. */
 async function boot({ table, provider }) {
@@ -120,16 +81,13 @@ async function countQueries(client, tasksOf) {
 }
 
 /**
- * Each of `orms` opens an ORM, and gives `byHand` beside either the `table` and `provider` of a resource or a `guarded` of
+ * Each of `orms` has `byHand` beside either the `table` and `provider` of a resource or a `guarded` of
  * its own. Prints the tables, and with `showsSql` the statements of each update.
  */
-export async function timeResources({ client, orms, size, length, warmUp, proceed, cleanUps, showsSql }) {
-  const taskOf = await fill(client, size);
+export async function timeResources({ client, orms, size, taskOf, length, warmUp, proceed, cleanUps, showsSql }) {
   const [pairs, counts] = [[], {}];
-  for (const [name, open] of Object.entries(orms)) {
+  for (const [name, orm] of Object.entries(orms)) {
     proceed();
-    const orm = await open();
-    cleanUps.push(orm.close);
     const guarded = orm.guarded ?? (await boot(orm));
     if (!orm.guarded) cleanUps.push(guarded.close);
     await verify(client, `${name} by hand`, orm.byHand, taskOf(1));

@@ -8,7 +8,7 @@ const hook = `export const resolve = (name, context, next) =>
   next(context.parentURL?.includes('/@zenstackhq/') ? name.replace(/^kysely(?=$|[/])/, 'kysely-0.29') : name, context);`;
 
 /**
- * What `zen generate` makes of the five models with this policy on Task, written out since that tool needs far more packages:
+ * What `zen generate` makes of the models with this policy on Task, and its like on Project and Comment, written out since that tool needs far more packages:
  *
  *     @@allow('read,update', assigneeId == auth().id || project.members?[userId == auth().id] || project.org.admins?[userId == auth().id])
  */
@@ -44,19 +44,36 @@ function schemaOf({ array, binary, call, field, literal, member }) {
     uniqueFields: { [`${key}_userId`]: { [key]: { type: 'Int' }, userId: { type: 'Int' } } },
   });
   const isCaller = (name) => binary(field(name), '==', member(call('auth'), ['id']));
-  const among = (...path) => binary(member(field('project'), path), '?', isCaller('userId'));
-  const condition = binary(binary(isCaller('assigneeId'), '||', among('members')), '||', among('org', 'admins'));
+  const at = ([first, ...rest]) => (rest.length > 0 ? member(field(first), rest) : field(first));
+  const among = (...path) => binary(at(path), '?', isCaller('userId'));
+  const inProject = (...path) => binary(among(...path, 'members'), '||', among(...path, 'org', 'admins'));
+  const involved = (...path) =>
+    binary(
+      binary(at([...path, 'assigneeId']), '==', member(call('auth'), ['id'])),
+      '||',
+      inProject(...path, 'project'),
+    );
+  const allowing = (condition) => ({
+    attributes: [attribute('@@allow', { operation: literal('read,update'), condition })],
+  });
   return {
     provider: { type: 'postgresql' },
     models: named({
       Org: model({ admins: toMany('Admin', 'org'), projects: toMany('Project', 'org') }),
       Admin: usersOf('Org', 'org', 'orgId', 'admins'),
-      Project: model({
-        orgId: keyOf('org'),
-        org: toOne('Org', 'orgId', 'projects'),
-        members: toMany('Member', 'project'),
-        tasks: toMany('Task', 'project'),
-      }),
+      Comment: {
+        ...model({ taskId: keyOf('task'), body: { type: 'String' }, task: toOne('Task', 'taskId', 'comments') }),
+        ...allowing(involved('task')),
+      },
+      Project: {
+        ...model({
+          orgId: keyOf('org'),
+          org: toOne('Org', 'orgId', 'projects'),
+          members: toMany('Member', 'project'),
+          tasks: toMany('Task', 'project'),
+        }),
+        ...allowing(inProject()),
+      },
       Member: usersOf('Project', 'project', 'projectId', 'members'),
       Task: {
         ...model({
@@ -64,8 +81,9 @@ function schemaOf({ array, binary, call, field, literal, member }) {
           assigneeId: { type: 'Int' },
           projectId: keyOf('project'),
           project: toOne('Project', 'projectId', 'tasks'),
+          comments: toMany('Comment', 'task'),
         }),
-        attributes: [attribute('@@allow', { operation: literal('read,update'), condition })],
+        ...allowing(involved()),
       },
     }),
     typeDefs: named({
@@ -87,6 +105,8 @@ export async function withZenStack(url) {
   const db = plain.$use(new PolicyPlugin());
   const missing = (error) => (error.reason === ORMErrorReason.NOT_FOUND ? null : Promise.reject(error));
   return {
+    client: plain,
+    clientOf: (id) => db.$setAuth({ id }),
     guarded: {
       get: (user, id) => db.$setAuth({ id: user }).task.findUnique({ where: { id } }),
       update: (user, id, title) =>

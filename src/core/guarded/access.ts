@@ -154,14 +154,7 @@ export class GuardedAccess {
     return allOf([await this.rows(relation.target), filterable(key, `the key of ${table.name}.${field}`)]);
   }
 
-  /** Which of these records the caller may read. Each has all of its columns. */
-  readableRows(table: Table, records: readonly Row[]): Promise<Passes> {
-    return new RecordBatch(this.decision, records).judge(
-      remembered(compile(this.caller, this.rulesOf(table).fields.when)),
-    );
-  }
-
-  /** On which of them each of these listed fields can be read. */
+  /** On which records each of these listed fields can be read. A record has all of its columns. */
   async readableFields(table: Table, fields: Iterable<string>, records: readonly Row[]): Promise<Map<string, Passes>> {
     const [batch, passes] = [new RecordBatch(this.decision, records), new Map<string, Passes>()];
     for (const field of fields) {

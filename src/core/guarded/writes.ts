@@ -9,7 +9,6 @@ import { Write } from '../resources/write.js';
 import { assertMayCreateSome, bodyOf, listOf, ownFieldsOfCreate } from '../resources/write-input.js';
 import type { Connection, Key, StoredRow } from '../tables/connection.js';
 import type { Table } from '../tables/table.js';
-import type { Row } from '../values.js';
 
 /** What the writes need of their query. */
 interface Access {
@@ -20,7 +19,7 @@ interface Access {
 
 /**
  * The law of writes, for each operation of one query. An input is the application's data by field, in which an `OrmValue`
- * stands for an operator. `set` has the keys that a nested write takes from its parent. Each method throws a `Refused`.
+ * stands for an operator. The key that a nested write takes from its parent is input too. Each method throws a `Refused`.
  */
 export class GuardedWrites {
   readonly connection: Connection;
@@ -33,12 +32,12 @@ export class GuardedWrites {
     this.connection = open.connection;
   }
 
-  async create(table: Table, inputs: readonly unknown[], set: Row = {}): Promise<StoredRow[]> {
+  async create(table: Table, inputs: readonly unknown[]): Promise<StoredRow[]> {
     const { resource } = this.access.rulesOf(table);
     if (inputs.length === 0) return [];
     await assertMayCreateSome(resource, this.decision);
     const sent = listOf(inputs).map(bodyOf);
-    return this.on(table).create(sent, await ownFieldsOfCreate(resource, this.access.caller, set));
+    return this.on(table).create(sent, await ownFieldsOfCreate(resource, this.access.caller, {}));
   }
 
   /** The rows are ones that the caller may read. If one has become hidden since, the write is refused as for a missing row. */

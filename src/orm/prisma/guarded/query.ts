@@ -3,13 +3,15 @@ import { ALL, type ExtendedFilterNode } from '../../../core/filters/filter.js';
 import type { GuardedAccess } from '../../../core/guarded/access.js';
 import { QUERY_LIMITS } from '../../../core/limits.js';
 import { entryOf } from '../../../core/memoize.js';
+import { identityOfKey, keyIn, KEYS_IN_A_QUERY } from '../../../core/resources/find-rows.js';
 import type { OpenTable } from '../../../core/resources/open-table.js';
 import type { Row } from '../../../core/values.js';
 import type { PrismaClient } from '../client.js';
 import type { PrismaConnection } from '../connection.js';
+import { among, type Key } from '../find-keys.js';
 import { constant, type PrismaTable } from '../table.js';
 import { translate } from '../translate.js';
-import { assertUnsplit, writeLists } from '../value-lists.js';
+import { assertUnsplit, countParameters, parameterLimit, writeLists } from '../value-lists.js';
 import { type Condition, join, type Where } from '../where.js';
 import { tooLarge, unsupported } from './arguments.js';
 
@@ -91,6 +93,39 @@ export class Query {
       where !== false &&
       (await this.send(table, 'findFirst', { where: written(where, table), select: keyOf(table) })) !== null
     );
+  }
+
+  /** For each key of these columns, its row if that meets the condition. */
+  async rowsBy(
+    table: PrismaTable,
+    by: PrismaTable['key'],
+    keys: readonly Key[],
+    where: Where,
+    select: Row,
+  ): Promise<(Row | undefined)[]> {
+    const identities = keys.map((key) => identityOfKey(by, key));
+    const wanted =
+      where === false ? [] : [...new Map(identities.map((identity, index) => [identity, keys[index]!])).values()];
+    const room = Math.floor((parameterLimit(table) - countParameters([where, select]) - 20) / by.length);
+    const [size, found] = [Math.max(1, Math.min(room, KEYS_IN_A_QUERY)), new Map<string, Row>()];
+    for (let start = 0; start < wanted.length; start += size) {
+      const some = wanted.slice(start, start + size);
+      const args = {
+        where: join('AND', [
+          among(
+            some,
+            by.map(({ name }) => name),
+            table,
+          ),
+          where,
+        ]),
+        select: { ...select, ...keyOf(table, by) },
+      };
+      // An extension may have a default for `take`.
+      for (const row of await this.send<Row[]>(table, 'findMany', { ...args, take: some.length }))
+        found.set(identityOfKey(by, keyIn(row, by)), row);
+    }
+    return identities.map((identity) => found.get(identity));
   }
 
   /** Throws Prisma's own error for a row that is not found, P2025. */

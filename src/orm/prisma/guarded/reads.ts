@@ -1,15 +1,13 @@
 // The methods of a model that read.
-import { identityOfKey, keyIn } from '../../../core/resources/find-rows.js';
 import type { Key } from '../../../core/tables/connection.js';
 import { isPlainObject, type Row } from '../../../core/values.js';
-import { among } from '../find-keys.js';
 import type { PrismaTable } from '../table.js';
-import { join } from '../where.js';
+import { join, type Where } from '../where.js';
 import { columnNamed, itemsOf, objectOf } from './arguments.js';
 import { testsOf } from './column-tests.js';
 import { readableWhere, uniqueWhere } from './conditions.js';
 import { AGGREGATES, allRowsOf, PAGE, pageOf, rowsWhere } from './page.js';
-import { type Query, written } from './query.js';
+import type { Query } from './query.js';
 import { SELECTION, selectionOf } from './selection.js';
 
 /** A method of a model: the arguments that it understands, and how it is answered. */
@@ -20,9 +18,6 @@ export interface Operation {
 }
 
 export const RESULT = [...SELECTION, 'relationLoadStrategy'];
-
-/** With a composite key and a rule, more could pass SQLite's limit on parameters. */
-const KEYS_IN_A_READ = 200;
 
 const findUnique: Operation = {
   action: 'read',
@@ -121,24 +116,16 @@ function merged(all: Row, { not, ...others }: Row): Row {
 
 /** The rows of a write, as `args` selects them. One that the caller may not read is given as its key. */
 export async function readBack(query: Query, table: PrismaTable, keys: readonly Key[], args: Row): Promise<Row[]> {
-  const [names, found] = [table.key.map(({ name }) => name), new Map<string, Row>()];
-  for (let start = 0; start < keys.length; start += KEYS_IN_A_READ) {
-    query.startWrite();
-    const some = keys.slice(start, start + KEYS_IN_A_READ);
-    const where = join('AND', [among(some, names, table), await query.readable(table)]);
-    const { select, show } = await selectionOf(query, rowsWhere(allRowsOf(query, table), where), args);
-    const rows = await query.send<Row[]>(table, 'findMany', {
-      where: written(where, table),
-      select,
-      take: some.length,
-    });
-    (await show(rows)).forEach((copy, index) =>
-      found.set(identityOfKey(table.key, keyIn(rows[index]!, table.key)), copy),
-    );
-  }
-  const keyAlone = (key: Key): Row =>
-    query.access.mark(table, Object.fromEntries(names.map((name, index) => [name, key[index]])));
-  return keys.map((key) => found.get(identityOfKey(table.key, key)) ?? keyAlone(key));
+  if (keys.length === 0) return [];
+  query.startWrite();
+  const readable = await query.readable(table);
+  const any = async (where: Where): Promise<boolean> =>
+    (await query.rowsBy(table, table.key, keys, join('AND', [readable, where]), {})).some(Boolean);
+  const { select, show } = await selectionOf(query, { table, depth: 0, any }, args);
+  const rows = await query.rowsBy(table, table.key, keys, readable, select);
+  const copies = (await show(rows.filter((row) => row !== undefined))).values();
+  const keyAlone = (key: Key): Row => Object.fromEntries(table.key.map(({ name }, index) => [name, key[index]]));
+  return keys.map((key, index) => (rows[index] ? copies.next().value! : query.access.mark(table, keyAlone(key))));
 }
 
 function picked(args: Row, keys: readonly string[]): Row {

@@ -1,5 +1,6 @@
 // Turns `select`, `include` and `omit` into one `select`, and copies from the result only what was asked and may be read.
 import { ALL, NONE } from '../../../core/filters/filter.js';
+import { keyIn } from '../../../core/resources/find-rows.js';
 import { ColumnValues } from '../../../core/tables/connection.js';
 import type { Row } from '../../../core/values.js';
 import { columnsOf, type PrismaTable } from '../table.js';
@@ -23,13 +24,13 @@ interface Shown {
   readonly field: string;
   /** The fields whose rules must be judged on each row. */
   readonly judged: readonly string[];
-  readonly select: unknown;
+  /** Its part of the `select`. */
+  readonly select: Row;
   /** Its value on each row. `passes` says whether a judged field may be read there. `undefined` leaves it out. */
   values(rows: readonly Row[], passes: (field: string, index: number) => boolean): unknown[] | Promise<unknown[]>;
 }
 
-/** With `isWhole`, the rows are loaded with all the columns that a rule could read. */
-export async function selectionOf(query: Query, rows: Rows, args: Row, isWhole = false): Promise<Selection> {
+export async function selectionOf(query: Query, rows: Rows, args: Row): Promise<Selection> {
   const { table } = rows;
   const shown: Shown[] = [];
   for (const [field, given] of askedIn(query, table, args)) {
@@ -39,8 +40,9 @@ export async function selectionOf(query: Query, rows: Rows, args: Row, isWhole =
     else shown.push(...(await column(query, table, field)));
   }
   const judged = new Set(shown.flatMap((each) => each.judged));
-  const select = keyOf(table, isWhole || judged.size > 0 ? columnsOf(table) : table.key);
-  for (const each of shown) if (each.select) select[each.field] = each.select;
+  // A rule that is judged on the rows may read any of their columns.
+  const select = keyOf(table, judged.size > 0 ? columnsOf(table) : table.key);
+  for (const each of shown) Object.assign(select, each.select);
 
   const show = async (loaded: readonly Row[]): Promise<Row[]> => {
     const records = judged.size > 0 ? loaded.map((row) => columnsIn(table, row)) : [];
@@ -85,7 +87,7 @@ async function column(query: Query, table: PrismaTable, field: string): Promise<
   const rule = await query.access.field(table, columnNamed(table, field).name);
   const values: Shown['values'] = (rows, passes) =>
     rows.map((row, index) => (passes(field, index) ? row[field] : undefined));
-  return rule === NONE ? [] : [{ field, judged: rule === ALL ? [] : [field], select: true, values }];
+  return rule === NONE ? [] : [{ field, judged: rule === ALL ? [] : [field], select: { [field]: true }, values }];
 }
 
 /** The related rows that the caller may read and that meet `given`, and the fields to judge before they are shown. */
@@ -106,7 +108,6 @@ async function follow(
 async function relation(query: Query, parents: Rows, field: string, options: unknown): Promise<Shown> {
   const { table, depth } = parents;
   const { target, many, ownsKey, links } = table.relation(field)!;
-  // Prisma takes no `where` for a relation that always has a row, so that row is judged once it is loaded.
   const isRequired = ownsKey && links.every(([own]) => !own.nullable);
   const known = [...SELECTION, ...(many ? [...PAGE, 'distinct'] : isRequired ? [] : ['where'])];
   const args = partsOf(options, known, `the include of ${table.name}.${field}`);
@@ -122,24 +123,35 @@ async function relation(query: Query, parents: Rows, field: string, options: unk
         ]),
       ),
   };
-  const isJudged = isRequired && where !== true;
   const page = isRequired ? {} : await pageOf(query, related, where, args);
-  const inner = await selectionOf(query, rowsWhere(related, where), args, isJudged);
+  const inner = await selectionOf(query, rowsWhere(related, where), args);
+  // Prisma takes no `where` for a relation that always has a row, so its rows get a query of their own.
+  const [near, far] = [links.map(([own]) => own), links.map(([, other]) => other)];
+  const isApart = isRequired && where !== true;
+  const loadedBy = async (rows: readonly Row[]): Promise<unknown[]> =>
+    isApart
+      ? query.rowsBy(
+          target,
+          far,
+          rows.map((row) => keyIn(row, near)),
+          where,
+          inner.select,
+        )
+      : rows.map((row) => row[field]);
 
   const values: Shown['values'] = async (rows, passes) => {
-    const lists = rows.map((row, index) => (passes(field, index) ? ([row[field] ?? []].flat() as Row[]) : []));
-    let loaded = lists.flat();
-    if (isJudged) {
-      const readable = await query.access.readableRows(
-        target,
-        loaded.map((row) => columnsIn(target, row)),
-      );
-      loaded = loaded.filter((_, index) => readable[index]);
-    }
-    const copies = new Map((await inner.show(loaded)).map((copy, index) => [loaded[index]!, copy]));
-    return lists.map((list) => (many ? list.map((row) => copies.get(row)!) : (copies.get(list[0]!) ?? null)));
+    const loaded = (await loadedBy(rows.filter((_, index) => passes(field, index)))).values();
+    const lists = rows.map((_, index) => (passes(field, index) ? ([loaded.next().value ?? []].flat() as Row[]) : []));
+    const copies = (await inner.show(lists.flat())).values();
+    const shown = lists.map((list) => list.map(() => copies.next().value));
+    return many ? shown : shown.map(([copy = null]) => copy);
   };
-  return { field, judged, select: { ...page, select: inner.select }, values };
+  return {
+    field,
+    judged,
+    select: isApart ? keyOf(table, near) : { [field]: { ...page, select: inner.select } },
+    values,
+  };
 }
 
 async function counts(query: Query, rows: Rows, options: unknown): Promise<Shown> {
@@ -167,7 +179,7 @@ async function counts(query: Query, rows: Rows, options: unknown): Promise<Shown
     loaded.map((row, index) =>
       Object.fromEntries(fields.map((field) => [field, passes(field, index) ? (row._count as Row)[field] : 0])),
     );
-  return { field: '_count', judged, select: fields.length > 0 && { select }, values };
+  return { field: '_count', judged, select: fields.length > 0 ? { _count: { select } } : {}, values };
 }
 
 function columnsIn(table: PrismaTable, row: Row): Row {

@@ -95,8 +95,7 @@ export class Save {
           [keyOf(entity.primaryColumns, shown), Object.fromEntries(changes)],
         ]);
     } else {
-      for (const field of Object.keys(fromParent)) delete input[field];
-      [stored] = await writing.writes.create(table, [input], fromParent);
+      [stored] = await writing.writes.create(table, [{ ...input, ...fromParent }]);
     }
     const saved = { entity, record, key: stored ? keyIn(stored.values, table.key) : key, stored, isNew: !shown };
     this.saved.set(record, saved);
