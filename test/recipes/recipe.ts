@@ -10,13 +10,23 @@ export function blocksOf(recipe: string, language: string): string {
 }
 
 /** Runs a recipe's TypeScript as one module, and gives its exports. `given` is what it leaves to the application. */
-export async function importRecipe(recipe: string, given: Record<string, unknown> = {}): Promise<any> {
+export function importRecipe(recipe: string, given: Record<string, unknown> = {}): Promise<any> {
+  return importCode(blocksOf(recipe, 'ts'), given);
+}
+
+/** The same for the files of a guide, which are the blocks that begin with a file's name. */
+export function importGuide(guide: string): Promise<any> {
+  const blocks = readFileSync(`docs/guides/${guide}.md`, 'utf8').matchAll(/^```ts\n(\/\/ [\w.]+\.ts\n.*?)^```$/gms);
+  return importCode(Array.from(blocks, ([, code]) => code).join('\n'), {});
+}
+
+async function importCode(code: string, given: Record<string, unknown>): Promise<any> {
   mkdirSync('temp', { recursive: true });
   const folder = mkdtempSync(resolve('temp/recipe-'));
   Object.assign(globalThis, given);
   try {
-    writeFileSync(`${folder}/${recipe}.ts`, blocksOf(recipe, 'ts'));
-    return await import(`${folder}/${recipe}.ts`);
+    writeFileSync(`${folder}/code.ts`, code);
+    return await import(`${folder}/code.ts`);
   } finally {
     rmSync(folder, { recursive: true });
   }
