@@ -1,7 +1,8 @@
 // Moving is creating: otherwise a row that the caller may not create in a project could be made elsewhere and moved there.
 import { Node } from '../evaluation/node.js';
 import { RelationRequirement } from '../requirements/relations/relation.js';
-import type { Relation } from '../tables/table.js';
+import { isKnown } from '../tables/fields.js';
+import type { Column } from '../tables/table.js';
 import type { Draft } from './draft.js';
 import type { RowJudge } from './row-judge.js';
 import type { TableRules } from './table-rules.js';
@@ -14,19 +15,35 @@ export async function movesAmong(
   rules: TableRules,
   judge: RowJudge,
 ): Promise<Draft[]> {
-  const { write } = rules.resource.definition;
-  const moved = (draft: Draft): [string, Relation][] =>
+  const { resource, table } = rules;
+  const namesOf = (column: Column): string[] => [column.name, ...rules.mirrorsOf(column)];
+  const written = (draft: Draft): string[] =>
     [...draft.fields.keys()]
-      .filter((field) => action === 'update' || !write.get(field)?.on.includes(action))
-      .flatMap((field) => rules.relationsOf(field))
-      .filter(([, { many }]) => !many);
-  const candidates = drafts.filter((draft) => moved(draft).length > 0);
+      .filter((field) => action === 'update' || !resource.definition.write.get(field)?.on.includes(action))
+      .flatMap((field) => rules.columnsOf(field, 'write').flatMap(namesOf));
+  // Several relations may go by one column, a to-many one among them.
+  const keysOf = new Map<string, string[]>();
+  for (const field of table.fields()) {
+    const relation = table.relation(field);
+    if (relation && isKnown(relation))
+      keysOf.set(
+        field,
+        relation.links.flatMap(([own]) => namesOf(own)),
+      );
+  }
+  const changing = (names: readonly string[]): Draft[] =>
+    drafts.filter((draft) => written(draft).some((name) => names.includes(name)));
+  const keys = [...keysOf.values()].flat();
+  const candidates = changing(keys);
   const followed = candidates.length > 0 ? await fieldsReadBy(create, judge) : undefined;
-  const isFollowed = ([name, { links }]: [string, Relation]): boolean =>
-    !followed ||
-    followed.has(name) ||
-    links.some(([own]) => [own.name, ...rules.mirrorsOf(own)].some((field) => followed.has(field)));
-  return candidates.filter((draft) => moved(draft).some(isFollowed));
+  if (!followed) return candidates;
+  const read = [...followed].flatMap((field) => keysOf.get(field) ?? field);
+  return changing(keys.filter((name) => read.includes(name)));
+}
+
+/** Whether its operands are asked of the same row, as those of `inherit` are before any ancestor. */
+function staysOnRow({ kind, data }: Node): boolean {
+  return kind.operands !== 'related' || (data as RelationRequirement).startsAtRecord;
 }
 
 /**
@@ -35,7 +52,7 @@ export async function movesAmong(
  */
 async function fieldsReadBy(roots: readonly Node[], judge: RowJudge): Promise<Set<string> | undefined> {
   const fields = new Set<string>();
-  for (const node of roots.flatMap((root) => [...root.reachable(({ kind }) => kind.operands !== 'related')])) {
+  for (const node of roots.flatMap((root) => [...root.reachable(staysOnRow)])) {
     if (node.kind.operands === 'related') fields.add((node.data as RelationRequirement).field);
     if (node.kind.resource === 'ignores' || node.kind.operands === 'related' || node.table) continue;
     // A role may count on the one before it having passed, and fail without it.

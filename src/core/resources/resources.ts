@@ -106,6 +106,13 @@ export class Resources {
     const { read, write } = resource.definition;
     const table = this.tableOf(resource);
     if (table) assertField(resource, table, field, `can('${action}', { field })`);
+    else if (!read.has(field) && !write.has(field)) {
+      throw new AuthzError(
+        'UNKNOWN_FIELD',
+        `${resource.name}.can('${action}') asks about '${field}', which neither read nor write lists. Its table can't be ` +
+          'described without a caller, so that may be a typo. List the field, with nobody as its rule if it is hidden.',
+      );
+    }
     const rule = write.get(field);
     if (action === 'read' ? !read.has(field) : !rule?.on.includes(action)) {
       return role(`'${field}' is listed for ${action}`, () => false);

@@ -241,6 +241,15 @@ describe.each<[string, () => [object, any]]>([
     expect([await statuses('/1', null, bob, ann), logs.errors]).toEqual([[401, 200, 404], []]);
   });
 
+  it('takes no misspelt field of a can() for a hidden one', async () => {
+    const [options, provider] = wiring();
+    const Tasks = simple(tableOf(entities.tasks, options));
+    const { authz } = await start({ resources: [Tasks] }, { providers: [provider] });
+    const unless = (field: string) => authz.for(bob).where(not(Tasks.can('read', { field })));
+    expect(await failure(() => unless('idd'))).toEqual(misuse('UNKNOWN_FIELD', "'idd'"));
+    expect(await unless('id')).toMatchObject({ kind: 'none' });
+  });
+
   it('finds a misspelt field, and a parameter that is not the key, at each use', async () => {
     for (const [read, path, message] of [
       [resourceRole<any>('Typo', { stat: 'open' }), ':id', 'does not suit its table'],

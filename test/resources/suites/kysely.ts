@@ -241,6 +241,18 @@ export function kyselyModels(bed: Bed, database: () => Database, dialect: Databa
       expect(await bed.store.rows('comments')).toHaveLength(2);
     });
 
+    it('takes a change of a column for a move where create follows it to many rows', async () => {
+      const relations = { crew: { kind: 'many', table: 'r_members', on: { projectId: 'projectId' } } };
+      const Tasks = resource(tableOf<any>(DB, { ...trackerOptions('tasks', database()), relations }), {
+        actions: { ...OPEN, create: where({ crew: is.some({ userId: bob.id }) }) },
+        fields: { write: ['projectId'] },
+      });
+      const rows = (await boot([Tasks], db.withoutPlugins())).for(bob).on(Tasks);
+      expect(await bed.refusal(() => rows.update(1, { projectId: 3 }))).toEqual([403]);
+      await rows.update(1, { projectId: 2 });
+      expect((await bed.row('tasks', 1)).projectId).toBe(2);
+    });
+
     it('stops the boot at options that are wrong', async () => {
       const wrong = [
         [{ types: undefined }, "its 'types'"],

@@ -1,4 +1,17 @@
-import { and, anyone, decimal, is, not, or, resourceRole as shortRole, via, viaSome } from 'nestjs-authz';
+import {
+  and,
+  anyone,
+  decimal,
+  inherit,
+  is,
+  not,
+  or,
+  resource,
+  resourceRole as shortRole,
+  via,
+  viaSome,
+} from 'nestjs-authz';
+import { start } from '../../support/apps.js';
 import { failure, misuse, resourceRole, where } from '../../support/roles.js';
 import { Assignee, Open } from '../rules.js';
 import type { Bed } from '../suite.js';
@@ -246,6 +259,27 @@ export function writes(bed: Bed): void {
           .on(Tasks)
           .update(3, {}, { set: { projectId: 3 } }),
       ).toMatchObject({ projectId: 3 });
+    });
+
+    it('takes it for one too where create follows the key inside inherit()', async () => {
+      const { tables, providers } = bed.tracker;
+      const create = inherit<any>('parent', via('org', where({ name: 'Acme' })), { depth: 1 });
+      const Projects = resource(tables.projects, {
+        actions: { read: anyone, update: anyone, create },
+        fields: { write: { orgId: { references: anyone } } },
+      });
+      const Orgs = resource(tables.orgs, { actions: {} });
+      const projects = (await start({ resources: [Projects, Orgs] }, { providers })).authz.for(bob).on(Projects);
+      expect(await refusal(() => projects.update(1, { orgId: 2 }))).toEqual([403]);
+      await projects.update(3, { orgId: 1 });
+      expect((await row('projects', 3)).orgId).toBe(1);
+    });
+
+    it("fails alike for a hidden row and a missing one when a field's rule throws", async () => {
+      const Down = resourceRole('Down', { where: () => Promise.reject(new Error('down')) });
+      const { authz, Tasks } = await boot(withWrite([{ title: Down }]));
+      for (const id of [3, 99])
+        expect((await failure(authz.for(bob).on(Tasks).update(id, { title: 'new' }))).message).toBe('down');
     });
 
     it('takes it for one too where the caller fails create before its relation', async () => {

@@ -29,6 +29,11 @@ export abstract class RelationRequirement extends Expression {
     );
   }
 
+  /** Whether the requirement is asked of the record itself too. */
+  get startsAtRecord(): boolean {
+    return true;
+  }
+
   /** The loaded records on which the requirement may pass. They are read no further than the first that does. */
   abstract records(record: Row): Iterable<Row>;
 

@@ -65,6 +65,10 @@ export function viaSome(field: string, requirement: unknown): Expression {
 }
 
 class ViaSome extends RelationRequirement {
+  override get startsAtRecord(): boolean {
+    return false;
+  }
+
   records(record: Row): Iterable<Row> {
     return relatedRows(record, { kind: 'some', field: this.field, filter: NONE }, new RecordReader(this));
   }
@@ -75,6 +79,10 @@ class ViaSome extends RelationRequirement {
 }
 
 class Via extends RelationRequirement {
+  override get startsAtRecord(): boolean {
+    return false;
+  }
+
   records(record: Row): Iterable<Row> {
     return relatedRows(record, { kind: 'related', field: this.field, filter: ALL }, new RecordReader(this));
   }
