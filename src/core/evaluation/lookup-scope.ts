@@ -104,8 +104,10 @@ export class LookupScope extends Scope {
     }
     const { open } = this;
     const { relations } = open.service;
-    const hasNoRow = ({ kind, field }: RelationTest): boolean =>
-      kind === 'related' && relations.table.relation(field)?.many === false && relations.hasNullKey(record, field);
+    const hasNoRow = (test: RelationTest): boolean =>
+      test.kind === 'related' &&
+      relations.cardinalityOf(test.field, test) === 'one' &&
+      relations.hasNullKey(record, test.field);
     const rest = reduceOnRow(filter, source, {
       name: open.name,
       relations,
