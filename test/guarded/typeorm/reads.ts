@@ -136,7 +136,7 @@ export function reads(bed: Bed): void {
     const db = (await bed.boot()).as({ id: 2, orgId: 1 });
     for (const title of ["' OR 1=1 --", '\\', '? $1 :authz_1', '") FROM r_tasks'])
       expect(ids(await db.findBy('Task', { title: Not(title) }))).toEqual([1, 2, 4]);
-    expect((await failure(() => db.find('Task', { comment: '**// SELECT 1 /* ' }))).code).toBe('INVALID_OPTIONS');
+    expect((await failure(() => db.find('Task', { comment: '**// SELECT 1 /* ' }))).code).toBe('UNSUPPORTED_QUERY');
   });
 
   it('judges a leftover filter, a lookup and a resource on the real tables', async () => {

@@ -139,7 +139,7 @@ export function surface(bed: Bed): void {
       () => guarded({} as any, authz),
       () => guarded(source, undefined as any),
     ])
-      expect((await failure(slip)).code).toBe('INVALID_OPTIONS');
+      expect((await failure(slip)).message).toMatch(/^A guarded client refuses|^guarded\(\) was given/);
     expect(await runner.connect()).toBeUndefined();
     await Promise.all([runner.release(), plainRunner.release()]);
   });

@@ -48,7 +48,7 @@ export function writes(bed: Bed): void {
       'state',
       'novel',
     ]);
-    expect(await bed.refusal(() => as(bob).update('Task', 1, { title: () => 'cost' }))).toEqual(['INVALID_OPTIONS']);
+    expect(await bed.refusal(() => as(bob).update('Task', 1, { title: () => 'cost' }))).toEqual(['UNSUPPORTED_QUERY']);
     expect(await bed.refusal(() => as(bob).createQueryBuilder().update('Task').set({ title: 'z' }).execute())).toEqual([
       403,
     ]);
@@ -71,7 +71,7 @@ export function writes(bed: Bed): void {
     expect((await bed.row('tasks', 1)).cost).toBe(17);
     expect(await bed.refusal(() => as(bob).increment('Task', { id: 1 }, 'cost', 1))).toEqual([403, 'cost']);
     expect(await bed.refusal(() => as(ann).increment('Task', { id: 1 }, 'cost', '1 + id'))).toEqual([
-      'INVALID_OPTIONS',
+      'UNSUPPORTED_QUERY',
     ]);
   });
 
@@ -79,8 +79,8 @@ export function writes(bed: Bed): void {
     const { as } = await bed.boot();
     expect(await bed.refusal(() => as(bob).softDelete('Task', 1))).toEqual([403]);
     expect(await bed.refusal(() => as(ann).remove('Comment', { id: 1 }))).toEqual([403]);
-    expect(await bed.refusal(() => as(ann).delete('Task', 1))).toEqual(['INVALID_OPTIONS']);
-    expect(await bed.refusal(() => as(bob).softDelete('Comment', 1))).toEqual(['INVALID_OPTIONS']);
+    expect(await bed.refusal(() => as(ann).delete('Task', 1))).toEqual(['UNSUPPORTED_QUERY']);
+    expect(await bed.refusal(() => as(bob).softDelete('Comment', 1))).toEqual(['UNSUPPORTED_QUERY']);
     expect((await as(cid).delete('Comment', 1)).affected).toBe(0);
     expect((await as(bob).delete('Comment', 1)).affected).toBe(1);
     expect((await as(ann).softDelete('Task', [1, 3])).affected).toBe(1);

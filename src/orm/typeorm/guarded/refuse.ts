@@ -3,7 +3,7 @@ import { AuthzError } from '../../../core/errors.js';
 export const USE_PLAIN = 'Use the plain client for trusted work.';
 
 export function refuse(what: string, fix = USE_PLAIN): never {
-  throw new AuthzError('INVALID_OPTIONS', `A guarded client refuses ${what}. ${fix}`);
+  throw new AuthzError('UNSUPPORTED_QUERY', `A guarded client refuses ${what}. ${fix}`);
 }
 
 /** An option that is `undefined` is left out. */
