@@ -70,5 +70,5 @@ export type {
   AuthzOptionsFactory,
 } from './nest/boot/authz.options.js';
 export { AuthzService } from './nest/authz.service.js';
-export { AllowAnyone, ChecksInHandler, RequirePermission } from './nest/decorators/access.decorators.js';
+export { AllowAnyone, ChecksInHandler, RequirePermission, TryPermission } from './nest/decorators/access.decorators.js';
 export { Redact } from './nest/decorators/redact.decorator.js';

@@ -21,6 +21,8 @@ export interface DecisionEvent {
   };
   /** The action that the resource was asked about. */
   readonly action?: string;
+  /** Set if it was only tried, by `@TryPermission()`, and the call went on whatever the outcome. */
+  readonly enforced?: false;
   /** What was thrown, when the outcome is `error`. */
   readonly error?: unknown;
 }

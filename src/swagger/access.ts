@@ -14,6 +14,8 @@ export type Status = 401 | 403 | 404;
 
 export interface Access {
   readonly statuses: readonly Status[];
+  /** Whether it says that guests are let in. One that says nothing may have a guard of the application's own. */
+  readonly isOpen: boolean;
   /** `undefined` if it declares no requirement. */
   readonly requires: string | undefined;
 }
@@ -41,6 +43,7 @@ export function accessOf(handler: Handler, { host: { compiler, options }, handle
     statuses: ([mayRefuse(false) && 401, mayRefuse(true) && 403, loads && 404] as const).filter(
       (each) => each !== false,
     ),
+    isOpen: !handler.declaresNothing && !mayRefuse(false),
     requires: texts.length > 1 ? `and(${texts.join(', ')})` : texts[0],
   };
 }

@@ -1,5 +1,5 @@
 import type { INestApplication } from '@nestjs/common';
-import { AuthzError, kindOf } from '../core/errors.js';
+import { assertKnownKeys, AuthzError, kindOf } from '../core/errors.js';
 import { isObject } from '../core/values.js';
 import { applicationOf } from '../nest/call/application.js';
 import { type Access, accessOf, type Status } from './access.js';
@@ -21,7 +21,15 @@ const DESCRIPTIONS: Readonly<Record<Status, string>> = {
  * SwaggerModule.setup('docs', app, describeAccess(app, SwaggerModule.createDocument(app, config)));
  * ```
  */
-export function describeAccess<D extends { paths: object }>(app: INestApplication, document: D): D {
+export function describeAccess<D extends { paths: object }>(
+  app: INestApplication,
+  document: D,
+  options: {
+    /** Gives `security: []` to each route that declares its access and never refuses a guest, such as `@AllowAnyone()`. */
+    readonly noSecurityIfOpen?: boolean;
+  } = {},
+): D {
+  assertKnownKeys(options, ['noSecurityIfOpen'], 'INVALID_OPTIONS', 'The third argument of describeAccess()');
   const application = applicationOf(app);
   if (!isObject(document) || !isObject(document.paths)) {
     throw new AuthzError(
@@ -34,6 +42,8 @@ export function describeAccess<D extends { paths: object }>(app: INestApplicatio
     if (handlers.length === 0) return;
     const accesses = handlers.map((handler) => accessOf(handler, application));
     amend(operations[index]!, accesses, application.host.options.challenge);
+    if (options.noSecurityIfOpen === true && accesses.every(({ isOpen }) => isOpen))
+      operations[index]!.object.security = [];
   });
   return document;
 }

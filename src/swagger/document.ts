@@ -7,6 +7,7 @@ export interface OperationObject {
   operationId?: string;
   parameters?: readonly Parameter[];
   responses?: object;
+  security?: readonly object[];
   'x-requires'?: unknown;
 }
 

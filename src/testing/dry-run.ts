@@ -6,12 +6,13 @@ import { Decision, type Loader } from '../core/evaluation/decision.js';
 import { evaluateWhole } from '../core/evaluation/evaluate.js';
 import { judgeAround, refusalEitherWay } from '../core/evaluation/fails-either-way.js';
 import { type Memo, withEntry } from '../core/evaluation/memo.js';
-import type { Node } from '../core/evaluation/node.js';
+import { Node } from '../core/evaluation/node.js';
 import { isSettled, type Outcome, Refusal } from '../core/evaluation/outcome.js';
 import { Rows, Scope } from '../core/evaluation/scope.js';
 import { Tracer } from '../core/evaluation/trace.js';
 import { describeFormula } from '../core/filters/describe.js';
 import { type Formula, unfilterable } from '../core/filters/filter.js';
+import { memoize } from '../core/memoize.js';
 import { POLICY } from '../core/requirements/policy.js';
 import { andThen } from '../core/values.js';
 import type { Handler } from '../nest/boot/handler.js';
@@ -20,9 +21,15 @@ import { asCurrentCaller } from '../nest/call/as-current-caller.js';
 /** Thrown at a role that looks at the request. Its message names what was read. */
 class NeedsRequest extends Error {}
 
-/** A role that reads the request stops one attempt, and stands as an open question in the next. */
-export async function dryRun(host: Host, handler: Handler, user: unknown): Promise<Outcome> {
-  const { node, loaders } = handler.compiled();
+const named = memoize((role: Node) => unfilterable(String(role.label)));
+
+/**
+ * `asked` is a handler, or a resource's `can()`, whose conditions are given by their roles' names. A role that reads the
+ * request stops one attempt, and stands as an open question in the next.
+ */
+export async function dryRun(host: Host, asked: Handler | Node, user: unknown): Promise<Outcome> {
+  const handler = asked instanceof Node ? undefined : asked;
+  const { node, loaders } = handler?.compiled() ?? { node: asked as Node, loaders: [] };
   const open = new Map<Node, Outcome>();
   const knowing = <T extends { memo: Memo | undefined }>(holder: T): T => {
     for (const [role, outcome] of open) holder.memo = withEntry(holder.memo, role, outcome);
@@ -30,6 +37,7 @@ export async function dryRun(host: Host, handler: Handler, user: unknown): Promi
   };
   for (;;) {
     const decision = knowing(new Decision(callerAt(host, handler, user), false));
+    if (!handler) decision.standInFor = named;
     const position = (decision.tracer = new Position());
     const loader: Loader = (decision.loader = {
       within(node, judge) {
@@ -81,14 +89,14 @@ function isPolicy({ kind }: Node): boolean {
   return kind === POLICY;
 }
 
-function callerAt(host: Host, handler: Handler, user: unknown): Caller {
+function callerAt(host: Host, handler: Handler | undefined, user: unknown): Caller {
   const params = tripwire({}, (key) => `params.${key}`);
-  const known = { getClass: () => handler.type, getHandler: () => handler.method };
+  const known = handler ? { getClass: () => handler.type, getHandler: () => handler.method } : {};
   const execution = tripwire(known, () => 'request') as ExecutionContext;
   // What request-scoped providers are given. Nest itself looks for a promise, and for an earlier context.
   const request = tripwire({ then: undefined, raw: undefined }, () => 'request');
   const origin = { execution: { getType: () => 'http', getArgs: () => [request] } };
-  return new Caller(host, contextOf(user, params, handler.name, execution), origin);
+  return new Caller(host, contextOf(user, params, handler?.name, execution), origin);
 }
 
 function tripwire(known: object, describe: (key: string) => string): object {

@@ -68,6 +68,42 @@ describe.each(platforms)('@Redact() on %s', (platform) => {
     expect(await statuses('/none', null)).toEqual([200]);
   });
 
+  it('follows a path through objects and lists, past what is named as holding no record', async () => {
+    const pageInfo = { hasNextPage: false };
+    const edges = (rowOf) => [
+      { cursor: 'a', node: rowOf(1) },
+      null,
+      { cursor: 'b', node: null },
+      { cursor: 'c', node: [rowOf(3), null] },
+    ];
+    const shown = async (result: unknown, ...given: any[]) => {
+      const { status, body } = await (
+        await app(
+          route(() => result, Get(), Redact(UserFields, ...given)),
+          platform,
+        )
+      ).request('/', bob);
+      return status === 200 ? body : status;
+    };
+    const page = { edges: edges(userRow), pageInfo };
+    expect(await shown(page, 'edges.node', { noRecords: ['pageInfo'] })).toEqual({ edges: edges(brief), pageInfo });
+    expect(await shown({ 'a.b': userRow(1) }, 'a.b')).toEqual({ 'a.b': brief(1) });
+    expect(await shown({ a: { b: userRow(1), pageInfo } }, 'a.b', { noRecords: ['a.pageInfo'] })).toEqual({
+      a: { b: brief(1), pageInfo },
+    });
+    expect([
+      await shown(page, 'edges.node'),
+      await shown(page, 'edges.nodes', { noRecords: ['pageInfo'] }),
+      await shown({ edges: [{ node: userRow(1), pageInfo: userRow(1) }] }, 'edges.node', { noRecords: ['pageInfo'] }),
+      await shown({ edges: [Promise.resolve({ node: userRow(1) })] }, 'edges.node'),
+      await shown({ edges: [{ node: 0 }] }, 'edges.node'),
+    ]).toEqual([500, 500, 500, 500, 500]);
+    for (const noRecords of [['edges'], ['edges.node'], ['edges.node.email'], 'pageInfo'] as any[])
+      expect(await failure(() => route(() => page, Redact(UserFields, 'edges.node', { noRecords })))).toEqual(
+        misuse('INVALID_OPTIONS', 'noRecords'),
+      );
+  });
+
   it('redacts each event of a stream, in order, and ends it at one that may not be seen', async () => {
     const Slow = resourceRole('Slow', { check: (_, { id }) => sleep(id === 1 ? 20 : 0, id < 3) });
     const rules = fieldRules<any>({ when: Slow, read: { id: anyone, email: Self } });

@@ -94,6 +94,24 @@ class TopicsController {
 }
 
 describe('describeAccess', () => {
+  it('takes security off the routes that say they are open, if asked to', async () => {
+    @Controller()
+    class Mixed {
+      @Get('open') @AllowAnyone() open() {}
+      @Get('anyone') @RequirePermission(anyone) all() {}
+      @Get('closed') @RequirePermission(signedIn) closed() {}
+      @Get('checks') @AllowAnyone() @ChecksInHandler() checks() {}
+      @Get('silent') silent() {}
+    }
+    const { app, plain, document } = await documented({ controllers: [Mixed] });
+    const open = ({ paths }) => Object.keys(paths).filter((path) => paths[path].get.security?.length === 0);
+    expect([open(document), open(describeAccess(app, plain, { noSecurityIfOpen: true }))]).toEqual([
+      [],
+      ['/open', '/anyone'],
+    ]);
+    expect(() => describeAccess(app, plain, { noSecurity: true } as any)).toThrow('noSecurityIfOpen');
+  });
+
   it.each(['3.0.0', '3.1.0'])('makes valid an OpenAPI %s document whose :id only load() reads', async (version) => {
     const setup = { authz: { challenge: 'Bearer' }, controllers: [TopicsController] };
     const { plain, document, request } = await documented(setup, { version });

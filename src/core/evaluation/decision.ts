@@ -1,6 +1,6 @@
 import type { DecisionEvent } from '../decision-event.js';
 import { AuthzError } from '../errors.js';
-import type { ExtendedFilterNode, Source } from '../filters/filter.js';
+import type { ExtendedFilterNode, Formula, Source } from '../filters/filter.js';
 import type { Matcher } from '../filters/matcher.js';
 import { ignore, type Later } from '../values.js';
 import type { Batch, Service } from './batch.js';
@@ -40,6 +40,8 @@ export class Decision {
   declare notNegatable?: Map<Node, string>;
   /** The first resource that was asked, for the audit log. */
   declare asked?: Pick<DecisionEvent, 'resource' | 'action'>;
+  /** For a matrix: gives what stands for a role's condition on rows. */
+  declare standInFor?: (role: Node) => Formula;
   /** Set once a role could not be decided for this caller. */
   declare metFailsEitherWay?: true;
 

@@ -5,7 +5,7 @@ import type { Decision } from '../evaluation/decision.js';
 import type { Node, Run } from '../evaluation/node.js';
 import { blame, type Outcome, toOutcome } from '../evaluation/outcome.js';
 import type { Scope } from '../evaluation/scope.js';
-import { type ExtendedFilterNode, unfilterable } from '../filters/filter.js';
+import { ALL, type ExtendedFilterNode, NONE, unfilterable } from '../filters/filter.js';
 import type { Matcher } from '../filters/matcher.js';
 import { matchesPlainly } from '../records/plain-equality.js';
 import { matcher } from '../records/record-reader.js';
@@ -49,6 +49,9 @@ export function judgeFilter(
   const { filter } = parsed;
   decision.tracer?.note(filter);
   if (scope.judge) return andThen(scope.judge(filter, node.label), (rest) => toOutcome(rest, blame(node)));
-  if (scope.holds === 'rows') return toOutcome(filter, blame(node));
+  if (scope.holds === 'rows') {
+    const isOpen = filter !== ALL && filter !== NONE;
+    return toOutcome(isOpen && decision.standInFor ? decision.standInFor(node) : filter, blame(node));
+  }
   return (parsed.matches ??= matcher(filter, node.label))(scope.row(node.label)) || blame(node);
 }

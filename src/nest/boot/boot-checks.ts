@@ -19,6 +19,7 @@ import type { Handler, HandlerSettings } from './handler.js';
 import type { ExploredClass } from './handler-registry.js';
 import { logger } from './logger.js';
 import { inheritsOpenMark } from './metadata-options.js';
+import { RowKeys } from './row-keys.js';
 import { SchemaChecks } from './schema-checks.js';
 
 /** Finds every wiring mistake that can be found without a call, and reports them together. */
@@ -64,7 +65,7 @@ export class BootChecks {
       const checks = new SchemaChecks(server, classes);
       this.problems.push(...checks.problems().map(unguarded));
       for (const [handler, inputs] of checks.inputs()) {
-        if (handler.requirements.length > 0) this.attempt(() => handler.compiled().keys.expect(inputs));
+        this.attempt(() => handler.allCompiled().forEach(({ keys }) => keys.expect(inputs)));
       }
     }
     this.report();
@@ -91,9 +92,8 @@ export class BootChecks {
   }
 
   /** A resolver's arguments are known only once there is a schema. */
-  private checkKeys(handler: Handler): void {
+  private checkKeys(handler: Handler, keys: RowKeys): void {
     const { kind, type } = handler;
-    const { keys } = handler.compiled();
     if (kind !== 'http') return;
     // Several modules may serve one controller, each under its own path.
     for (const controller of new DiscoveryService(this.modules).getControllers()) {
@@ -106,9 +106,12 @@ export class BootChecks {
   }
 
   private checkHandler(handler: Handler): void {
-    const { name, kind, requirements, resourceParameters, checksInHandler, mustRun, redaction } = handler;
-    if (requirements.length > 0 || resourceParameters.length > 0) this.note(handler.compiled().node, name);
-    if (requirements.length > 0 && handler.compiled().rows.size > 0) this.attempt(() => this.checkKeys(handler));
+    const { name, kind, checksInHandler, mustRun, redaction } = handler;
+    const compiled = handler.allCompiled();
+    for (const { node, rows, keys } of compiled) {
+      this.note(node, name);
+      if (rows.size > 0) this.attempt(() => this.checkKeys(handler, keys));
+    }
     if (checksInHandler && kind === 'http' && sendsOwnResponse(handler.type, handler.methodName)) {
       throw unguarded(
         `${name} is marked @ChecksInHandler(), but sends its own response, which nothing can take back. ` +
@@ -118,7 +121,7 @@ export class BootChecks {
     if (redaction) this.checkRedaction(handler, redaction);
     if (kind !== 'field') return;
     const needed = [
-      ...(mustRun || requirements.length > 0 ? ['guards' as const] : []),
+      ...(mustRun || compiled.length > 0 ? ['guards' as const] : []),
       ...(mustRun ? ['interceptors' as const] : []),
     ];
     if (needed.every((enhancers) => fieldsRun(enhancers, this.modules))) return;

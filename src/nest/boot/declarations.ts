@@ -4,7 +4,7 @@ import type { Class } from '../../core/values.js';
 import type { Method } from '../internals/metadata.js';
 
 export type Declaration =
-  | { readonly kind: 'RequirePermission'; readonly requirements: readonly unknown[] }
+  | { readonly kind: 'RequirePermission' | 'TryPermission'; readonly requirements: readonly unknown[] }
   | { readonly kind: 'Authorize'; readonly requirement: unknown; readonly picks: boolean }
   | Redaction
   | { readonly kind: 'AllowAnyone' | 'ChecksInHandler' };
@@ -13,6 +13,7 @@ export interface Redaction {
   readonly kind: 'Redact';
   readonly rules: unknown;
   readonly key: string | undefined;
+  readonly noRecords: readonly string[];
 }
 
 /** One use of `@AuthorizedResource()`. */
@@ -152,7 +153,7 @@ function union(first: readonly Declaration[], second: readonly Declaration[]): r
 
 /** Whether this does nothing unless the guard runs. */
 export function needsGuard({ kind }: Declaration): boolean {
-  return kind === 'RequirePermission' || kind === 'ChecksInHandler' || kind === 'Redact';
+  return kind !== 'AllowAnyone' && kind !== 'Authorize';
 }
 
 export function demandsAnything(type: Class): boolean {

@@ -20,6 +20,8 @@ export class Handler {
   readonly name: string;
   /** The application's, the class's and the handler's, in that order. */
   readonly requirements: unknown[] = [];
+  /** Those of `@TryPermission()`. */
+  readonly tried: unknown[] = [];
   readonly checksInHandler: boolean = false;
   /** Whether the method itself is wrapped by `@Authorize()`. */
   readonly authorizes: boolean = false;
@@ -38,6 +40,7 @@ export class Handler {
   readonly findsUserFirst: boolean;
   readonly resourceParameters: readonly ResourceParameter[];
   private result: CompiledRequirements | undefined = undefined;
+  private trial: CompiledRequirements | undefined = undefined;
 
   constructor(
     private readonly settings: HandlerSettings,
@@ -56,6 +59,7 @@ export class Handler {
     if ('require' in options && !this.isOpen) this.requirements.push(options.require);
     for (const each of onClass.length === 0 ? own : onClass.concat(own)) {
       if (each.kind === 'RequirePermission') this.requirements.push(...each.requirements);
+      else if (each.kind === 'TryPermission') this.tried.push(...each.requirements);
       else if (each.kind === 'Authorize') this.authorizes = true;
       else if (each.kind === 'ChecksInHandler') this.checksInHandler = true;
       else if (each.kind === 'Redact') this.redaction = each;
@@ -79,11 +83,27 @@ export class Handler {
 
   /** Compiled on first use, since a hybrid application's microservice may get a message before boot has checked it. */
   compiled(): CompiledRequirements {
-    if (this.result) return this.result;
-    const result = compileRequirements(this, this.settings);
+    return (this.result ??= this.compile(this.requirements, this.resourceParameters));
+  }
+
+  compiledTrial(): CompiledRequirements {
+    return (this.trial ??= this.compile(this.tried, []));
+  }
+
+  /** What the guard enforces and what it tries, as far as there is any. */
+  allCompiled(): CompiledRequirements[] {
+    const isGuarded = this.requirements.length > 0 || this.resourceParameters.length > 0;
+    return [...(isGuarded ? [this.compiled()] : []), ...(this.tried.length > 0 ? [this.compiledTrial()] : [])];
+  }
+
+  private compile(
+    requirements: readonly unknown[],
+    resourceParameters: readonly ResourceParameter[],
+  ): CompiledRequirements {
+    const result = compileRequirements({ name: this.name, requirements, resourceParameters }, this.settings);
     if (this.kind === 'ws' || handlesMessages(this.method))
       result.keys.expect({ kind: 'payload', place: 'its payload', names: payloadNames(this.type, this.methodName) });
-    return (this.result = result);
+    return result;
   }
 
   /** Sockets and microservices hand `@AuthorizedResource()` a copy of the arguments, which leads to no call. */

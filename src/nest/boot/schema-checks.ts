@@ -136,6 +136,7 @@ function keeps(other: Handler, handler: Handler, declared: readonly Declaration[
   if (other.methodName === handler.methodName && isSubclass(other.type, handler.type)) return true;
   return declared.every((each) => {
     if (each.kind === 'RequirePermission') return each.requirements.every((one) => other.requirements.includes(one));
+    if (each.kind === 'TryPermission') return each.requirements.every((one) => other.tried.includes(one));
     if (each.kind === 'Redact') return other.redaction !== undefined;
     return each.kind === 'Authorize' ? other.authorizes : other.decidesInside;
   });

@@ -1,28 +1,23 @@
 // What the guard does with one call: find the user, decide, and load what the decision and the handler need.
-import { NotFoundException } from '@nestjs/common';
 import { AuthzError } from '../../core/errors.js';
 import type { Caller } from '../../core/evaluation/caller.js';
 import { decide } from '../../core/evaluation/decide.js';
 import { Decision } from '../../core/evaluation/decision.js';
 import { evaluateWhole } from '../../core/evaluation/evaluate.js';
-import { type Memo, withEntry } from '../../core/evaluation/memo.js';
 import type { Node } from '../../core/evaluation/node.js';
 import type { Outcome, Refusal } from '../../core/evaluation/outcome.js';
 import { Scope } from '../../core/evaluation/scope.js';
 import type { Formula } from '../../core/filters/filter.js';
 import type { Permission } from '../../core/requirements/classes.js';
-import type { Can } from '../../core/resources/can.js';
 import { KeyedRow } from '../../core/resources/keyed-row.js';
 import { LoadedRow } from '../../core/resources/loaded-row.js';
-import { resourcesOf } from '../../core/resources/resources.js';
-import { andThen, ignore, isObservable, isThenable, type Later, type Row } from '../../core/values.js';
-import { canOf } from '../boot/compile-requirements.js';
+import { andThen, ignore, type Later, type Row } from '../../core/values.js';
 import type { Handler } from '../boot/handler.js';
 import { logError } from '../boot/logger.js';
-import { graphql } from '../transports/graphql.js';
-import { http } from '../transports/http.js';
 import type { Call } from './call.js';
-import { conceal, inTransport, isAnswer, isDenial, refused, statusOf } from './errors.js';
+import { conceal, inTransport, isAnswer, isDenial, refused } from './errors.js';
+import { GuardLoader, LazyScope } from './guard-loader.js';
+import { tryRequirements } from './try-requirements.js';
 
 /** Gives `true`, or throws what the client gets. */
 export function admit(call: Call): Later<true> {
@@ -30,6 +25,12 @@ export function admit(call: Call): Later<true> {
   if (handler.checksInHandler && handler.kind === undefined) throw unwatchable(handler);
   const isCurrent = call.becomesCurrent;
   if (isCurrent || handler.requirements.length > 0) call.attach();
+  // The trial goes first, so that a call which is refused is tried too.
+  if (handler.tried.length === 0 || !call.host.observer) return enforce(call, handler, isCurrent);
+  return tryRequirements(call, handler).then(() => enforce(call, handler, isCurrent));
+}
+
+function enforce(call: Call, handler: Handler, isCurrent: boolean): Later<true> {
   if (handler.requirements.length === 0) return true;
   const decision = new GuardDecision(call, handler);
   return isCurrent ? call.run(() => decision.run()) : decision.run();
@@ -53,11 +54,7 @@ function noRecord(handler: Handler, question: Node): string {
 
 class GuardDecision {
   private decision: Decision | undefined = undefined;
-  private scopes: Memo | undefined = undefined;
-  /** What a `load` threw. Unlike a role's error, it may be meant for the client. */
-  loadError: unknown = undefined;
-  /** The same for the function that gives a row's key. */
-  private keyError: unknown = undefined;
+  private loader: GuardLoader | undefined = undefined;
 
   constructor(
     private readonly call: Call,
@@ -78,8 +75,9 @@ class GuardDecision {
 
   private judge(caller: Caller): Later<Outcome> {
     const decision = (this.decision = new Decision(caller, false));
-    decision.loader = this;
-    return decide(this.handler.compiled().node, decision, new Scope('nothing'));
+    const compiled = this.handler.compiled();
+    decision.loader = this.loader = new GuardLoader(this.call, compiled, decision);
+    return decide(compiled.node, decision, new Scope('nothing'));
   }
 
   private conclude(outcome: Outcome): Later<true> {
@@ -90,9 +88,9 @@ class GuardDecision {
         this.call.host.warnOnce(noRecord(this.handler, refusal.errorIfNegated.node));
       return rows.size + loadedRows.size === 0 ? this.refuse(refusal) : this.unlessHidden(() => this.refuse(refusal));
     }
-    const isLoaded = (loader: Node): boolean => this.scopeOf(loader).holds === 'resource';
+    const isLoaded = (loader: Node): boolean => this.loader!.scopeOf(loader).holds === 'resource';
     if (!permissions.every(isLoaded) || !resources.every(isLoaded)) return this.loadRest();
-    this.call.resources = resources.map((loader) => this.scopeOf(loader).resource);
+    this.call.resources = resources.map((loader) => this.loader!.scopeOf(loader).resource);
     return true;
   }
 
@@ -105,8 +103,8 @@ class GuardDecision {
     const loaded: unknown[] = [];
     let missing: Refusal | undefined;
     try {
-      for (const permission of permissions) await this.scopeOf(permission).load!(ignore);
-      for (const scope of resources.map((loader) => this.scopeOf(loader))) {
+      for (const permission of permissions) await this.loader!.scopeOf(permission).load!(ignore);
+      for (const scope of resources.map((loader) => this.loader!.scopeOf(loader))) {
         const record = scope instanceof KeyedRow ? await this.recordOf(scope) : scope.resource;
         if (record === undefined) missing ??= await (scope as KeyedRow).missing();
         loaded.push(record);
@@ -130,9 +128,9 @@ class GuardDecision {
   /** Any refusal would show that a row is there, so one that is missing or hidden decides the answer. */
   private async unlessHidden(refuse: () => Promise<never>): Promise<never> {
     const { rows, loadedRows } = this.handler.compiled();
-    const keyed = [...new Set(rows.values())].map((can) => this.scopeOf(can) as KeyedRow);
+    const keyed = [...new Set(rows.values())].map((can) => this.loader!.scopeOf(can) as KeyedRow);
     const loaded = [...loadedRows].flatMap(([permission, resources]) => {
-      const { holds, resource: record, isAbsent } = this.scopeOf(permission) as LazyScope;
+      const { holds, resource: record, isAbsent } = this.loader!.scopeOf(permission) as LazyScope;
       // A refusal that came before the load says nothing of the row.
       if (holds !== 'resource' && !isAbsent) return [];
       return resources.map((resource) => new LoadedRow(resource, this.decision!, record));
@@ -156,10 +154,11 @@ class GuardDecision {
   }
 
   private fail(error: unknown): Promise<never> {
-    const refusesForLoad = this.decision && this.loadError === error && (isDenial(error) || isAnswer(error));
+    const refusesForLoad =
+      this.loader !== undefined && this.loader.loadError === error && (isDenial(error) || isAnswer(error));
     if (refusesForLoad) return this.unlessHidden(() => this.answer(error));
     // Before there is a decision, only the module's `user` has run.
-    if ((this.decision === undefined || this.keyError === error) && isAnswer(error)) return this.answer(error);
+    if ((this.decision === undefined || this.loader?.keyError === error) && isAnswer(error)) return this.answer(error);
     this.call.ended = true;
     return Promise.reject(conceal(error, this.call) as Error);
   }
@@ -170,32 +169,6 @@ class GuardDecision {
     call.ended = true;
     throw refused(isDenial(error) && this.decision ? error : await inTransport(error, call.transport), call);
   }
-
-  within(loader: Node, judge: (scope: Scope) => Later<Outcome>): Later<Outcome> {
-    return judge(this.scopeOf(loader));
-  }
-
-  private scopeOf(node: Node): Scope {
-    const loader = node.table ? this.handler.compiled().rows.get(node)! : node;
-    let scope = this.scopes?.get(loader) as Scope | undefined;
-    if (scope) return scope;
-    scope = node.table ? this.rowOf(canOf(loader)) : new LazyScope(loader, this.decision!, this);
-    this.scopes = withEntry(this.scopes, loader, scope);
-    return scope;
-  }
-
-  private rowOf(can: Can): KeyedRow {
-    const decision = this.decision!;
-    return new KeyedRow(can.resource, decision, resourcesOf(decision.caller.host), async () => {
-      try {
-        const { transport } = this.call;
-        const kind = transport === http ? 'route' : transport === graphql ? 'resolver' : 'payload';
-        return await this.handler.compiled().keys.read(can, decision.caller.context, kind);
-      } catch (error) {
-        throw (this.keyError = error);
-      }
-    });
-  }
 }
 
 const UNKNOWN: Formula = { kind: 'pending', name: 'a loaded row' };
@@ -205,50 +178,4 @@ async function passesWithNoRow(root: Node, { caller, memo }: Decision): Promise<
   decision.memo = memo;
   decision.loader = { within: () => ({ ...UNKNOWN }) };
   return (await evaluateWhole(root, decision, new Scope('nothing'))) === true;
-}
-
-class LazyScope extends Scope {
-  /** Set once its `load` has found nothing, or has thrown a 404. */
-  isAbsent = false;
-
-  constructor(
-    private readonly permission: Node,
-    private readonly decision: Decision,
-    private readonly guard: GuardDecision,
-  ) {
-    super('nothing');
-  }
-
-  override load<T>(next: () => Later<T>): Later<T> {
-    if (this.holds === 'resource') return next();
-    const { decision } = this;
-    let found: unknown;
-    try {
-      found = andThen(decision.targetOf(this.permission), (target) =>
-        (target as Permission).load!(decision.caller.context),
-      );
-    } catch (error) {
-      this.fail(error);
-    }
-    if (!isThenable(found)) return this.take(found, next);
-    return Promise.resolve(found).then((resource) => this.take(resource, next), this.fail.bind(this));
-  }
-
-  private take<T>(resource: unknown, next: () => Later<T>): Later<T> {
-    if (resource === undefined || resource === null || resource === false) this.fail(new NotFoundException());
-    if (isObservable(resource)) {
-      throw new AuthzError(
-        'INVALID_RESOURCE',
-        `The load() of ${this.permission.describe()} gave an observable, not the resource. Wrap it in firstValueFrom().`,
-      );
-    }
-    this.resource = resource;
-    this.holds = 'resource';
-    return next();
-  }
-
-  private fail(error: unknown): never {
-    this.isAbsent = statusOf(error) === 404;
-    throw (this.guard.loadError = error);
-  }
 }

@@ -4,7 +4,7 @@ import { concatMap, dematerialize, materialize, type Observable, tap } from 'rxj
 import { AuthzError, didYouMean, kindOf } from '../../core/errors.js';
 import { redact } from '../../core/fields/redact.js';
 import { hasOwnFields, isValue } from '../../core/guesses/index.js';
-import { isList, isObject, isObservable, isPlainObject, type Row } from '../../core/values.js';
+import { isList, isObject, isObservable, isPlainObject, isThenable, type Row } from '../../core/values.js';
 import { isEventStream } from '../internals/metadata.js';
 import { graphql } from '../transports/graphql.js';
 import { ws } from '../transports/ws.js';
@@ -13,6 +13,8 @@ import type { Call } from './call.js';
 import { outgoing } from './errors.js';
 
 const EVENT_KEYS = ['data', 'id', 'type', 'retry', 'comment'];
+
+type Replace = (call: Call, inner: unknown) => Promise<unknown>;
 
 interface FieldInfo {
   readonly fieldName: string;
@@ -100,12 +102,54 @@ async function redactMessage(call: Call, message: unknown): Promise<unknown> {
 }
 
 async function redactBody(call: Call, body: unknown): Promise<unknown> {
-  const { name, redaction } = call.handler!;
-  const { key } = redaction!;
+  const { key } = call.handler!.redaction!;
   if (key === undefined || body === null || body === undefined) return redactRecords(call, body);
-  if (hasOwnFields(body) && Object.hasOwn(body, key)) return redactInside(call, body, key, redactRecords);
-  const hint = hasOwnFields(body) ? didYouMean(key, Object.keys(body)) : '';
-  throw cannotRedact(name, `${kindOf(body)}, which has no '${key}'.${hint}`);
+  if (!key.includes('.') || (hasOwnFields(body) && Object.hasOwn(body, key)))
+    return along(call, body, [key], 0, redactRecords);
+  // The path is walked twice, so that all of its records are judged together and share their lookups.
+  const [path, ends] = [key.split('.'), [] as unknown[]];
+  const page = await along(call, body, path, 0, async (_, held) => void ends.push(await settled(call, held)));
+  const copies = (
+    (await redactRecords(
+      call,
+      ends.flatMap((held) => held ?? []),
+    )) as unknown[]
+  ).values();
+  const copyOf = (held: unknown): unknown => (held === null || held === undefined ? held : copies.next().value);
+  const shown = ends.map((held) => (isList(held) ? held.map(() => copies.next().value) : copyOf(held))).values();
+  return along(call, page, path, 0, () => Promise.resolve(shown.next().value));
+}
+
+/** Copies the objects and lists on a path, and puts at each of its ends what `replace` gives. */
+async function along(
+  call: Call,
+  given: unknown,
+  path: readonly string[],
+  depth: number,
+  replace: Replace,
+): Promise<unknown> {
+  if (depth === path.length) return replace(call, given);
+  const [value, key] = [await settled(call, given), path[depth]!];
+  if (value === null || value === undefined) return value;
+  if (isList(value) && path.length > 1) {
+    const items: unknown[] = [];
+    for (const item of value) items.push(await along(call, item, path, depth, replace));
+    return items;
+  }
+  if (!hasOwnFields(value) || !Object.hasOwn(value, key)) {
+    const hint = hasOwnFields(value) ? didYouMean(key, Object.keys(value)) : '';
+    throw cannotRedact(call.handler!.name, `${kindOf(value)}, which has no '${key}'.${hint}`);
+  }
+  const isFree = (name: string): boolean =>
+    call.handler!.redaction!.noRecords.includes([...path.slice(0, depth), name].join('.'));
+  return redactInside(call, value, key, (_, inner) => along(call, inner, path, depth + 1, replace), isFree);
+}
+
+/** GraphQL would await these itself, as it does those of a DataLoader. */
+async function settled(call: Call, given: unknown): Promise<unknown> {
+  if (call.transport === graphql) return isList(given) ? Promise.all(given) : given;
+  if (!isThenable(given)) return given;
+  throw cannotRedact(call.handler!.name, 'a promise inside its result. Await it.');
 }
 
 /** Copies a page or message, with `key` redacted. It keeps its class, whose getters can then read only redacted records. */
@@ -113,14 +157,15 @@ async function redactInside(
   call: Call,
   wrapper: Row,
   key: string,
-  redactInner: (call: Call, inner: unknown) => Promise<unknown>,
+  redactInner: Replace,
+  holdsNoRecord?: (name: string) => boolean,
 ): Promise<unknown> {
   const copy = Object.create(Object.getPrototypeOf(wrapper) as object | null) as Row;
   for (const [name, value] of Object.entries(wrapper)) {
-    if (name !== key && !isValue(value)) {
+    if (name !== key && !isValue(value) && !holdsNoRecord?.(name)) {
       throw cannotRedact(
         call.handler!.name,
-        `${kindOf(value)} in '${name}', beside '${key}'. It could be a record, so call authz.redact() in the handler instead.`,
+        `${kindOf(value)} in '${name}', beside '${key}'. It could be a record, so call authz.redact() in the handler instead; or, if it holds none, name it in noRecords.`,
       );
     }
     const shown = name === key ? await redactInner(call, value) : value;
@@ -132,9 +177,7 @@ async function redactInside(
 async function redactRecords(call: Call, given: unknown): Promise<unknown> {
   const { name, redaction } = call.handler!;
   if (given instanceof StreamableFile) throw cannotRedact(name, 'a file, which has no fields.');
-  let records = given;
-  // GraphQL would await these itself, as it does those of a DataLoader.
-  if (call.transport === graphql) records = await (isList(given) ? Promise.all(given) : given);
+  const records = call.transport === graphql ? await settled(call, given) : given;
   return new CallAuthorizer(call).ask('informs', (caller) =>
     redact(caller, redaction!.rules, records, `@Redact() on ${name}`),
   );

@@ -21,6 +21,16 @@ export function RequirePermission(...requirements: unknown[]): ClassDecorator & 
 }
 
 /**
+ * Judges as `@RequirePermission()` would, and sends the audit event with `enforced: false`. It never refuses or fails a
+ * call, and does not count for `strict`. Use it to try a rule beside the one that it is to replace.
+ */
+export function TryPermission(
+  ...requirements: [AnyRequirement, ...AnyRequirement[]]
+): ClassDecorator & MethodDecorator {
+  return decorator({ kind: 'TryPermission', requirements });
+}
+
+/**
  * Lifts the application's requirement and, on a handler, its own class's. It never lifts one on the same handler or one
  * that a subclass adds, and an overriding method does not inherit it.
  */
@@ -40,10 +50,10 @@ export function decorator(declaration: Declaration): ClassDecorator & MethodDeco
   return (target: object, name?: string | symbol, descriptor?: PropertyDescriptor): void => {
     const method = name === undefined ? undefined : decoratedMethod(declaration.kind, target, name, descriptor);
     const type = (method ? target.constructor : target) as Class;
-    if (declaration.kind === 'RequirePermission' && declaration.requirements.length === 0) {
+    if ('requirements' in declaration && declaration.requirements.length === 0) {
       throw new AuthzError(
         'INVALID_REQUIREMENT',
-        `@RequirePermission() on ${type.name}${method ? `.${String(name)}` : ''} names no requirement. ` +
+        `@${declaration.kind}() on ${type.name}${method ? `.${String(name)}` : ''} names no requirement. ` +
           'Give it one, such as signedIn, or say @AllowAnyone().',
       );
     }

@@ -10,6 +10,7 @@ import {
   Permission,
   Redact,
   RequirePermission,
+  TryPermission,
 } from 'nestjs-authz';
 import { describeAccess } from 'nestjs-authz/swagger';
 import { accessMatrix, actAs, fieldMatrix, forceRole } from 'nestjs-authz/testing';
@@ -207,6 +208,33 @@ describe('nestjs-authz/testing', () => {
     expect(markdown.split('\n').slice(2, 4)).toEqual([
       '| Routes.show | no | assigneeId = 2 | yes |',
       "| Routes.show | no | Task.can('read')(assigneeId = 2) and Org.can('read')(id = 1) | Task.can('read')(assigneeId = 9) and Org.can('read')(id = 9) |",
+    ]);
+  });
+
+  it("has a row in the access matrix for each action, in the roles' names", async () => {
+    const { app } = await bed.serve(bed.resources(), {});
+    const lines = (await accessMatrix(app, { guest: null, bob })).toMarkdown().split('\n');
+    expect(lines.filter((line) => /Label|'close'|'handOver'/.test(line))).toEqual([
+      "| Label.can('read') | no | InMyOrg |",
+      "| Label.can('create') | no | yes |",
+      "| Label.can('update') | no | InMyOrg |",
+      "| Label.can('delete') | no | InMyOrg |",
+      "| Task.can('close') | no | Assignee and Open |",
+      "| Task.can('handOver') | no | Assignee |",
+    ]);
+  });
+
+  it('tries a can() by the key of the route, and names its row in the event', async () => {
+    const all = bed.resources();
+    const controller = route(':id', anyone, false);
+    TryPermission(all.Tasks.can('update'))(controller);
+    const [{ app, statuses }, events] = [await bed.serve(all, { controllers: [controller] }), [] as any[]];
+    app.get(AuthzService).decisions$.subscribe((event) => event.enforced === false && events.push(event));
+    for (const id of [1, 2, HIDDEN]) expect(await statuses(`/${id}`, bob)).toEqual([200]);
+    expect(events.map(({ outcome, resource, action }) => [outcome, resource.key, action])).toEqual([
+      ['allowed', 1, 'update'],
+      ['denied', 2, 'update'],
+      ['denied', HIDDEN, 'update'],
     ]);
   });
 
