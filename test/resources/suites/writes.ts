@@ -499,6 +499,15 @@ export function writes(bed: Bed): void {
           expect(await update(1, labels)).toEqual([400, 'labels']);
       });
 
+      it('asks a function of references about the links that a row has when a column that it read changes', async () => {
+        const references = (task) => (task.urgent ? shortRole<any>('Idea', { name: 'Idea' }) : anyone);
+        const { authz, Tasks } = await boot(withWrite([{ urgent: anyone, labels: { references } }]));
+        const tasks = authz.for(ann).on(Tasks);
+        expect(await refusal(() => tasks.update(1, { urgent: true }))).toEqual([403, 'labels']);
+        await tasks.update(2, { urgent: true, labels: ['idea'] });
+        expect((await row('tasks', 2)).urgent).toBe(1);
+      });
+
       it('asks references of a link that is removed, and the action of the new links', async () => {
         const kept = await boot(withWrite([{ labels: { references: shortRole<any>('Idea', { name: 'Idea' }) } }]));
         const tasks = kept.authz.for(ann).on(kept.Tasks);
