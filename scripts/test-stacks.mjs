@@ -49,7 +49,8 @@ function test(name) {
   const paths = namesFiles ? [] : stack.tests;
   const skipped = (stack.skip ?? []).map((path) => `--testPathIgnorePatterns=${path}`);
   const jest = ['--experimental-vm-modules', '--disable-warning=ExperimentalWarning', 'node_modules/jest/bin/jest.js'];
-  const command = [node, ...jest, '--no-watchman', '--runInBand', ...paths, ...jestArguments, ...skipped];
+  // Unlike --runInBand, one worker is replaced once it has grown too large.
+  const command = [node, ...jest, '--no-watchman', '--maxWorkers=1', ...paths, ...jestArguments, ...skipped];
   for (const server of [stack.server ?? []].flat())
     command.unshift(process.execPath, resolve('scripts/with-server.mjs'), server);
   run(command[0], command.slice(1), folder, env);

@@ -3,12 +3,12 @@ export const LONG = Boolean(process.env.AUTHZ_LONG) || expect.getState().testPat
 
 /**
  * fast-check's options for a property: `short` runs in `npm test`, and `many` in CI's wider suite. `AUTHZ_RUNS` and
- * `AUTHZ_SEED` override them.
+ * `AUTHZ_SEED` override them, and `AUTHZ_MOST_RUNS` caps them.
  */
 export function seeded(seed: number, short: number, many = short * 10) {
   return {
     seed: Number(process.env.AUTHZ_SEED ?? seed),
-    numRuns: Number(process.env.AUTHZ_RUNS ?? (LONG ? many : short)),
+    numRuns: Number(process.env.AUTHZ_RUNS ?? Math.min(LONG ? many : short, Number(process.env.AUTHZ_MOST_RUNS ?? Infinity))),
   };
 }
 

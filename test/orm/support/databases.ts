@@ -63,6 +63,7 @@ export const postgres: Engine = {
     const url = process.env.AUTHZ_POSTGRES_URL ?? 'postgres://postgres@127.0.0.1:5432/postgres';
     const admin = await connectToPostgres(url);
     await admin.query(`CREATE DATABASE ${OWN_DATABASE}${suffix}`);
+    await admin.query(`ALTER DATABASE ${OWN_DATABASE}${suffix} SET synchronous_commit = off`);
     return connectToPostgres(ownDatabaseAt(url, suffix), async () => {
       await admin.query(`DROP DATABASE ${OWN_DATABASE}${suffix} WITH (FORCE)`);
       await admin.close();
