@@ -28,6 +28,8 @@ interface Slot {
   readonly holder: Row;
   readonly name: string;
   readonly target: Nested | Nested[];
+  /** Set if an empty list is left out, so that one whose records are all hidden must be too. */
+  readonly omitsEmpty: boolean;
 }
 
 /** Copies of a record or a list of them, with only the readable fields. `origin` names who asks, for errors. */
@@ -162,10 +164,10 @@ class Redaction {
     if (value === undefined || holdsKeys(record, rule.name, isList(value) ? value : [value]))
       return rule.keyOf?.(record);
     // To show only the empty ones would reveal that the others have links, which may all be hidden.
-    if (isList(value) && value.length === 0 && rule.isPopulated?.(record) === false) return undefined;
+    const omitsEmpty = isList(value) && rule.isPopulated !== undefined && rule.isPopulated(record) !== true;
     const nestedOf = (item: unknown): Nested => this.nested(rules.rulesIn(rule), rule, item);
     const target = isList(value) ? value.filter((item) => item !== null).map(nestedOf) : nestedOf(value);
-    this.slots.push({ holder, name: rule.name, target });
+    this.slots.push({ holder, name: rule.name, target, omitsEmpty });
     return null;
   }
 
@@ -184,9 +186,10 @@ class Redaction {
   /** Puts the nested copies in their places. */
   private join(): void {
     const inside = new Map<Row, Row[]>();
-    for (const { holder, name, target } of this.slots) {
+    for (const { holder, name, target, omitsEmpty } of this.slots) {
       const copies = [target].flat().flatMap(({ copy }) => (copy ? [copy] : []));
-      holder[name] = isList(target) ? copies : target.copy;
+      if (omitsEmpty && copies.length === 0) delete holder[name];
+      else holder[name] = isList(target) ? copies : target.copy;
       inside.set(holder, inside.get(holder)?.concat(copies) ?? copies);
     }
     if (!hasCycle(inside)) return;

@@ -16,7 +16,7 @@ export interface FieldEntry {
   /** For a reference that is a column too: its key, which is shown where its record is not. */
   readonly keyOf?: (record: Row) => unknown;
   /** For an array of references: whether the record holds their records, which an empty one does not show. */
-  readonly isPopulated?: (record: Row) => boolean;
+  readonly isPopulated?: (record: Row) => boolean | undefined;
   /** Throws if this value may not be shown whole. */
   readonly inspect?: (value: unknown) => void;
 }

@@ -102,9 +102,11 @@ export class Draft implements Changes {
       if (values[name] === UNKNOWN_YET || (stored && rules.table.column(name)?.onUpdate === 'generated'))
         delete values[name];
     }
-    for (const { links } of rules.foreignKeys.values()) {
+    for (const { links, mayBeInverse } of rules.foreignKeys.values()) {
       for (const [{ name, default: given }] of links) {
-        if (name in values) continue;
+        // A primary key that is left out is never NULL: the save makes it.
+        const isMade = mayBeInverse && !stored && !(name in judged) && typeof given !== 'object';
+        if (name in values || isMade) continue;
         values[name] =
           name in judged
             ? this.values[name]

@@ -99,16 +99,16 @@ export function openTable(
 ): Later<OpenTable> {
   const { source, table } = resource;
   const isGiven = transaction.length > 0;
-  const isSession = (client: unknown): boolean => source.isSession?.(client) === true;
+  const isSession = (client: unknown, provider?: unknown): boolean => source.isSession?.(client, provider) === true;
   const given = isGiven && !isSession(transaction[0]) ? connectionOf(resource, transaction[0], true) : undefined;
   // A write that is under way may have the connection of another resource, whose client names another table.
   const on = (connection: Connection): Later<OpenTable> =>
     andThen(connection.ready?.() ?? connection, (own) => openOn(own, isGiven, () => source.describe(own, registered)));
-  if (given && !(given.within && (table.options.client ?? table.options.inject))) return on(given);
+  if (given && !(table.options.client ?? table.options.inject)) return on(given);
   const open = (client: unknown, session?: unknown): Later<OpenTable> => {
     const own = connectionOf(resource, client, false, isGiven && !given ? transaction[0] : session);
     if (!given) return on(own);
-    if (given.database === own.database) return on(own.within!(given));
+    if (given.database === own.database) return on(own.within?.(given) ?? given);
     throw new AuthzError(
       'INVALID_OPTIONS',
       `The resource of ${resource.name} got a transaction of another database than its own. Start it on the one that tableOf() names.`,
@@ -122,7 +122,7 @@ export function openTable(
   return andThen(instanceOf(), (provided) => {
     // A session is for the database of the injected provider if that is a client, and otherwise of the usual one.
     const use = (found: unknown): Later<OpenTable> =>
-      isSession(found)
+      isSession(found, provided)
         ? andThen(source.connect(provided) ? provided : instanceOf(source.token), (own) => open(own, found))
         : open(found);
     const found = client ? client(provided, decision.caller.context as AuthzContext) : provided;

@@ -65,8 +65,9 @@ export function readRequirement(resource: Declaration, table: Table, field: stri
 }
 
 /** What a related row needs beside `read` to be shown through this relation, if it is the one that holds the key. */
-export function inverseRequirement(other: Declaration, { target, links, junction, ownsKey }: Relation): unknown {
-  return ownsKey || junction
+export function inverseRequirement(other: Declaration, relation: Relation): unknown {
+  const { target, links, junction, ownsKey, mayBeInverse } = relation;
+  return (ownsKey && !mayBeInverse) || junction
     ? anyone
     : keyRequirement(
         other,
@@ -131,10 +132,10 @@ function contentsOf(
         links.map(([key]) => key),
       ) === nobody)
   ) {
-    const key = links.map((link) => link[ownsKey ? 0 : 1].name).join(', ');
+    const key = links.map((link) => link[when === nobody ? 1 : 0].name).join(', ');
     resources.host.warnOnce(
       `The resource of ${resource.name} never shows '${field}', since that would reveal its key, which nobody may read. ` +
-        `List ${key} in the read of ${ownsKey ? resource.name : other.name}.`,
+        `List ${key} in the read of ${when === nobody ? other.name : resource.name}.`,
     );
   }
   const fields = (): AnyFieldRules =>

@@ -75,6 +75,7 @@ export class Resources {
     const known = entryOf(this.checked, resource, () => new WeakMap());
     return entryOf(known, table, () => {
       this.assertRegistered(resource);
+      this.assertAlone(resource, table);
       this.tables.set(resource, this.tables.get(resource) ?? table);
       return new TableRules(this, resource, table);
     });
@@ -91,6 +92,19 @@ export class Resources {
         return open;
       })
     );
+  }
+
+  /** A row that two resources reach would be open to whoever passes the laxer one. */
+  private assertAlone(resource: Declaration, table: Table): void {
+    for (const id of table.overlapping?.() ?? []) {
+      const other = this.find(resource, id);
+      if (!other || other === resource) continue;
+      throw new AuthzError(
+        'PROVIDER_REPEATED',
+        `${[resource.name, other.name].sort().join(' and ')} each have a resource, but share rows, on which their rules ` +
+          'could disagree. Keep one for the whole table, or one for each of its kinds and none for their base.',
+      );
+    }
   }
 
   /** For the boot: finds the mistakes in a resource, and gives the nodes of its rules. */

@@ -15,7 +15,7 @@ import { allOf, negate } from '../filters/logic.js';
 import { ColumnValues, type StoredRow } from '../tables/connection.js';
 import { columnOf } from '../tables/fields.js';
 import type { Table } from '../tables/table.js';
-import type { Row } from '../values.js';
+import { isList, isObject, type Row } from '../values.js';
 import type { OpenTable } from './open-table.js';
 
 /** One state of a row. */
@@ -219,9 +219,28 @@ export function withoutRelations(record: Row, table: Table, values?: Row): Row {
     get(target, field, receiver) {
       if (typeof field === 'string' && !table.column(field)) assertNoRelation(table, field);
       const value: unknown = Reflect.get(target, field, receiver);
-      return value === undefined ? values?.[field as string] : value;
+      return values && Object.hasOwn(values, field)
+        ? completed(value, table, field as string, values[field as string])
+        : value;
     },
   });
+}
+
+/** A record's value, with what it lacks of the `stored` one, at any depth of embedded objects. */
+function completed(value: unknown, table: Table, field: string, stored: unknown): unknown {
+  if (value === undefined && stored === undefined) {
+    throw new AuthzError(
+      'MISSING_FIELD',
+      `A rule reads ${table.name}.${field}, which was not loaded. Does middleware leave it out, or is it stored as another type?`,
+    );
+  }
+  const embedded = table.embedded(field);
+  const whole = (own: unknown, all: unknown): unknown => {
+    if (isList(all)) return all.map((item, index) => whole((own as unknown[] | undefined)?.[index], item));
+    return isObject(all) ? withoutRelations((own ?? {}) as Row, embedded!, all) : own;
+  };
+  if (embedded && stored) return whole(value, stored);
+  return value === undefined ? stored : value;
 }
 
 /** What a function sees of a row that is not saved: the columns that are known. `onRead` hears of each. */

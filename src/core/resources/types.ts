@@ -8,17 +8,20 @@ import type { Awaitable } from '../values.js';
 /** A record as its rules may follow it: with every relation there, since the database judges those. */
 export type Followed<T> = T & { [K in RelationKeys<T>]-?: FollowedValue<Exclude<T[K], undefined>> };
 
-type FollowedValue<V> = V extends (...args: never[]) => unknown
-  ? V
-  : V extends PromiseLike<infer Lazy>
-    ? FollowedValue<Lazy>
-    : V extends readonly (infer Item)[]
-      ? FollowedValue<Item>[]
-      : V extends Iterable<unknown> | { isInitialized(): boolean }
-        ? V
-        : V extends object
-          ? Followed<V>
-          : V;
+/** A reference that is typed `Project | ObjectId` is followed to its record. */
+type FollowedValue<V> = V extends { toHexString(): string }
+  ? never
+  : V extends (...args: never[]) => unknown
+    ? V
+    : V extends PromiseLike<infer Lazy>
+      ? FollowedValue<Lazy>
+      : V extends readonly (infer Item)[]
+        ? FollowedValue<Item>[]
+        : V extends Iterable<unknown> | { isInitialized(): boolean }
+          ? V
+          : V extends object
+            ? Followed<V>
+            : V;
 
 type Rule<T> = Requirement<Followed<T>>;
 

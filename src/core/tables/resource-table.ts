@@ -29,8 +29,8 @@ export interface TableSource<C extends Connection = Connection> {
   readonly clients: string;
   /** `undefined` for whatever is no client or transaction of this ORM. It makes no query. */
   connect(client: unknown, session?: unknown): C | undefined;
-  /** Whether it is a transaction that does not say which database it is for. `connect` then gets it beside a client. */
-  isSession?(given: unknown): boolean;
+  /** Whether it is a transaction that does not say which database it is for. `connect` then gets it beside a client. `provider` is where the `client` option got it from. */
+  isSession?(given: unknown, provider?: unknown): boolean;
   /** The same object for as long as the ORM's own description is. */
   describe(connection: C, registered: RegisteredTables): Table;
 }

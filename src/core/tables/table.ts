@@ -22,6 +22,8 @@ export interface Table {
   readonly advice?: string;
   /** Whether another table's rows are stored with this one's, where `id` does not tell, as with a discriminator. */
   sharesRowsWith?(other: Table): boolean;
+  /** The `id` of each of the ORM's other models that can load a row of this one. Two kinds side by side in a table can't. */
+  overlapping?(): Iterable<unknown>;
   /** The names of its columns, relations and embedded objects. */
   fields(): Iterable<string>;
   column(field: string): Column | undefined;
@@ -82,12 +84,14 @@ export interface Relation {
   readonly links: Links;
   /** Whether this table's side of the links is the foreign key, which a write of its row can change. If in doubt, it is. */
   readonly ownsKey: boolean;
+  /** Set if `ownsKey` is in doubt for this table's whole primary key, so that the rules of both sides' columns count. */
+  readonly mayBeInverse?: boolean;
   /** The table in the middle of a many-to-many relation, and the links from it to the target. */
   readonly junction?: { readonly table: Table; readonly links: Links };
   /** The related object that a record has loaded, if its field is not the place to find it. */
   readonly loaded?: (record: Row) => unknown;
-  /** Where its field holds either keys or records: whether this record's holds records. If in doubt, it does. */
-  readonly isPopulated?: (record: Row) => boolean;
+  /** Where its field holds either keys or records: whether this record's holds records. `undefined` if it does not say. */
+  readonly isPopulated?: (record: Row) => boolean | undefined;
 }
 
 /** A field that records have, but that is not stored: a getter, a virtual, or what the ORM fills in after a query. */

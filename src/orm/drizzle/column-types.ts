@@ -12,6 +12,7 @@ import {
   integerString,
   JSON_TYPE,
   LOOSE_TEXT,
+  MYSQL_BITS,
   MYSQL_INTEGER,
   rangeOf,
   TEXT,
@@ -78,8 +79,6 @@ function typeOfScalar(column: AnyColumn): ColumnType {
   if (columnType === 'PgTime' && withTimezone) return LOOSE_TEXT;
   return TYPES.find(([pattern]) => pattern.test(columnType))?.[1] ?? { kind: 'unsupported', name: column.getSQLType() };
 }
-
-const MYSQL_BITS: Readonly<Record<string, number>> = { tinyint: 8, smallint: 16, mediumint: 24, int: 32, bigint: 64 };
 
 /** From the type as Drizzle declares it to the database. SQLite holds a column to no size. */
 export function limitsOf(column: AnyColumn): Described['limits'] {

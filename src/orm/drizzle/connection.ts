@@ -5,7 +5,9 @@ import type { Connection, Search, StoredRow } from '../../core/tables/connection
 import { ignore, isDate, isList, type Row } from '../../core/values.js';
 import { QUERIED, type SqlAdapter } from '../sql/adapter.js';
 import { isBadValue } from '../sql/bind-key.js';
-import { type Junction, keepingCause, RowConnection, type StoredName } from '../sql/row-connection.js';
+import type { StoredName } from '../sql/engines.js';
+import type { Junction } from '../sql/junction.js';
+import { keepingCause, RowConnection } from '../sql/row-connection.js';
 import { assertWritable, type Database, sessionOf } from './drivers.js';
 import type { DrizzleColumn } from './drizzle-column.js';
 import type { DrizzleTable } from './drizzle-table.js';

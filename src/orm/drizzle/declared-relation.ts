@@ -10,6 +10,8 @@ export interface DeclaredRelation {
   readonly target: TableOrView;
   /** To the junction table if there is one, and otherwise to the target. */
   readonly links: FieldPairs;
+  /** Set if only its other side names the fields, which is how Drizzle 0.45 declares the side that is referred to. */
+  readonly isImplied?: boolean;
   /** A junction table, and its links to the target. */
   readonly through?: { readonly table: TableOrView; readonly links: FieldPairs };
   /** The relation's own `where`, on an alias of the target. */

@@ -1,9 +1,10 @@
 import { entryOf, memoize } from '../../core/memoize.js';
 import { columnOf, linksBetween } from '../../core/tables/fields.js';
-import type { Column, Relation, Table } from '../../core/tables/table.js';
+import type { Column, Links, Relation, Table } from '../../core/tables/table.js';
+import { isWholeKey, keyOwnerOf } from '../key-owner.js';
 import type { DeclaredRelation, DeclaredRelations } from './declared-relation.js';
 import { describeColumn, type DrizzleColumn } from './drizzle-column.js';
-import { type Field, fieldsOf, namesOf, primaryFieldsOf, type TableOrView, uniqueName } from './source.js';
+import { type Field, fieldsOf, namesOf, primaryFieldsOf, refersTo, type TableOrView, uniqueName } from './source.js';
 
 export interface DrizzleRelation extends Relation {
   readonly target: DrizzleTable;
@@ -65,10 +66,15 @@ export class DrizzleTable implements Table {
     const middle = through && describeTable(through.table, this.declared);
     const links = linksBetween(this, middle ?? target, relation.links);
     const junction = middle && { table: middle, links: linksBetween(middle, target, through.links) };
-    // Drizzle declares both sides of a one-to-one relation alike. The side that is referred to has the primary key.
-    const isKey = ({ key }: Table, side: 0 | 1): boolean =>
-      links.length === key.length && links.every((link) => key.includes(link[side]));
-    const ownsKey = !many && !junction && (!isKey(this, 0) || isKey(target, 1));
-    return { many, target, links, junction, ownsKey, scope };
+    const isOwnSide = !many && !junction && this.holdsKey(target, links, relation.isImplied);
+    return { many, target, links, junction, scope, ...keyOwnerOf(this, links, isOwnSide) };
+  }
+
+  /** `undefined` if neither the tables' foreign keys nor the relation's own declaration tell. */
+  private holdsKey(target: DrizzleTable, links: Links, isImplied: boolean | undefined): boolean | undefined {
+    const [near, far] = [links.map(([{ name }]) => name), links.map(([, { name }]) => name)];
+    if (!isWholeKey(this.key, links, 0) || refersTo(this.source, near, target.source)) return true;
+    if (refersTo(target.source, far, this.source)) return false;
+    return isImplied && !isWholeKey(target.key, links, 1) ? false : undefined;
   }
 }

@@ -30,6 +30,7 @@ function read(relation: drizzle.Relation, config: ReturnType<typeof configOf>): 
     return {
       many: drizzle.is(relation, drizzle.Many),
       target: relation.referencedTable,
+      isImplied: drizzle.is(relation, drizzle.One) && !relation.config?.fields,
       links: fields.map((column, index) => [fieldOf(column), fieldOf(references[index]!)]),
     };
   } catch (cause) {

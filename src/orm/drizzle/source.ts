@@ -45,14 +45,35 @@ export function fieldsOf(source: TableOrView): Readonly<Record<string, Field>> {
 export function primaryFieldsOf(source: TableOrView): string[] {
   if (isView(source)) return [];
   const fields = Object.entries(fieldsOf(source) as Record<string, Column>);
-  const declare = read<((columns: unknown) => object) | undefined>(source, 'ExtraConfigBuilder');
-  const extras = Object.values(
-    declare?.(read(source, 'ExtraConfigColumns') ?? fieldsOf(source)) ?? {},
-  ).flat() as object[];
-  const composite = extras.find((each) => entityKindOf(each).endsWith('PrimaryKeyBuilder')) as
+  const composite = extrasOf(source).find((each) => entityKindOf(each).endsWith('PrimaryKeyBuilder')) as
     { columns: Column[] } | undefined;
   const columns = composite?.columns ?? fields.flatMap(([, column]) => (column.primary ? [column] : []));
   return columns.flatMap(({ name }) => fields.find(([, column]) => column.name === name)?.[0] ?? []);
+}
+
+interface ForeignKey {
+  reference(): { readonly columns: readonly Column[]; readonly foreignTable: Table };
+}
+
+/** Whether these fields are declared as a foreign key to the other table, by `references()` or by `foreignKey()`. */
+export function refersTo(source: TableOrView, fields: readonly string[], other: TableOrView): boolean {
+  if (isView(source)) return false;
+  const inline = ['Pg', 'MySql', 'SQLite'].flatMap(
+    (kind) => read<object[] | undefined>(source, `${kind}InlineForeignKeys`) ?? [],
+  );
+  const extra = extrasOf(source).filter((each) => entityKindOf(each).endsWith('ForeignKeyBuilder'));
+  const names = fields.map((field) => (fieldsOf(source)[field] as Column).name);
+  return ([...inline, ...extra] as ForeignKey[]).some((key) => {
+    const { columns, foreignTable } = key.reference();
+    const isOnFields = columns.length === names.length && columns.every(({ name }) => names.includes(name));
+    return isOnFields && uniqueName(foreignTable) === uniqueName(other);
+  });
+}
+
+/** What a table's last argument declares. */
+function extrasOf(table: Table): object[] {
+  const declare = read<((columns: unknown) => object) | undefined>(table, 'ExtraConfigBuilder');
+  return Object.values(declare?.(read(table, 'ExtraConfigColumns') ?? fieldsOf(table)) ?? {}).flat() as object[];
 }
 
 /** Drizzle would write a named expression without its view, where a column of a subquery could take its place. */

@@ -4,6 +4,7 @@ import { columnOf, linksBetween } from '../../core/tables/fields.js';
 import type { Column, Relation, Table } from '../../core/tables/table.js';
 import type { Row } from '../../core/values.js';
 import { UNKNOWN } from '../column-type.js';
+import { keyOwnerOf } from '../key-owner.js';
 import { assertNotReserved } from '../sql/aliases.js';
 import type { DialectName } from '../sql/dialects.js';
 import { type Codec, declaredColumn } from './column-types.js';
@@ -103,20 +104,16 @@ export class KyselyTable implements Table {
 
   private describe(relation: KyselyRelation, field: string): Relation {
     this.assertUsable(relation, field);
-    const { through, kind } = relation;
+    const { through, kind, inverse } = relation;
     const target = this.catalog.ofResource?.(relation.table) ?? this.targetOf(relation);
     const middle =
       through && new KyselyTable({ table: through.table, types: this.junctionTypes(relation, target) }, this.catalog);
     const links = linksBetween(this, middle ?? target, Object.entries(relation.on));
-    // Of a one-to-one relation, the side that is referred to has the primary key.
-    const isKey = ({ key }: Table, side: 0 | 1): boolean =>
-      links.length === key.length && links.every((link) => key.includes(link[side]));
-    const isInverse = isKey(this, 0) && target.key.length > 0 && !isKey(target, 1);
     return {
       many: kind === 'many',
       target,
       links,
-      ownsKey: kind === 'one' && !through && !isInverse,
+      ...keyOwnerOf(this, links, kind === 'one' && !through && (inverse === undefined ? undefined : !inverse)),
       junction: middle && { table: middle, links: linksBetween(middle, target, Object.entries(through.on)) },
     };
   }
@@ -143,10 +140,12 @@ export class KyselyTable implements Table {
 
   private assertUsable(relation: KyselyRelation, field: string): void {
     const where = `The relation '${field}' in the 'relations' option`;
-    assertKnownKeys(relation, ['kind', 'on', 'through', ...TABLE_OPTIONS], 'INVALID_OPTIONS', where);
+    assertKnownKeys(relation, ['kind', 'on', 'through', 'inverse', ...TABLE_OPTIONS], 'INVALID_OPTIONS', where);
     if (!['one', 'many'].includes(relation.kind) || !leadsSomewhere(relation)) {
       throw new AuthzError('INVALID_OPTIONS', `${where} needs a kind ('one' or 'many'), a table, and fields in 'on'.`);
     }
+    if (relation.inverse !== undefined && typeof relation.inverse !== 'boolean')
+      throw new AuthzError('INVALID_OPTIONS', `${where} takes true or false as 'inverse'.`);
     if (relation.through !== undefined) {
       if (!leadsSomewhere(relation.through)) {
         throw new AuthzError('INVALID_OPTIONS', `${where} needs a table, and fields in 'on', in its 'through'.`);

@@ -63,6 +63,11 @@ export interface KyselyRelation {
    * columns to the related table's fields.
    */
   through?: { table: string; on: Readonly<Record<string, string>> };
+  /**
+   * For `one`: whether the related table holds the foreign key, as a profile holds its user's. Otherwise a resource checks
+   * this table's fields in `on` as keys when a client writes them.
+   */
+  inverse?: boolean;
   /** The related table's primary key. If that table has a resource, its own options count instead. */
   key?: string | readonly string[];
   /** The related table's columns, likewise. */

@@ -68,6 +68,12 @@ export function typedColumn(property: EntityProperty, platform: Platform): Typed
   return { type };
 }
 
+/** MySQL and SQLite store it as text, in whatever form it is given. */
+export function isUuid({ type, customType, array }: EntityProperty, platform: Platform): boolean {
+  const mapped = customType ?? platform.getMappedType(String(type));
+  return !array && (mapped.constructor === types.uuid || (!customType && type === types.uuid.name));
+}
+
 /** What the driver reads from a column that is declared so. */
 function storedAs(declared: string, dialect: DialectName): ColumnType {
   const name = declared.replace(/\(.*?\)| (unsigned|collate .*|character set .*)/g, '').trim();

@@ -1,3 +1,4 @@
+import { AsyncLocalStorage } from 'node:async_hooks';
 import {
   EntityManager,
   FlushMode,
@@ -11,12 +12,14 @@ import {
 import { AuthzError } from '../../core/errors.js';
 import { helperOf } from '../../core/guesses/mikro-orm.js';
 import { entryOf } from '../../core/memoize.js';
-import { identityOfKey, keyIn } from '../../core/resources/find-rows.js';
+import { keyIn } from '../../core/resources/find-rows.js';
 import type { Changes, Connection, Key, Search, StoredRow, Violation } from '../../core/tables/connection.js';
 import type { Relations } from '../../core/tables/lookup.js';
 import type { Column } from '../../core/tables/table.js';
 import type { Row } from '../../core/values.js';
 import type { Dialect } from '../sql/dialects.js';
+import { assertTransactional } from '../sql/engines.js';
+import { junctionOf, linkedKeys } from '../sql/junction.js';
 import { inSavepoint } from '../sql/savepoint.js';
 import { violationIn } from '../sql/violations.js';
 import { assignData, dataOf } from './entity-data.js';
@@ -31,9 +34,19 @@ import { Statement } from './statement.js';
 /** Within every database's limit on the depth of an expression. */
 const LINKS_AT_ONCE = 500;
 
+/** For each fork that a write has made the current one, a way to run code in the context from before that. */
+const contextsBefore = new WeakMap<object, <T>(work: () => T) => T>();
+
 export function connectionTo(client: unknown): MikroOrmConnection | undefined {
   const em: unknown = client instanceof MikroORM ? client.em : client;
-  return em instanceof EntityManager ? new MikroOrmConnection((em as EntityManager).getContext(false)) : undefined;
+  return em instanceof EntityManager ? new MikroOrmConnection(contextOf(em as EntityManager)) : undefined;
+}
+
+/** Inside a write, the injected entity manager stands for that write's fork, whose schema and filters are another table's. */
+function contextOf(em: EntityManager): EntityManager {
+  const current = em.getContext(false);
+  const before = current === em ? undefined : contextsBefore.get(current);
+  return before ? before(() => contextOf(em)) : current;
 }
 
 /** The application's entity manager lends its schema, its filters and its transaction. Its unit of work is never touched. */
@@ -71,7 +84,9 @@ export class MikroOrmConnection implements Connection {
         () => Promise.resolve(forbidCommit(session)),
       );
     }
+    const before = AsyncLocalStorage.snapshot();
     const inside = async (ambient: EntityManager): Promise<T> => {
+      contextsBefore.set(ambient, before);
       if (!ambient.isInTransaction()) {
         throw new AuthzError(
           'INVALID_OPTIONS',
@@ -93,22 +108,21 @@ export class MikroOrmConnection implements Connection {
     return new EntityRelations(new Statement(this.fork(), nameOf(entity), {}, 'tableOf()'));
   }
 
-  find(table: EntityTable, search: Search): Promise<StoredRow[]> {
+  async find(table: EntityTable, search: Search): Promise<StoredRow[]> {
+    if (search.lock) await this.assertTransactional(table);
     return findEntities(table, search, this.fork());
   }
 
   async links(table: EntityTable, field: string, rows: readonly StoredRow[]): Promise<Key[][]> {
-    const { pivot, near, far } = pivotOf(table, field);
-    const keys = rows.map(({ values }) => keyIn(values, table.key));
-    const byKey = new Map(keys.map((key) => [identityOfKey(table.key, key), [] as Key[]]));
-    for (const { values } of await findEntities(pivot, { by: near, keys }, this.fork(), true)) {
-      byKey.get(identityOfKey(table.key, keyIn(values, near)))?.push(keyIn(values, far));
-    }
-    return keys.map((key) => byKey.get(identityOfKey(table.key, key))!);
+    const junction = junctionOf(table, field);
+    return linkedKeys(junction, rows, async (keys) =>
+      (await findEntities(junction.middle, { by: junction.near, keys }, this.fork(), true)).map(({ values }) => values),
+    );
   }
 
   async insert(table: EntityTable, rows: readonly Changes[]): Promise<Key[]> {
     const { entity } = table;
+    await this.assertTransactional(table);
     // A row that brings its key gets a unit of work to itself. In a shared one it could be taken for another row's
     // reference, and be updated. And MySQL's new keys are only counted correctly where it makes them all.
     const isKeyed = ({ values }: Changes): boolean => table.key.some(({ name }) => name in values);
@@ -153,10 +167,12 @@ export class MikroOrmConnection implements Connection {
   /** A collection would have to load every linked row to drop one. Like its flush, this writes the pivot without hooks. */
   private async relink(table: EntityTable, own: Key, { links }: Changes): Promise<void> {
     for (const [field, { add, remove }] of links) {
-      const [{ pivot, near, far }, em] = [pivotOf(table, field), this.fork()];
+      const [{ middle: pivot, near, far }, em] = [junctionOf(table, field), this.fork()];
+      await this.assertTransactional(pivot);
       const name = nameOf(pivot.entity);
       const statement = new Statement(em, name, {}, 'tableOf()');
-      const among = (by: Column[], keys: readonly Key[]): Sql[] => conditionsOf(pivot, { by, keys }, statement);
+      const among = (by: readonly Column[], keys: readonly Key[]): Sql[] =>
+        conditionsOf(pivot, { by, keys }, statement);
       const rowOf = (key: Key): Row => {
         const parts = [...own, ...key];
         return dataOf(
@@ -177,6 +193,17 @@ export class MikroOrmConnection implements Connection {
     }
   }
 
+  private async assertTransactional({ name, entity }: EntityTable): Promise<void> {
+    if (this.dialect.name !== 'mysql') return;
+    const schema = new Statement(this.fork(), nameOf(entity), {}, 'tableOf()').schemaOf(entity);
+    await assertTransactional(
+      this.database,
+      name,
+      { schema, name: entity.root.tableName },
+      (text, values) => this.em.getConnection('write').execute(text, values, 'all', this.session) as Promise<unknown[]>,
+    );
+  }
+
   private fork(): EntityManager {
     const fork = this.em.fork({ clear: true, disableContextResolution: true, flushMode: FlushMode.COMMIT });
     if (this.session) fork.setTransactionContext(this.session);
@@ -186,6 +213,7 @@ export class MikroOrmConnection implements Connection {
 
 /** Meanwhile an entity manager that a hook has had injected stands for this one, as it does in the application's own flush. */
 function save(em: EntityManager, change: (em: EntityManager) => void): Promise<void> {
+  contextsBefore.set(em, AsyncLocalStorage.snapshot());
   return TransactionContext.create(em, () => {
     change(em);
     return em.flush();
@@ -200,15 +228,6 @@ async function saveEach(
   const units = new Map<unknown, StoredRow[]>();
   for (const row of rows) entryOf(units, helperOf(row.record).__em, () => []).push(row);
   for (const [fork, unit] of units) await save(fork as EntityManager, (em) => unit.forEach((row) => change(row, em)));
-}
-
-function pivotOf(table: EntityTable, field: string): { pivot: EntityTable; near: Column[]; far: Column[] } {
-  const { links, junction } = table.relation(field)!;
-  return {
-    pivot: junction!.table as EntityTable,
-    near: links.map(([, column]) => column),
-    far: junction!.links.map(([column]) => column),
-  };
 }
 
 /** MikroORM has one class for all of its own errors. Only the entity shows whether this one is about a missing value. */

@@ -4,8 +4,9 @@ import { hasForeignKey } from '../../core/guesses/mikro-orm.js';
 import { entryOf, memoize } from '../../core/memoize.js';
 import type { Column, Computed, Links, Relation, Table } from '../../core/tables/table.js';
 import type { Row } from '../../core/values.js';
+import { UUID } from '../column-type.js';
 import { valueAt } from '../record-keys.js';
-import { limitsOf, typedColumn } from './column-types.js';
+import { isUuid, limitsOf, typedColumn } from './column-types.js';
 import { identityOfEntity } from './internals/identity.js';
 import { type Key, keyAt, kindOfProperty, type Meta, primaryColumns, relatedObject, writersOf } from './keys.js';
 
@@ -52,6 +53,28 @@ export class EntityTable implements Table {
 
   get key(): EntityColumn[] {
     return (this.primaryKey ??= primaryColumns(this.entity).map((name) => this.keyNamed(name)));
+  }
+
+  overlapping(): unknown[] {
+    const { entity, driver } = this;
+    const usual = driver.config.get('schema') ?? driver.getPlatform().getDefaultSchemaName();
+    const isBeside = ({ root }: Meta): boolean => {
+      const [own, theirs] = [entity.root.schema ?? usual, root.schema ?? usual];
+      return root.tableName === entity.root.tableName && (own === theirs || own === '*' || theirs === '*');
+    };
+    return ([...driver.getMetadata()] as Meta[])
+      .filter((other) => !other.embeddable && isBeside(other) && !this.isOtherKind(other))
+      .map(identityOfEntity);
+  }
+
+  /** Whether both are subclasses in one table, and neither is the other's base. */
+  private isOtherKind(other: Meta): boolean {
+    const { entity, driver } = this;
+    const isBelow = (one: Meta | undefined, base: Meta): boolean =>
+      !!one && (one === base || (!!one.extends && isBelow(driver.getMetadata().find<Row>(one.extends), base)));
+    const isKind = (each: Meta): boolean =>
+      each.root === entity.root && each !== each.root && !!each.discriminatorValue;
+    return isKind(entity) && isKind(other) && !isBelow(entity, other) && !isBelow(other, entity);
   }
 
   fields(): string[] {
@@ -120,6 +143,7 @@ export class EntityTable implements Table {
       ),
       storedAs,
       ...typedColumn(scalar, this.driver.getPlatform()),
+      inputType: isUuid(scalar, this.driver.getPlatform()) ? UUID : undefined,
       limits: limitsOf(scalar, this.driver.getPlatform()),
       nullable: !!property.nullable,
       default: isGenerated ? 'generated' : value === undefined ? undefined : { value },

@@ -1,6 +1,5 @@
 import { AuthzError } from '../../core/errors.js';
 import { fieldOf } from '../../core/guesses/index.js';
-import { entryOf } from '../../core/memoize.js';
 import type { Changes, Connection, Key, Search, StoredRow, Violation } from '../../core/tables/connection.js';
 import { isList, isObject, isPlainObject, type Row } from '../../core/values.js';
 import type { MongooseColumn } from './column.js';
@@ -21,9 +20,6 @@ const KINDS: Readonly<Record<number, Violation['kind']>> = {
   17419: 'invalid',
 };
 
-/** `useDb()` makes a new connection each time, so a database is known by its client and its name. */
-const databases = new WeakMap<object, Map<unknown, object>>();
-
 export function connectionTo(client: unknown, session?: unknown): MongooseConnection | undefined {
   const db = isModel(client) ? client.db : client;
   if (!isConnection(db)) return undefined;
@@ -35,18 +31,21 @@ export function connectionTo(client: unknown, session?: unknown): MongooseConnec
 
 export class MongooseConnection implements Connection {
   readonly database: object;
-  /** The one that was open when this was made. A later one on the same session is not the caller's. */
-  private readonly open: Transaction | undefined;
 
   constructor(
     private readonly db: Db,
     /** Set if the application gave a model, which its connection need not list. */
     private readonly model: Model | undefined,
     readonly session: Session | undefined,
+    /** The one that was open when this was made. A later one on the same session is not the caller's. */
+    private readonly open: Transaction | undefined = session && transactionOn(session),
   ) {
-    const byName = entryOf(databases, db.getClient() ?? db, () => new Map<unknown, object>());
-    this.database = entryOf(byName, db.name, () => ({}));
-    this.open = session && transactionOn(session);
+    // A transaction spans all the databases that `useDb()` reaches through one client.
+    this.database = db.getClient() ?? db;
+  }
+
+  within({ session, open }: MongooseConnection): MongooseConnection {
+    return session ? new MongooseConnection(this.db, this.model, session, open) : this;
   }
 
   modelNamed(name: string): Model {

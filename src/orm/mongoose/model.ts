@@ -78,6 +78,7 @@ export interface Schema {
   readonly $timestamps?: Record<'createdAt' | 'updatedAt', string | null>;
   readonly aliases: Row;
   readonly discriminators?: Record<string, Schema>;
+  readonly discriminatorMapping?: { readonly key: string; readonly value: unknown; readonly isRoot: boolean };
   readonly options: {
     readonly collation?: { readonly locale: string };
     readonly discriminatorKey: string;
@@ -124,6 +125,13 @@ export function shareCollection({ db, collection }: Model, other: Model): boolea
     db === other.db ||
     (Boolean(db.host) && db.host === other.db.host && db.port === other.db.port && db.name === other.db.name);
   return isSameDatabase && collection.name === other.collection.name;
+}
+
+/** Whether two models are discriminators that find different documents. */
+export function areOtherKinds(one: Model, other: Model): boolean {
+  const [own, theirs] = [one.schema.discriminatorMapping, other.schema.discriminatorMapping];
+  if (!own || !theirs || own.isRoot || theirs.isRoot) return false;
+  return own.key === theirs.key && String(own.value) !== String(theirs.value);
 }
 
 /** Mongoose 8 reads a UUID through a getter of its own. */

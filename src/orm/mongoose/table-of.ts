@@ -23,7 +23,7 @@ const DEFAULT_CONNECTION = 'DatabaseConnection';
  */
 export function tableOf<T extends object, Provider = Connection>(
   model: (abstract new (...args: never[]) => T) | string,
-  options: TableOptions<Provider, Connection | MongooseModel | ClientSession> = {},
+  options: TableOptions<Provider, Connection | MongooseModel | ClientSession | null> = {},
 ): ResourceTable<'_id' extends keyof T ? T : T & { _id?: Types.ObjectId }> {
   const given: unknown = model;
   // A model has a connection of its own, which need not be the provider's.
@@ -42,10 +42,18 @@ export function tableOf<T extends object, Provider = Connection>(
       namespace: 'mongoose',
       token: DEFAULT_CONNECTION,
       clients: 'a Connection, a model or a ClientSession',
-      isSession,
+      isSession: (found, provider) => isSession(found) || (found === null && hasNoTransaction(provider)),
       connect: connectionTo,
       describe: (connection: MongooseConnection) => tableOfModel(connection.modelNamed(name)),
     },
     options,
   );
+}
+
+/**
+ * The `TransactionHost` of @nestjs-cls/transactional has `null` for a session outside a transaction. Any other `null` may be
+ * a tenant that was not found, for whom the usual connection must not stand in.
+ */
+function hasNoTransaction(provider: unknown): boolean {
+  return (Object(provider) as { isTransactionActive?(): unknown }).isTransactionActive?.() === false;
 }

@@ -5,7 +5,7 @@ import type { Computed, Relation, Table } from '../../core/tables/table.js';
 import { inexact } from '../comparison.js';
 import { type Location, MongooseColumn } from './column.js';
 import { Join, type Populating } from './join.js';
-import { isArray, itemOf, type Model, shareCollection, type Virtual } from './model.js';
+import { areOtherKinds, isArray, itemOf, type Model, shareCollection, type Virtual } from './model.js';
 import { whyUnwritable } from './unwritable.js';
 import { declareAlike, discriminatorsOf, type Variant, variantsBelow } from './variants.js';
 
@@ -54,6 +54,19 @@ export class MongooseTable implements Table {
 
   sharesRowsWith(other: MongooseTable): boolean {
     return shareCollection(this.model, other.model);
+  }
+
+  overlapping(): string[] {
+    const { model } = this;
+    const beside = Object.values(model.db.models).filter(
+      (other) => shareCollection(model, other) && !areOtherKinds(model, other),
+    );
+    // A connection need not list every model.
+    return [
+      ...beside.map(({ modelName }) => modelName),
+      ...Object.keys(model.schema.discriminators ?? {}),
+      model.baseModelName ?? [],
+    ].flat();
   }
 
   fields(): string[] {
@@ -181,10 +194,13 @@ export class MongooseTable implements Table {
       ...populating,
       many,
       ownsKey: !given.isVirtual || populating.key?.name !== '_id',
-      isPopulated: (record) =>
-        given.isVirtual ||
-        typeof record.populated !== 'function' ||
-        record.populated.call(record, given.localField) !== undefined,
+      isPopulated(record) {
+        if (given.isVirtual) return true;
+        // A lean record does not say.
+        return typeof record.populated === 'function'
+          ? record.populated.call(record, given.localField) !== undefined
+          : undefined;
+      },
       get target() {
         return tableOfModel(join().target);
       },

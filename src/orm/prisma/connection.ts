@@ -5,9 +5,10 @@ import type { Changes, Connection, Key, Search, StoredRow, Violation } from '../
 import type { Relations } from '../../core/tables/lookup.js';
 import type { Column } from '../../core/tables/table.js';
 import { type Dialect, DIALECTS } from '../sql/dialects.js';
+import { assertTransactional } from '../sql/engines.js';
 import { isClient, type PrismaClient, Sender } from './client.js';
 import { queriesFor, readLinks, readWhole } from './find-records.js';
-import { assertTransactional, lockRows } from './lock.js';
+import { lockRows } from './lock.js';
 import { plainOf } from './plain.js';
 import { PrismaRelations } from './relations.js';
 import { save, violationBehind, whereUnique } from './save.js';
@@ -105,7 +106,7 @@ export class PrismaConnection implements Connection {
     };
     if (!lock || this.dialect.name === 'sqlite' || keys.every((key) => held.has(nameOfRow(table, by, key))))
       return read();
-    await assertTransactional(sender, table);
+    await this.assertTransactional(table);
     // A row that another transaction commits between the lock and the read is found, but is not locked.
     for (let attempt = 0; attempt < 2; attempt++) {
       const locked = await lockRows(sender, table, { by, keys }, !this.isOwn);
@@ -133,20 +134,20 @@ export class PrismaConnection implements Connection {
 
   async insert(table: PrismaTable, rows: readonly Changes[]): Promise<Key[]> {
     const { sender, client } = this;
-    await assertTransactional(sender, table);
+    await this.assertTransactional(table);
     // An extension that sends a model's queries to another client must be found out before it has committed a row there.
     if (!client._extensions.isEmpty() && !probed(client._extensions).has(table)) {
       await sender.send(table, 'findMany', { where: constant(table, false) }, () => Promise.resolve([]));
       probed(client._extensions).add(table);
     }
     const keys: Key[] = [];
-    for (const changes of rows) keys.push(await save(sender, table, changes));
+    for (const changes of rows) keys.push(await this.save(table, changes));
     for (const key of keys) this.held.add(nameOfRow(table, table.key, key));
     return keys;
   }
 
   async update(table: PrismaTable, rows: readonly (readonly [StoredRow, Changes])[]): Promise<void> {
-    for (const [{ values }, changes] of rows) await save(this.sender, table, changes, keyIn(values, table.key));
+    for (const [{ values }, changes] of rows) await this.save(table, changes, keyIn(values, table.key));
   }
 
   async delete(table: PrismaTable, rows: readonly StoredRow[]): Promise<void> {
@@ -156,6 +157,19 @@ export class PrismaConnection implements Connection {
 
   violationOf(error: unknown): Violation | undefined {
     return violationBehind(error, this.dialect);
+  }
+
+  private async save(table: PrismaTable, changes: Changes, key?: Key): Promise<Key> {
+    for (const field of changes.links.keys()) await this.assertTransactional(table.relation(field)!.junction!.table);
+    return save(this.sender, table, changes, key);
+  }
+
+  /** The table of an implicit many-to-many relation is stored under its name. */
+  private async assertTransactional({ name, storedAs = name }: { name: string; storedAs?: string }): Promise<void> {
+    if (this.dialect.name !== 'mysql') return;
+    await assertTransactional(this.database, name, { schema: undefined, name: storedAs }, (text, values) =>
+      this.sender.query(text, values),
+    );
   }
 
   /** Prisma's extension for replicas leaves a transaction on the primary. Its `$primary()` would drop later extensions. */

@@ -3,7 +3,19 @@ import { AuthzError } from '../../core/errors.js';
 import { entryOf, memoize } from '../../core/memoize.js';
 import type { ColumnType } from '../../core/tables/column-type.js';
 import { isObject, type Row } from '../../core/values.js';
-import { BOOLEAN, DAY, DECIMAL, FLOAT, integer, JSON_TYPE, rangeOf, TEXT, TIMESTAMP, UUID } from '../column-type.js';
+import {
+  BOOLEAN,
+  DAY,
+  DECIMAL,
+  FLOAT,
+  integer,
+  JSON_TYPE,
+  MYSQL_BITS,
+  rangeOf,
+  TEXT,
+  TIMESTAMP,
+  UUID,
+} from '../column-type.js';
 import { isClient, type PrismaClient } from './client.js';
 import { plainOf } from './plain.js';
 import { parseSchema, type Schema, type SchemaField } from './schema.js';
@@ -114,8 +126,6 @@ function typeOf({ typeName, native = '' }: SchemaField, { enums, provider }: Sch
   return { kind: 'unsupported', name: native || typeName };
 }
 
-const MYSQL_BITS: Readonly<Record<string, number>> = { TinyInt: 8, SmallInt: 16, MediumInt: 24, Int: 32, BigInt: 64 };
-
 /** A field with no `@db` type has the one that Prisma's migrations give it. */
 function limitsOf({ typeName, native, precision, scale = 0 }: SchemaField, provider?: string): PrismaColumn['limits'] {
   const isMysql = provider === 'mysql';
@@ -125,7 +135,7 @@ function limitsOf({ typeName, native, precision, scale = 0 }: SchemaField, provi
   if (typeName === 'Decimal' && !native) return { wholeDigits: 35 };
   if (!isMysql) return undefined;
   if (typeName === 'String' && !native) return { length: 191 };
-  const bits = MYSQL_BITS[(native ?? typeName).replace('Unsigned', '')];
+  const bits = MYSQL_BITS[(native ?? typeName).replace('Unsigned', '').toLowerCase()];
   return bits && typeName !== 'Boolean' ? rangeOf(bits, native?.startsWith('Unsigned')) : undefined;
 }
 

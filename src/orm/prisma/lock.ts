@@ -1,7 +1,6 @@
 // Prisma has no locking read, so rows are locked in SQL, and then read in the ordinary way.
 import { AuthzError } from '../../core/errors.js';
 import { digitsOf } from '../../core/filters/digits.js';
-import { memoize } from '../../core/memoize.js';
 import type { Search } from '../../core/tables/connection.js';
 import { type PrismaClient, Sender } from './client.js';
 import { columnsOf, type PrismaColumn, type PrismaTable } from './table.js';
@@ -62,23 +61,5 @@ function schemaOf(
     'INVALID_OPTIONS',
     `A resource can't tell in which schema ${adapter.adapterName} finds ${name}, so it can't lock a row. ` +
       'Give the model a @@schema, or use @prisma/adapter-pg.',
-  );
-}
-
-const transactional = memoize<object, Set<string>>(() => new Set());
-
-/** Prisma's schema does not say how MySQL stores a table, so the server is asked, once. */
-export async function assertTransactional(sender: Sender, { name, provider, storedAs }: PrismaTable): Promise<void> {
-  const known = transactional(sender.client._engineConfig);
-  if (provider !== 'mysql' || known.has(name)) return;
-  const [found] = await sender.query(
-    'SELECT CAST(t.ENGINE AS CHAR) AS engine FROM information_schema.TABLES t JOIN information_schema.ENGINES e ON e.ENGINE = t.ENGINE ' +
-      "WHERE t.TABLE_SCHEMA = DATABASE() AND t.TABLE_NAME = ? AND e.TRANSACTIONS <> 'YES'",
-    [storedAs],
-  );
-  if (!found) return void known.add(name);
-  throw new AuthzError(
-    'INVALID_OPTIONS',
-    `${name} is stored by the engine ${String(found.engine)}, which can't roll a refused write back. Use InnoDB.`,
   );
 }

@@ -1,11 +1,10 @@
 import type { Model, ModelStatic } from 'sequelize';
 import { AuthzError } from '../../core/errors.js';
 import { identityOfKey } from '../../core/resources/find-rows.js';
-import type { Changes, Connection, Search, StoredRow, Violation } from '../../core/tables/connection.js';
+import type { Changes, Connection, Key, Search, StoredRow, Violation } from '../../core/tables/connection.js';
 import type { Relations } from '../../core/tables/lookup.js';
 import type { Column } from '../../core/tables/table.js';
 import type { Row } from '../../core/values.js';
-import type { Key } from '../prisma/find-keys.js';
 import type { Dialect } from '../sql/dialects.js';
 import { assertTransactional } from '../sql/engines.js';
 import { inSavepoint } from '../sql/savepoint.js';
@@ -120,9 +119,9 @@ export class SequelizeConnection implements Connection {
     return relationsOf(this.modelFor(table), this.related, this.settings);
   }
 
-  find(table: ModelTable, search: Search): Promise<StoredRow[]> {
+  async find(table: ModelTable, search: Search): Promise<StoredRow[]> {
     const model = this.modelFor(table);
-    if (search.lock) this.assertTransactional(model);
+    if (search.lock) await this.assertTransactional(model);
     return findInstances(model, search, this.related, this.settings);
   }
 
@@ -143,7 +142,7 @@ export class SequelizeConnection implements Connection {
 
   async insert(table: ModelTable, rows: readonly Changes[]): Promise<Key[]> {
     const { model } = this;
-    this.assertTransactional(model);
+    await this.assertTransactional(model);
     const keys: Key[] = [];
     // bulkCreate() would skip the validation and the hooks of each row.
     for (const changes of rows) {
@@ -188,7 +187,7 @@ export class SequelizeConnection implements Connection {
   private async relink(table: ModelTable, row: Row, { links }: Changes): Promise<void> {
     for (const [field, { add, remove }] of links) {
       const { junction, own, near, far, through } = this.junctionOf(table, field);
-      this.assertTransactional(junction);
+      await this.assertTransactional(junction);
       const where = (column: Column, keys: readonly Key[]): Row =>
         whereFor(junction, { by: [column], keys }, this.related);
       if (remove.length > 0) {
@@ -235,8 +234,13 @@ export class SequelizeConnection implements Connection {
     );
   }
 
-  private assertTransactional({ name, options }: ModelClass): void {
-    if (this.dialect.name === 'mysql') assertTransactional(name, options.engine);
+  private async assertTransactional(model: ModelClass): Promise<void> {
+    if (this.dialect.name !== 'mysql') return;
+    // For MySQL, Sequelize makes a schema a part of the table's name, and for MariaDB it is a database.
+    const [name, schema] = model.queryGenerator.quoteTable(model.getTableName()).slice(1, -1).split('`.`').reverse();
+    await assertTransactional(this.database, model.name, { schema, name: name! }, (text, replacements) =>
+      this.database.query(text, { ...this.settings, type: 'SELECT', replacements }),
+    );
   }
 }
 

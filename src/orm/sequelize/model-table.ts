@@ -5,9 +5,10 @@ import { memoize } from '../../core/memoize.js';
 import { linksBetween } from '../../core/tables/fields.js';
 import type { Column, Computed, Relation, Table } from '../../core/tables/table.js';
 import { isDate, isList, isObject, isPlainObject } from '../../core/values.js';
+import { UUID } from '../column-type.js';
 import { limitsOf, typeOfAttribute } from './column-types.js';
 import { conversionOf, getterOf } from './getters.js';
-import type { Association, ModelClass } from './internals/model.js';
+import { type Association, dialectOf, type ModelClass, schemaOf } from './internals/model.js';
 
 export interface ModelColumn extends Column {
   readonly quoted: string;
@@ -52,6 +53,16 @@ export class ModelTable implements Table {
       _timestampAttributes: { deletedAt },
     } = this.model;
     return options.paranoid && deletedAt ? this.column(deletedAt) : undefined;
+  }
+
+  overlapping(): unknown[] {
+    const { model } = this;
+    const usual = dialectOf(model).name === 'postgres' ? 'public' : undefined;
+    return Object.values(model.sequelize.models)
+      .filter(
+        (other) => other.tableName === model.tableName && (schemaOf(other) ?? usual) === (schemaOf(model) ?? usual),
+      )
+      .map((other) => describeTable(other).id);
   }
 
   fields(): string[] {
@@ -102,6 +113,7 @@ export class ModelTable implements Table {
       name,
       quoted: model.queryGenerator.quoteIdentifier(attribute.field),
       type: typeOfAttribute(attribute, model),
+      inputType: typeof attribute.type !== 'string' && attribute.type.key === 'UUID' ? UUID : undefined,
       hasGetter: !!getterOf(model, attribute),
       conversion: conversionOf(model, attribute),
       // A setter may well store less than it is given.

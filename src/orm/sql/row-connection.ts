@@ -1,7 +1,7 @@
 // The connection of a query builder, whose rows are plain objects with no hooks and no identity map.
 import { isDeepStrictEqual } from 'node:util';
 import { AuthzError } from '../../core/errors.js';
-import { entryOf, memoize } from '../../core/memoize.js';
+import { entryOf } from '../../core/memoize.js';
 import { identityOfKey, keyIn, KEYS_IN_A_QUERY } from '../../core/resources/find-rows.js';
 import {
   type Changes,
@@ -17,7 +17,9 @@ import type { Column, Table } from '../../core/tables/table.js';
 import type { Row } from '../../core/values.js';
 import { QUERIED, type SqlAdapter } from './adapter.js';
 import { amongKeys } from './among-keys.js';
+import { assertTransactional, type StoredName } from './engines.js';
 import { assemble, type Fragment, list } from './fragment.js';
+import { type Junction, junctionOf, linkedKeys } from './junction.js';
 import { SqlRelations } from './lookup.js';
 import { inSavepoint } from './savepoint.js';
 import { violationIn } from './violations.js';
@@ -26,23 +28,7 @@ import { SqlWriter } from './writer.js';
 /** Under the least of the databases' limits, with room for a value that is bound more than once. */
 const VALUES_IN_A_QUERY = 8000;
 
-/** For each database, the tables of MySQL that are known to roll back. */
-const transactionalIn = memoize<object, Set<string>>(() => new Set());
-
 class KeyTaken extends Error {}
-
-export interface StoredName {
-  readonly schema: string | undefined;
-  readonly name: string;
-}
-
-/** The table in the middle of a many-to-many relation. Its `near` columns hold a row's `own`, and its `far` ones the target's key. */
-export interface Junction<T> {
-  readonly middle: T;
-  readonly own: readonly Column[];
-  readonly near: readonly Column[];
-  readonly far: readonly Column[];
-}
 
 /** `S` is the ORM's piece of SQL, and `T` the adapter's description of a table. */
 export abstract class RowConnection<S, T extends Table> implements Connection {
@@ -96,12 +82,10 @@ export abstract class RowConnection<S, T extends Table> implements Connection {
   }
 
   async links(table: T, field: string, rows: readonly StoredRow[]): Promise<Key[][]> {
-    const { middle, own, near, far } = this.junctionOf(table, field);
-    const keys = rows.map(({ values }) => keyIn(values, own));
-    const byKey = new Map(keys.map((key) => [identityOfKey(own, key), [] as Key[]]));
-    for (const link of await this.selectRows(middle, this.among(near, keys), undefined))
-      byKey.get(identityOfKey(own, keyIn(link, near)))?.push(keyIn(link, far));
-    return keys.map((key) => byKey.get(identityOfKey(own, key))!);
+    const junction = this.junctionOf(table, field);
+    return linkedKeys(junction, rows, (keys) =>
+      this.selectRows(junction.middle, this.among(junction.near, keys), undefined),
+    );
   }
 
   async insert(table: T, rows: readonly Changes[]): Promise<Key[]> {
@@ -160,9 +144,7 @@ export abstract class RowConnection<S, T extends Table> implements Connection {
   }
 
   protected junctionOf(table: T, field: string): Junction<T> {
-    const { links, junction } = table.relation(field)!;
-    const [own, near] = [links.map(([column]) => column), links.map(([, column]) => column)];
-    return { middle: junction!.table as T, own, near, far: junction!.links.map(([column]) => column) };
+    return junctionOf(table, field);
   }
 
   private among(columns: readonly Column[], keys: readonly Key[], ...more: Fragment<S>[]): S {
@@ -208,29 +190,13 @@ export abstract class RowConnection<S, T extends Table> implements Connection {
     return keys;
   }
 
-  /** Neither Drizzle nor Kysely knows a table's engine, so MySQL is asked, once. */
   private async assertTransactional(table: T): Promise<void> {
     const { dialect, param, tag } = this.adapter;
     if (dialect.name !== 'mysql') return;
-    const { schema, name } = this.storedName(table);
-    const [known, id] = [transactionalIn(this.database), JSON.stringify([schema, name])];
-    if (known.has(id)) return;
-    const query = [
-      'SELECT t.ENGINE AS n FROM information_schema.TABLES t JOIN information_schema.ENGINES e ON e.ENGINE = t.ENGINE',
-      [
-        ' WHERE t.TABLE_SCHEMA = ',
-        schema === undefined ? 'DATABASE()' : param(schema),
-        ' AND t.TABLE_NAME = ',
-        param(name),
-      ],
-      " AND e.TRANSACTIONS <> 'YES'",
-    ];
-    const [found] = (await this.query(assemble<S>(query, tag))) as readonly { n: string }[];
-    if (!found) return void known.add(id);
-    throw new AuthzError(
-      'INVALID_OPTIONS',
-      `${table.name} is stored by the engine ${found.n}, which can't roll a refused write back. Use InnoDB.`,
-    );
+    await assertTransactional(this.database, table.name, this.storedName(table), (text, values) => {
+      const pieces = text.split('?').map((piece, index) => (index === 0 ? piece : [param(values[index - 1]!), piece]));
+      return this.query(assemble<S>(pieces, tag));
+    });
   }
 }
 

@@ -1,6 +1,5 @@
 import type { DataSource, EntityManager, ObjectLiteral, QueryRunner } from 'typeorm';
 import { AuthzError } from '../../core/errors.js';
-import { identityOfKey, keyIn } from '../../core/resources/find-rows.js';
 import {
   type Changes,
   type Connection,
@@ -14,10 +13,11 @@ import type { Relations } from '../../core/tables/lookup.js';
 import { ignore, isObject, type Row } from '../../core/values.js';
 import type { Dialect } from '../sql/dialects.js';
 import { assertTransactional } from '../sql/engines.js';
+import { junctionOf, linkedKeys } from '../sql/junction.js';
 import { inSavepoint } from '../sql/savepoint.js';
 import { violationIn } from '../sql/violations.js';
 import type { ColumnMetadata } from './column-types.js';
-import { dialectOfSource, sourceOf } from './data-source.js';
+import { dialectOfSource, sourceOf, storedNameOf } from './data-source.js';
 import type { EntityTable } from './entity-table.js';
 import { findEntities, withoutRelations } from './find-entities.js';
 import { readingFresh } from './internals/fresh-reads.js';
@@ -78,7 +78,7 @@ export class TypeOrmConnection implements Connection {
   }
 
   async find(table: EntityTable, search: Search): Promise<StoredRow[]> {
-    if (search.lock) assertTransactional(table.name, table.entity.engine);
+    if (search.lock) await this.assertTransactional(table);
     const rows = await this.onPrimary((runner) => findEntities(table, search, runner));
     // A lazy relation would be loaded through the runner that found its row, which is soon released.
     if (!this.session || ownRunners.has(this.session))
@@ -88,23 +88,16 @@ export class TypeOrmConnection implements Connection {
   }
 
   async links(table: EntityTable, field: string, rows: readonly StoredRow[]): Promise<Key[][]> {
-    const { links, junction } = table.relation(field)!;
-    const [own, near, far] = [
-      links.map(([column]) => column),
-      links.map(([, column]) => column),
-      junction!.links.map(([column]) => column),
-    ];
-    const keys = rows.map(({ values }) => keyIn(values, own));
-    const linked = await this.find(junction!.table as EntityTable, { by: near, keys });
-    const byKey = new Map(keys.map((key) => [identityOfKey(own, key), [] as Key[]]));
-    for (const { values } of linked) byKey.get(identityOfKey(own, keyIn(values, near)))?.push(keyIn(values, far));
-    return keys.map((key) => byKey.get(identityOfKey(own, key))!);
+    const junction = junctionOf(table, field);
+    return linkedKeys(junction, rows, async (keys) =>
+      (await this.find(junction.middle, { by: junction.near, keys })).map(({ values }) => values),
+    );
   }
 
   async insert(table: EntityTable, rows: readonly Changes[]): Promise<Key[]> {
     const { manager } = this;
     const { entity } = table;
-    assertTransactional(table.name, table.entity.engine);
+    await this.assertTransactional(table);
     const records = rows.map(({ values }) =>
       assign(withoutRelations(entity.create(manager.queryRunner) as ObjectLiteral, entity), values, table),
     );
@@ -159,7 +152,8 @@ export class TypeOrmConnection implements Connection {
 
   private async relink(table: EntityTable, record: ObjectLiteral, { links }: Changes): Promise<void> {
     for (const [field, { add, remove }] of links) {
-      const { target } = table.relation(field)!;
+      const { target, junction } = table.relation(field)!;
+      await this.assertTransactional(junction!.table as EntityTable);
       const idOf = (key: Key): ObjectLiteral =>
         assign({}, Object.fromEntries(target.key.map(({ name }, index) => [name, key[index]])), target);
       const builder = this.manager
@@ -171,6 +165,13 @@ export class TypeOrmConnection implements Connection {
         await builder.addAndRemove(some(add), some(remove));
       }
     }
+  }
+
+  private async assertTransactional({ name, entity }: EntityTable): Promise<void> {
+    if (this.dialect.name !== 'mysql') return;
+    await assertTransactional(this.database, name, storedNameOf(entity), (text, values) =>
+      this.onPrimary((runner) => runner.query(text, values) as Promise<unknown[]>),
+    );
   }
 
   private async onPrimary<T>(work: (runner: QueryRunner) => Promise<T>): Promise<T> {

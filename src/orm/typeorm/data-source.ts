@@ -2,6 +2,7 @@
 import type { DataSource, EntityMetadata } from 'typeorm';
 import { AuthzError } from '../../core/errors.js';
 import { type Dialect, DIALECTS } from '../sql/dialects.js';
+import type { StoredName } from '../sql/engines.js';
 
 const DIALECT_OF: Readonly<Record<string, Dialect>> = {
   postgres: DIALECTS.postgres,
@@ -37,4 +38,10 @@ export function dialectOfSource({ driver, options }: DataSource): Dialect {
     `Filters can't be written for TypeORM's '${options.type}' driver, only for ${Object.keys(DIALECT_OF).join(', ')}. ` +
       'Load the rows and pass them to authz.filter().',
   );
+}
+
+/** The same for entities that spell out their default schema and those that don't. On MySQL, a schema is a database. */
+export function storedNameOf(entity: EntityMetadata): StoredName {
+  const { database, schema, tableName: name } = sourceOf(entity).driver.parseTableName(entity);
+  return { schema: dialectOf(entity).name === 'postgres' ? schema : database, name };
 }

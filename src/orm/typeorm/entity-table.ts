@@ -1,9 +1,11 @@
+import { isDeepStrictEqual } from 'node:util';
 import type { EntityMetadata } from 'typeorm';
 import { memoize } from '../../core/memoize.js';
 import type { Column, Computed, Conversion, Links, Relation, Table } from '../../core/tables/table.js';
 import { UUID } from '../column-type.js';
 import { valueAt } from '../record-keys.js';
 import { type ColumnMetadata, limitsOf, typeOfColumn } from './column-types.js';
+import { sourceOf, storedNameOf } from './data-source.js';
 import { loadedLazily } from './internals/lazy-relations.js';
 
 type RelationMetadata = EntityMetadata['relations'][number];
@@ -38,6 +40,15 @@ export class EntityTable implements Table {
     this.id = entity.target;
     this.key = entity.primaryColumns.map(({ databaseName }) => columnNamed(entity, databaseName));
     this.softDelete = entity.deleteDateColumn && describeColumn(entity.deleteDateColumn);
+  }
+
+  overlapping(): unknown[] {
+    const { entity } = this;
+    return sourceOf(entity)
+      .entityMetadatas.filter(
+        (other) => isDeepStrictEqual(storedNameOf(other), storedNameOf(entity)) && !areOtherKinds(entity, other),
+      )
+      .map(({ target }) => target);
   }
 
   fields(): Set<string> {
@@ -121,6 +132,17 @@ const describeColumn = memoize((column: ColumnMetadata): EntityColumn => {
     read: column.isVirtual ? undefined : (record) => valueAt(record, path),
   };
 });
+
+/** Whether two child entities of one table find different rows. */
+function areOtherKinds(one: EntityMetadata, other: EntityMetadata): boolean {
+  const kindsOf = (entity: EntityMetadata): unknown[] =>
+    [entity, ...entity.childEntityMetadatas].map(({ discriminatorValue }) => discriminatorValue);
+  return (
+    [one, other].every(({ tableType }) => tableType === 'entity-child') &&
+    one.discriminatorColumn?.databaseName === other.discriminatorColumn?.databaseName &&
+    !kindsOf(one).some((kind) => kindsOf(other).includes(kind))
+  );
+}
 
 function columnNamed(entity: EntityMetadata, databaseName: string): EntityColumn {
   return describeColumn(entity.findColumnWithDatabaseName(databaseName)!);

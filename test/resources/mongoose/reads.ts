@@ -3,7 +3,7 @@ import mongoose from 'mongoose';
 import { anyone, is, not, via } from 'nestjs-authz';
 import { tableOf, toMongooseFilter } from 'nestjs-authz/mongoose';
 import type { Server } from '../../orm/mongoose/server.js';
-import { failure, misuse, where } from '../../support/roles.js';
+import { failure, misuse, resourceRole, where } from '../../support/roles.js';
 import { documentsIn, id, ObjectId, resourceOf, Schema } from './bed.js';
 
 export function documentReads(server: Server): void {
@@ -78,6 +78,77 @@ export function documentReads(server: Server): void {
         { projects: [] },
         { projects: [] },
       ]);
+    });
+
+    it('shows the array of a lean record only if it has a record to show', async () => {
+      await projects();
+      const lists = [[], [id(2)], [id(1), id(2)]];
+      const Task = await model(
+        'Task',
+        { projects: [{ type: ObjectId, ref: 'Project' }] },
+        lists.map((projects) => ({ projects })),
+      );
+      const Tasks = resourceOf('Task', { read: ['projects'] });
+      const authz = await boot([resourceOf('Project', { read: ['name'] }, { read: Open }), Tasks]);
+      const shown = async (query: any) => JSON.stringify(await authz.redact(Tasks, await query.lean()));
+      expect(await shown(Task.find())).toBe('[{},{},{}]');
+      expect(await shown(Task.find().populate('projects'))).toBe('[{},{},{"projects":[{"name":"open"}]}]');
+    });
+
+    it('lets no function take a field that was not loaded for an empty one, at any depth', async () => {
+      const locked = { type: Boolean, select: false };
+      const schema = new Schema({
+        bannedAt: Date,
+        note: String,
+        meta: { gone: Boolean, locked },
+        steps: [{ gone: Boolean, locked }],
+        extra: new Schema({ locked }),
+        log: { type: [{ gone: Boolean }], select: false },
+      });
+      schema.pre('find', function () {
+        this.select('-bannedAt -meta.gone -steps.gone');
+      });
+      const inner = { gone: true, locked: true };
+      await model('Task', schema, [
+        { _id: id(1), bannedAt: new Date(), meta: inner, steps: [inner], log: [null, { gone: true }] },
+      ]);
+      const allowed = async (check: (task: any) => boolean) => {
+        const Tasks = resourceOf('Task', {}, { run: resourceRole('Checked', { check: (_, task) => check(task) }) });
+        return (await boot([Tasks])).on(Tasks).allowed('run', [id(1)]);
+      };
+      for (const check of [(task) => !task.bannedAt, (task) => !task.meta.gone, (task) => !task.steps[0].gone])
+        expect(await failure(allowed(check))).toEqual(misuse('MISSING_FIELD', 'was not loaded'));
+      expect(await allowed((task) => !task.meta.locked || !task.steps.some(({ locked }) => locked))).toEqual([]);
+      expect(await allowed((task) => !task.log.some((entry) => entry?.gone))).toEqual([]);
+      expect(await allowed((task) => !task.note && !task.extra)).toEqual([id(1)]);
+    });
+
+    it('refuses two resources that share documents, and takes one for each discriminator', async () => {
+      const Event = await model('Event', {}, [
+        { _id: id(1), __t: 'Click' },
+        { _id: id(2), __t: 'Sale' },
+      ]);
+      for (const name of ['Click', 'Sale']) Event.discriminator(name, new Schema({}));
+      await model('Log', new Schema({}, { collection: 'events' }));
+      for (const names of [
+        ['Click', 'Event'],
+        ['Event', 'Log'],
+        ['Log', 'Sale'],
+      ])
+        expect(await failure(boot(names.map((name) => resourceOf(name, {}))))).toEqual(
+          misuse('PROVIDER_REPEATED', names.join(' and ')),
+        );
+      const [Clicks, Sales] = [resourceOf('Click', {}), resourceOf('Sale', {})];
+      expect(await (await boot([Clicks, Sales])).on(Sales).allowed('read', [id(1), id(2)])).toEqual([id(2)]);
+    });
+
+    it('takes null from a host with no transaction for no session, and from no other provider', async () => {
+      await projects();
+      const Projects = resourceOf('Project', { read: ['name'] }, {}, { inject: 'Host', client: (host) => host.tx });
+      const get = async (host: object) =>
+        (await boot([Projects], [{ provide: 'Host', useValue: host }])).on(Projects).get(id(1));
+      expect((await get({ tx: null, isTransactionActive: () => false })).name).toBe('open');
+      expect(await failure(get({ tx: null }))).toEqual(misuse('INVALID_OPTIONS', 'client option'));
     });
 
     it('follows a key inside an embedded object, also under not', async () => {

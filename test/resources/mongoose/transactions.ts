@@ -1,6 +1,9 @@
 import { jest } from '@jest/globals';
-import { not } from 'nestjs-authz';
+import { getConnectionToken } from '@nestjs/mongoose';
+import { not, role } from 'nestjs-authz';
 import { type Server, serverAt } from '../../orm/mongoose/server.js';
+import { start } from '../../support/apps.js';
+import { requireBesideNest } from '../../support/require-beside-nest.js';
 import { failure, misuse, resourceRole, where } from '../../support/roles.js';
 import { documentsIn, id, resourceOf, Schema } from './bed.js';
 
@@ -29,6 +32,66 @@ export function transactions(server: Server): void {
       );
       return { Task, Tasks, authz: await boot([Tasks]) };
     }
+
+    it("keeps to a client's own model and database inside another's write", async () => {
+      const tenant = bed.connection.useDb(`${bed.connection.name}_other`);
+      try {
+        await model('Flag', { name: String }, [{ _id: id(1), name: 'usual' }]);
+        const beside: any = bed.connection.model('Flag', undefined, 'other_flags');
+        await beside.collection.insertOne({ _id: id(1), name: 'beside' });
+        await model('Flag', { name: String }, [{ _id: id(1), name: 'apart' }], tenant);
+        const Task = await model('Task', { title: String }, [{ _id: id(1) }]);
+        for (const [name, client] of [
+          ['beside', () => beside],
+          ['apart', () => tenant],
+        ] as const) {
+          const Flags = resourceOf('Flag', { read: ['name'] }, {}, { client });
+          let session: unknown;
+          const sees = async (...given: unknown[]) => (await authz.on(Flags, ...given).get(id(1))).name === name;
+          const update = role('Sees', async () => (await sees()) && sees(session));
+          const Tasks = resourceOf('Task', { write: ['title'] }, { update });
+          const authz = await boot([Flags, Tasks]);
+          await bed.connection.transaction((own) => authz.on(Tasks, (session = own)).update(id(1), { title: name }));
+          expect(await titles(Task)).toEqual([name]);
+        }
+      } finally {
+        await tenant.dropDatabase();
+      }
+    });
+
+    it('follows @Transactional(), and works outside it', async () => {
+      const [{ ClsModule }, { ClsPluginTransactional, TransactionHost }] = await requireBesideNest(
+        'nestjs-cls',
+        '@nestjs-cls/transactional',
+      );
+      const { connection } = bed;
+      // What the adapter for Mongoose gives the plugin.
+      const optionsFactory = () => ({
+        wrapWithTransaction: (_, work, setSession) =>
+          connection.transaction((session) => (setSession(session), work())),
+        getFallbackInstance: () => null,
+      });
+      const plugin = new ClsPluginTransactional({ adapter: { optionsFactory } });
+      const Task = await model('Task', { title: String }, [{ _id: id(1) }]);
+      const Tasks = resourceOf(
+        'Task',
+        { write: ['title'] },
+        {},
+        { inject: TransactionHost, client: (host) => host.tx },
+      );
+      const providers = [{ provide: getConnectionToken(), useValue: connection }];
+      const { authz } = await start(
+        { resources: [Tasks] },
+        { imports: [ClsModule.forRoot({ plugins: [plugin] })], providers },
+      );
+      const tasks = authz.for({ id: id(1) } as any).on(Tasks);
+      await tasks.update(id(1), { title: 'outside' });
+      const undone = TransactionHost.getInstance().withTransaction(async () => {
+        await tasks.update(id(1), { title: 'undone' });
+        throw new Error('Undone');
+      });
+      expect([(await failure(undone)).message, await titles(Task)]).toEqual(['Undone', ['outside']]);
+    });
 
     it('locks a document that it does not change, and leaves no trace in it', async () => {
       const { Task, Tasks, authz } = await tasksWith();

@@ -1,6 +1,6 @@
 // Resources on entities as teams write them. A write is judged by what plain SQL reads afterwards.
 import { EntityManager, EntitySchema, Type, types } from '@mikro-orm/core';
-import { anyone, is, not, resource, resourceRole, via } from 'nestjs-authz';
+import { anyone, is, not, resource, resourceRole, role, via } from 'nestjs-authz';
 import { tableOf, toMikroOrmWhere } from 'nestjs-authz/mikro-orm';
 import { connectMikroOrm } from '../../orm/subjects/mikro-orm.js';
 import type { Database } from '../../orm/support/databases.js';
@@ -200,6 +200,57 @@ export function mikroOrmResources(bed: Bed, database: () => Database): void {
       expect(await rows('m_page', 'title, saves, version')).toEqual([{ title: 'b', saves: 2, version: 2 }]);
     });
 
+    it('reads a UUID in capitals as the one that it is, also where it is stored as text', async () => {
+      const own = '0b9f6c1e-7a2d-4c3b-9e8f-1a2b3c4d5e6f';
+      const properties = { named: optional('uuid'), typed: optional(types.uuid), made: optional(new types.uuid()) };
+      const [Claim, names] = [entity('Claim', { id, ...properties }), Object.keys(properties)];
+      const create = not(where(names.map((name) => ({ [name]: own }))));
+      const { on } = await boot(await connect([Claim]), [
+        Claim,
+        { actions: { ...OPEN, create }, fields: listing(...names) },
+      ]);
+      for (const name of names)
+        expect([name, await answer(on[0].create({ [name]: own.toUpperCase() }))]).toEqual([name, [403]]);
+      await on[0].create({ named: own.replace('0', 'A') });
+      expect(await rows('m_claim', 'named')).toEqual([{ named: own.replace('0', 'a') }]);
+    });
+
+    it('refuses two resources that share rows, and takes one for each subclass', async () => {
+      const Pet = entity(
+        'Pet',
+        { id, kind: { type: 'string' } },
+        { discriminatorColumn: 'kind', discriminatorValue: 'pet' },
+      );
+      const below = (base: unknown, name: string) =>
+        entity(name, {}, { extends: base, tableName: undefined, discriminatorValue: name.toLowerCase() });
+      const [Cat, Dog] = [below(Pet, 'Cat'), below(Pet, 'Dog')];
+      const Pug = below(Dog, 'Pug');
+      const orm = await connect([Pet, Cat, Dog, Pug]);
+      await insert('m_pet (id, kind)', "(1, 'cat'), (2, 'dog')");
+      const withResources = (on: any, ...all: any[]) =>
+        boot(on, ...all.map((each): [any, any] => [each, { actions: OPEN }]));
+      expect(await failure(withResources(orm, Pet, Cat))).toEqual(misuse('PROVIDER_REPEATED', 'Cat and Pet'));
+      expect(await failure(withResources(orm, Dog, Pug))).toEqual(misuse('PROVIDER_REPEATED', 'Dog and Pug'));
+      const { on } = await withResources(orm, Cat, Dog);
+      expect([await on[0].allowed('read', [1, 2]), await on[1].allowed('read', [1, 2])]).toEqual([[1], [2]]);
+      const twins = ['One', 'Two'].map((name) => entity(name, { id }, { tableName: 'm_pet' }));
+      const other = closing(
+        await connectMikroOrm(database(), twins, { discovery: { checkDuplicateTableNames: false } }),
+      );
+      expect(await failure(withResources(other, ...twins))).toEqual(misuse('PROVIDER_REPEATED', 'One and Two'));
+    });
+
+    it('asks the database for the engine of a table', async () => {
+      const [Loose, isMysql] = [entity('Loose', { id }), database().dialect === 'mysql'];
+      const orm = await connect([Loose]);
+      if (isMysql) await database().query('ALTER TABLE m_loose ENGINE = MyISAM');
+      const { on } = await boot(orm, [Loose, { actions: OPEN, fields: { read: ['id'], write: ['id'] } }]);
+      const result = await on[0].create({ id: 1 }).catch((error) => error);
+      expect([result, await rows('m_loose', 'id')]).toEqual(
+        isMysql ? [misuse('INVALID_OPTIONS', 'MyISAM'), []] : [{ id: 1 }, [{ id: 1 }]],
+      );
+    });
+
     it('never takes a new row for one that is there', async () => {
       const Node = entity('Node', { id, owner: optional('integer'), parent: toOne(() => Node, { nullable: true }) });
       const orm = await connect([Node]);
@@ -352,6 +403,37 @@ export function mikroOrmResources(bed: Bed, database: () => Database): void {
       expect((await failure(memos('one').create({ text: 'cut', team: 1 }))).getStatus).toBeUndefined();
       await memos('one').create({ text: 'whole', team: 1 });
       expect(await rows('one.m_memo', 'text')).toEqual([{ text: 'a' }, { text: 'whole' }]);
+    });
+
+    it("keeps a resource out of the tenant's schema of the write that asks it", async () => {
+      if (database().dialect !== 'postgres') return expect(bed.isServer).toBe(database().dialect === 'mysql');
+      const seen: unknown[] = [];
+      const look = async () => seen.push((await on[1].get(1)).owner) > 0;
+      const Flag = entity('Flag', { id, owner: { type: 'integer' } }, { schema: '*' });
+      const Slip = entity('Slip', { id }, { schema: '*', hooks: { afterCreate: [look] } });
+      const orm = await connect([Flag, Slip]);
+      for (const [schema, owner] of [
+        ['public', 1],
+        ['three', 3],
+      ] as const) {
+        await orm.schema.execute(
+          await orm.schema
+            .getCreateSchemaSQL({ schema, wrap: false })
+            .then((sql) => sql.replaceAll(/create table (?!if)/g, 'create table if not exists ')),
+        );
+        await insert(`${schema}.m_flag (id, owner)`, `(1, ${owner})`);
+      }
+      const { on } = await boot(
+        orm,
+        [
+          Slip,
+          { actions: { read: anyone, create: role('Looks', look) } },
+          { client: (em) => em.fork({ schema: 'three' }) },
+        ],
+        [Flag, { actions: OPEN, fields: listing('owner') }],
+      );
+      await on[0].create({});
+      expect([new Set(seen), await rows('three.m_slip', 'id')]).toEqual([new Set([1]), [{ id: 1 }]]);
     });
 
     it("refuses another table's filter, another database's transaction, and what has no transactions", async () => {

@@ -60,6 +60,24 @@ export function sequelizeResources(bed: Bed, database: () => Database): void {
       expect(await rows('s_posts', 'status, saves, version')).toEqual([{ status: 'later', saves: 2, version: 1 }]);
     });
 
+    it('refuses two resources that share rows', async () => {
+      const sequelize = connect();
+      const [One, Two] = ['One', 'Two'].map((name) => sequelize.define(name, {}, { tableName: 's_twins' }));
+      const error = await failure(boot([One, { actions: OPEN }], [Two, { actions: OPEN }]));
+      expect(error).toEqual(misuse('PROVIDER_REPEATED', 'One and Two'));
+    });
+
+    it('asks the database for the engine of a model that names none', async () => {
+      const isMysql = database().dialect === 'mysql';
+      await database().query(`CREATE TABLE s_loose (id integer PRIMARY KEY)${isMysql ? ' ENGINE = MyISAM' : ''}`);
+      const Loose = connect().define('s_loose', {}, { tableName: 's_loose', timestamps: false });
+      const { on } = await boot([Loose, { actions: OPEN, fields: { read: ['id'], write: ['id'] } }]);
+      const result = await on[0].create({ id: 1 }).catch((error) => error);
+      expect([result, await rows('s_loose', 'id')]).toEqual(
+        isMysql ? [misuse('INVALID_OPTIONS', 'MyISAM'), []] : [{ id: 1 }, [{ id: 1 }]],
+      );
+    });
+
     it('judges a column as its getter shows it, and refuses a key that a getter changes', async () => {
       const shouted = (name: string) =>
         function (this: any) {
@@ -180,9 +198,10 @@ export function sequelizeResources(bed: Bed, database: () => Database): void {
       const { id } = await on[0].create({});
       expect(await rows('s_claims', 'id')).toEqual([{ id }]);
       expect(await answer(on[0].update(id, { approver: me }))).toEqual([403]);
-      if (database().dialect !== 'postgres') return;
       expect(await answer(on[0].update(id.toUpperCase(), { approver: me.toUpperCase() }))).toEqual([403]);
       expect(await answer(on[0].create({ approver: 'abc' }))).toEqual([400, 'approver']);
+      await on[0].update(id, { approver: id.toUpperCase() });
+      expect(await rows('s_claims', 'approver')).toEqual([{ approver: id }]);
     });
 
     it("writes the links of a junction's scope, and no others", async () => {

@@ -128,6 +128,66 @@ export function drizzleModels(bed: Bed, database: () => Database, dialect: Datab
       expect((await failure(open(pins, {}, pool.db, options))).message).toContain('has no resource');
     });
 
+    it('checks a primary key that may point at a unique column, unless the schema says that it is pointed at', async () => {
+      await query('CREATE TABLE d_seats (id integer PRIMARY KEY, code integer UNIQUE, name varchar(20))');
+      await query("INSERT INTO d_seats VALUES (1, 71, 'mine'), (2, 72, 'theirs')");
+      const rowsWith = async (declared: 'nothing' | 'own key' | 'their key' | 'their constraint' | 'their fields') => {
+        const own = table('d_plain', {
+          id: declared === 'own key' ? id().references(() => seats.code) : id(),
+          name: text(20),
+        });
+        const code = declared === 'their key' ? integer().references(() => own.id) : integer();
+        const seats = table('d_seats', { id: id(), code, name: text(20) }, (columns) =>
+          declared === 'their constraint'
+            ? [core.foreignKey({ columns: [columns.code], foreignColumns: [own.id] })]
+            : [],
+        );
+        const ofOwn = ({ one }) => ({
+          seat: declared === 'their fields' ? one(seats) : one(seats, { fields: [own.id], references: [seats.code] }),
+        });
+        const ofSeats = ({ one }) => ({ holder: one(own, { fields: [seats.code], references: [own.id] }) });
+        const options: any = VERSION_1
+          ? {
+              relations: defineRelations({ own, seats }, (r) => ({
+                own: { seat: r.one.seats({ from: r.own.id, to: r.seats.code }) },
+              })),
+            }
+          : { schema: { own, seats, ofOwn: orm.relations(own, ofOwn), ofSeats: orm.relations(seats, ofSeats) } };
+        const Seats = resource<any, any>(tableOf(DB, seats, options), { actions: { read: where({ name: 'mine' }) } });
+        const Rows = resource<any, any>(tableOf(DB, own, options), {
+          actions: OPEN,
+          fields: { write: ['id', 'name'] },
+        });
+        const { authz } = await start(
+          { resources: [Seats, Rows] },
+          { providers: [{ provide: DB, useValue: pool.db }] },
+        );
+        return authz.for(ann).on(Rows);
+      };
+      for (const declared of ['nothing', 'own key'] as const)
+        expect(await statusOf((await rowsWith(declared)).create({ id: 72 }))).toEqual([403, 'id']);
+      expect(await names()).toEqual([]);
+      await (await rowsWith('nothing')).createMany([{ name: 'a' }]);
+      await (await rowsWith('nothing')).create({ id: 71, name: 'b' });
+      await (await rowsWith('their key')).create({ id: 73, name: 'c' });
+      await (await rowsWith('their constraint')).create({ id: 74, name: 'd' });
+      await (await rowsWith(VERSION_1 ? 'their key' : 'their fields')).create({ id: 75, name: 'e' });
+      expect((await names()).sort()).toEqual(['a', 'b', 'c', 'd', 'e']);
+    });
+
+    it("refuses a transaction of another database than the client's", async () => {
+      const other = openPool(database(), 1);
+      try {
+        const on = await open(plain, {}, pool.db, { ...NO_RELATIONS, client: (db) => db });
+        const foreign = dialect === 'sqlite' ? onProxy(async () => ({ rows: [] })) : other.db;
+        expect(await failure(on(foreign).create({ name: 'a' }))).toEqual(misuse('INVALID_OPTIONS', 'another database'));
+        await on(pool.db).create({ name: 'b' });
+        expect(await names()).toEqual(['b']);
+      } finally {
+        await other.close();
+      }
+    });
+
     it("refuses a resource's filter for another table, and options that are wrong", async () => {
       const { authz, Labels } = await bed.boot();
       const filter = await authz.for(ann).where(Labels.can('read'));

@@ -253,6 +253,43 @@ export function kyselyModels(bed: Bed, database: () => Database, dialect: Databa
       expect((await bed.row('tasks', 1)).projectId).toBe(2);
     });
 
+    it('checks a primary key that may point at a unique column, unless the relation is the inverse side', async () => {
+      await query('CREATE TABLE k_seats (id integer PRIMARY KEY, code integer UNIQUE, name varchar(20))');
+      await query("INSERT INTO k_seats VALUES (1, 71, 'mine'), (2, 72, 'theirs')");
+      const SEATS: any = {
+        dialect,
+        table: 'kSeats',
+        key: 'id',
+        types: { id: 'integer', code: 'integer', name: 'text' },
+      };
+      const open = async (more: object) => {
+        const Seats = resource(tableOf<any>(DB, SEATS), {
+          actions: { read: where({ name: 'mine' }) },
+          fields: { read: ['name'] },
+        });
+        const relations = { seat: { kind: 'one', table: 'kSeats', on: { id: 'code' }, ...more } };
+        const Plain = resource(tableOf<any>(DB, { ...PLAIN, relations }), {
+          actions: OPEN,
+          fields: { read: ['id', 'seat'], write: ['id', 'name'] },
+        });
+        const me = (await boot([Seats, Plain])).for(ann);
+        return { rows: me.on(Plain), redact: (record: object) => me.redact(Plain, record) };
+      };
+      const { rows, redact } = await open({});
+      for (const id of [72, 73]) expect(await statusOf(rows.create({ id }))).toEqual([403, 'id']);
+      await rows.create({ name: 'made' });
+      await rows.create({ id: 71, name: 'checked' });
+      await (await open({ inverse: true })).rows.create({ id: 74, name: 'free' });
+      expect(await query('SELECT name FROM k_plain ORDER BY name')).toEqual([
+        { name: 'checked' },
+        { name: 'free' },
+        { name: 'made' },
+      ]);
+      // To show the seat would reveal its hidden code.
+      expect(await redact({ id: 71, seat: { id: 1, code: 71, name: 'mine' } })).toEqual({ id: 71, seat: null });
+      expect(await failure(open({ inverse: 'yes' }))).toEqual(misuse('INVALID_OPTIONS', "'inverse'"));
+    });
+
     it('stops the boot at options that are wrong', async () => {
       const wrong = [
         [{ types: undefined }, "its 'types'"],

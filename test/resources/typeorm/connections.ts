@@ -118,6 +118,17 @@ export function typeOrmConnections(dialect: Dialect, database: () => Database): 
     });
 
     if (dialect === 'mysql') {
+      it('refuses an engine that cannot roll back, though the entity names none', async () => {
+        await query('ALTER TABLE t_cards ENGINE = MyISAM');
+        try {
+          const { cards } = await boot(await connect());
+          expect(await failure(cards.update(1, { title: 'bad' }))).toEqual(misuse('INVALID_OPTIONS', 'MyISAM'));
+          expect(await titles()).toEqual(['old', 'old']);
+        } finally {
+          await query('ALTER TABLE t_cards ENGINE = InnoDB');
+        }
+      });
+
       it("saves over the row as it is, though the application's snapshot is older", async () => {
         const source = await connect();
         const { me, Cards } = await boot(source);
@@ -162,6 +173,15 @@ export function typeOrmConnections(dialect: Dialect, database: () => Database): 
       const { authz, Cards } = await boot(sources.home, { client: async (_, { user }) => sources[user.tenant] });
       const cardsOf = (tenant: string) => authz.for({ id: 1, tenant } as any).on(Cards);
       await Promise.all([cardsOf('acme').update(1, { title: 'theirs' }), cardsOf('home').update(2, { title: 'ours' })]);
+      const inside = (source: DataSource, title: string) =>
+        source.transaction((manager) =>
+          authz
+            .for({ id: 1, tenant: 'acme' } as any)
+            .on(Cards, manager)
+            .update(1, { title }),
+        );
+      await inside(sources.acme, 'theirs');
+      expect(await failure(inside(sources.home, 'astray'))).toEqual(misuse('INVALID_OPTIONS', 'another database'));
       expect([await titles('acme.t_cards'), await titles()]).toEqual([
         ['theirs', 'acme'],
         ['old', 'ours'],

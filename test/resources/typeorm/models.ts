@@ -1,6 +1,6 @@
 import { and, anyone, is, not, resource, resourceRole, signedIn, via } from 'nestjs-authz';
 import { applyFilter, tableOf, toFindWhere } from 'nestjs-authz/typeorm';
-import { DataSource } from 'typeorm';
+import { DataSource, EntitySchema } from 'typeorm';
 import { connectTypeOrm } from '../../orm/subjects/typeorm.js';
 import type { Database } from '../../orm/support/databases.js';
 import { start } from '../../support/apps.js';
@@ -16,7 +16,7 @@ const onCreate = ({ user }: any) => ({ ownerId: user.id });
 export function typeOrmModels(database: () => Database): void {
   describe('on entities as teams have them', () => {
     const { entities, calls } = teamEntities();
-    const { Folder, Doc, Note, Post, Poll } = entities;
+    const { Folder, Doc, Note, Post, Poll, Ad } = entities;
     let source: DataSource;
     const query = (sql: string) => database().query(sql);
     const first = async (table: string) => (await query(`SELECT * FROM ${table} ORDER BY 1`))[0];
@@ -206,6 +206,24 @@ export function typeOrmModels(database: () => Database): void {
         { kind: 'ad', title: 'any', votes: null },
         { kind: 'poll', title: '', votes: 1 },
       ]);
+    });
+
+    it('refuses two resources that share rows, and takes one for each child entity', async () => {
+      const withResources = async (on: DataSource, ...targets: any[]) => {
+        const resources = targets.map((each) => resource(tableOf<any>(each), { actions: { read: anyone } }));
+        const { authz } = await start({ resources }, { providers: [{ provide: DataSource, useValue: on }] });
+        return resources.map((each) => authz.for({ id: 1 } as any).on(each));
+      };
+      expect(await failure(withResources(source, Post, Poll))).toEqual(misuse('PROVIDER_REPEATED', 'Poll and Post'));
+      const [polls, ads] = await withResources(source, Poll, Ad);
+      expect([await polls!.allowed('read', [1, 2]), await ads!.allowed('read', [1, 2])]).toEqual([[1], [2]]);
+      const twins = ['One', 'Two'].map(
+        (name) =>
+          new EntitySchema<any>({ name, tableName: 't_tags', columns: { id: { type: Number, primary: true } } }),
+      );
+      const other = await connectTypeOrm(database(), twins);
+      const error = await failure(withResources(other, ...twins)).finally(() => other.destroy());
+      expect(error).toEqual(misuse('PROVIDER_REPEATED', 'One and Two'));
     });
 
     it("refuses a resource's filter for another table", async () => {

@@ -17,7 +17,6 @@ export interface ModelClass extends InstanceClass {
     readonly paranoid?: boolean;
     readonly getterMethods?: Row;
     readonly schema?: string | null;
-    readonly engine?: string;
   };
   readonly prototype: InstanceClass['prototype'] & { readonly _customSetters: Row };
   readonly _schema?: string | null;
