@@ -48,6 +48,31 @@ export function clients(bed: Bed): void {
       ]);
     });
 
+    it("keeps the database and the extensions of another client's query in a list", async () => {
+      const { as, authz } = await bed.boot();
+      const { client } = await trackerClient(bed.database);
+      expect(await bed.refusal(() => as(bob).$transaction([guarded(client, authz.for(bob)).task.count()]))).toEqual([
+        'UNSUPPORTED_QUERY',
+      ]);
+      await client.$disconnect();
+      const narrowed = guarded(
+        () => bed.prisma.$extends({ query: { task: { count: ({ query }) => query({ where: { id: 1 } }) } } }),
+        authz.for(bob),
+      );
+      expect(await as(bob).$transaction([narrowed.task.count(), as(bob).task.count()])).toEqual([1, 3]);
+      expect(
+        await bed.refusal(() => narrowed.$transaction([rename(narrowed, 1, 'a'), rename(narrowed, 2, 'b')])),
+      ).toEqual([403]);
+    });
+
+    it('undoes a query that an extension has put in a list', async () => {
+      const db = (await bed.boot()).as(bob);
+      const paired = db.$extends({
+        query: { task: { update: ({ args, query }) => db.$transaction([query(args), rename(db, 3, 'b')]) } },
+      });
+      expect(await bed.refusal(() => rename(paired, 1, 'a'))).toEqual(['P2025']);
+    }, 20_000);
+
     it('gives its extensions nothing but itself', async () => {
       const db = (await bed.boot()).as(bob).$extends((client) =>
         client.$extends({

@@ -1,7 +1,7 @@
-import { anyone, resourceRole } from 'nestjs-authz';
+import { anyone, nobody, resourceRole } from 'nestjs-authz';
 import { Open } from '../../resources/rules.js';
 import { ann, bob, cid } from '../../resources/tracker.js';
-import type { Bed } from './bed.js';
+import { type Bed, ids } from './bed.js';
 
 export function writes(bed: Bed): void {
   describe('writes', () => {
@@ -67,6 +67,16 @@ export function writes(bed: Bed): void {
       await change(ann, { create: { title: 'x', labels: { connect: { name: 'Idea' } } } });
       expect((await bed.store.rows('tasks')).at(-1)).toMatchObject({ title: 'x', projectId: 1, authorId: ann.id });
       expect(await bed.column('taskLabels', 'labelId')).toEqual(['bug', 'spy', 'idea']);
+    });
+
+    it('needs no right to a child that is attached already', async () => {
+      const { as } = await bed.boot((rules) => ({ ...rules, actions: { ...rules.actions, update: nobody } }));
+      const change = (tasks: object) =>
+        as(ann).project.update({ where: { id: 1 }, data: { tasks }, select: { tasks: { select: { id: true } } } });
+      for (const tasks of [{ set: [{ id: 1 }, { id: 2 }] }, { connect: { id: 1 } }])
+        expect(ids((await change(tasks)).tasks)).toEqual([1, 2]);
+      expect(await bed.refusal(() => change({ set: [{ id: 1 }] }))).toEqual([403]);
+      expect(await bed.refusal(() => change({ connect: { id: 4 } }))).toEqual([403]);
     });
 
     it('keeps hidden links through a set, and does not reveal them', async () => {

@@ -37,6 +37,23 @@ export async function trackerClient(
   return { client, statements, Prisma: generated.Prisma };
 }
 
+/** The tables of Claim and Rate, which have what Prisma alone has. */
+export async function createPrismaModels({ dialect, query }: Database): Promise<void> {
+  const [uuid, json, time, shift, day] = {
+    postgres: ['uuid', 'jsonb', 'timestamptz(3)', 'shift', 'date'],
+    mysql: ['varchar(191)', 'json', 'datetime(3)', "enum('EARLY', 'LATE')", 'date'],
+    sqlite: ['text', 'text', 'datetime', 'text', 'datetime'],
+  }[dialect];
+  if (dialect === 'postgres') await query("CREATE TYPE shift AS ENUM ('EARLY', 'LATE')");
+  await query(
+    `CREATE TABLE "expense claims" ("claim id" ${uuid} PRIMARY KEY, owner_id integer NOT NULL, approver_id ${uuid}, title varchar(191) NOT NULL, ` +
+      `secret varchar(191), amount integer NOT NULL DEFAULT 1, details ${json}, ${dialect === 'postgres' ? 'history jsonb[], ' : ''}updated_at ${time} NOT NULL, CHECK (amount > 0))`,
+  );
+  await query(
+    `CREATE TABLE "Rate" (shift ${shift}, day ${day}, grade decimal(4, 1), serial bigint, note varchar(191) NOT NULL, PRIMARY KEY (shift, day, grade, serial))`,
+  );
+}
+
 export function trackerOn(prisma: any, statements: string[] = [], options?: object): Tracker {
   const models = {
     orgs: 'org',

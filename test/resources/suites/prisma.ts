@@ -4,7 +4,7 @@ import { tableOf, toPrismaWhere } from 'nestjs-authz/prisma';
 import type { Database } from '../../orm/support/databases.js';
 import { start } from '../../support/apps.js';
 import { failure, misuse, resourceRole, where } from '../../support/roles.js';
-import { PrismaService, trackerClient, trackerOn } from '../subjects/prisma.js';
+import { createPrismaModels, PrismaService, trackerClient, trackerOn } from '../subjects/prisma.js';
 import type { Bed } from '../suite.js';
 import { ann, bob, dump, SEED } from '../tracker.js';
 
@@ -40,20 +40,7 @@ export function prismaResources(bed: Bed, database: () => Database): void {
   describe('models of Prisma', () => {
     beforeAll(async () => {
       ({ client: prisma, Prisma, statements } = await trackerClient(database(), { omit: { claim: { secret: true } } }));
-      const { dialect, query } = database();
-      const [uuid, json, time, shift, day] = {
-        postgres: ['uuid', 'jsonb', 'timestamptz(3)', 'shift', 'date'],
-        mysql: ['varchar(191)', 'json', 'datetime(3)', "enum('EARLY', 'LATE')", 'date'],
-        sqlite: ['text', 'text', 'datetime', 'text', 'datetime'],
-      }[dialect];
-      if (dialect === 'postgres') await query("CREATE TYPE shift AS ENUM ('EARLY', 'LATE')");
-      await query(
-        `CREATE TABLE "expense claims" ("claim id" ${uuid} PRIMARY KEY, owner_id integer NOT NULL, approver_id ${uuid}, title varchar(191) NOT NULL, ` +
-          `secret varchar(191), amount integer NOT NULL DEFAULT 1, details ${json}, ${dialect === 'postgres' ? 'history jsonb[], ' : ''}updated_at ${time} NOT NULL, CHECK (amount > 0))`,
-      );
-      await query(
-        `CREATE TABLE "Rate" (shift ${shift}, day ${day}, grade decimal(4, 1), serial bigint, note varchar(191) NOT NULL, PRIMARY KEY (shift, day, grade, serial))`,
-      );
+      await createPrismaModels(database());
     });
     beforeEach(() => database().query('DELETE FROM "expense claims"'));
     afterAll(() => prisma.$disconnect());

@@ -39,6 +39,8 @@ export function plainArguments(args: unknown, isStrict: boolean): unknown {
       throw unsupported(`${kindOf(value)} among its arguments`, 'Leave it out.');
     if (isList(value)) return Array.from(value, (item) => copy(item, depth + 1));
     if (!isObject(value) || isDate(value) || ArrayBuffer.isView(value)) return value;
+    // It has no keys, and so would be a condition that every row meets.
+    if (has(value, 'then')) throw unsupported('a promise among its arguments', 'Await it.');
     const filter = filterBehind(value);
     if (filter) return new RuleCondition(filter);
     // Prisma's own objects belong to a generated client. Each is known by a method, which no JSON can have.

@@ -4,7 +4,7 @@ import { GuardedAccess, type GuardedClient } from '../../../core/guarded/access.
 import { Authorizer } from '../../../core/questions/authorizer.js';
 import { isList, isObject, type Row } from '../../../core/values.js';
 import { isClient, type PrismaClient } from '../client.js';
-import { connectionTo } from '../connection.js';
+import { connectionTo, type PrismaConnection } from '../connection.js';
 import { tablesIn } from '../describe.js';
 import { plainOf, standsFor } from '../plain.js';
 import type { PrismaTable } from '../table.js';
@@ -141,11 +141,19 @@ function call(
   given: unknown,
   unpack = (result: unknown) => result,
 ): GuardedPromise {
-  return new GuardedPromise(async (transaction) => {
+  return new GuardedPromise(async (outer) => {
     const run = (args: unknown) =>
-      new GuardedPromise(() => answer(transaction ?? guard.plain(), guard.authz, table.name, name, args));
+      new GuardedPromise((inner) => answer(connectionFor(guard, inner ?? outer), guard.authz, table.name, name, args));
     return unpack(await throughCallbacks(guard.extensions, table, name, run)(given));
   });
+}
+
+/** A list may hold another client's query, which must keep that client's database and extensions. */
+function connectionFor(guard: Guard, transaction: PrismaClient | undefined): PrismaConnection {
+  const [own, other] = [connectionTo(guard.plain())!, connectionTo(transaction)];
+  if (!other) return own;
+  if (other.database === own.database) return own.within(other);
+  throw unsupported("a transaction with a query of another database's client", 'Make all of them with one client.');
 }
 
 /** `path` has the relations that have been called on it, as in `findUnique(…).project().tasks({ take: 3 })`. */
@@ -175,17 +183,14 @@ function fluent(
 }
 
 async function answer(
-  client: PrismaClient,
+  connection: PrismaConnection,
   authz: Authorizer,
   model: string,
   name: string,
   given: unknown,
 ): Promise<unknown> {
-  const [table, connection, { action, takes, run }] = [
-    tablesIn(client).get(model)!,
-    connectionTo(client)!,
-    OPERATIONS[name]!,
-  ];
+  const { client } = connection;
+  const [table, { action, takes, run }] = [tablesIn(client).get(model)!, OPERATIONS[name]!];
   const configOf = (described: unknown): PrismaTable['config'] => (described as PrismaTable | undefined)?.config;
   const owner: GuardedClient = {
     ask: (weight, work) => authz.ask(weight, work),

@@ -8,7 +8,7 @@ import { among } from '../find-keys.js';
 import type { PrismaColumn, PrismaRelation, PrismaTable } from '../table.js';
 import { join, type Where } from '../where.js';
 import { itemsOf, partsOf, unsupported } from './arguments.js';
-import { isValue, through, withoutCompounds } from './conditions.js';
+import { conditionOf, isValue, through, withoutCompounds } from './conditions.js';
 import type { Writer } from './writer.js';
 
 const IN_CREATE = ['create', 'connect', 'connectOrCreate'];
@@ -69,7 +69,7 @@ export class NestedWrite {
       if (IN_CREATE.includes(name)) Object.assign(input, this.pointingAt(await this.toLink(name, given)));
       else if (name === 'disconnect') {
         if (given === true || (await this.lockOnly(given))) Object.assign(input, this.cleared(0));
-      } else if (name === 'upsert' && !(await this.lockOnly(this.upsertOf(given).where ?? true)))
+      } else if (name === 'upsert' && !(await this.lockOnly(this.upsertOf(given).where)))
         Object.assign(input, this.pointingAt(await this.toLink('create', this.upsertOf(given).create)));
       else operations.push([name, given]);
     }
@@ -96,9 +96,7 @@ export class NestedWrite {
     const { writer, target, relation } = this;
     writer.query.startWrite();
     const lock = (where: unknown): Promise<Key | undefined> =>
-      relation.many
-        ? this.scope().then((scope) => writer.lockUnique(target, where, scope))
-        : this.lockOnly(where ?? true);
+      relation.many ? this.scope().then((scope) => writer.lockUnique(target, where, scope)) : this.lockOnly(where);
     const found = async (where: unknown): Promise<Key> => (await lock(where)) ?? writer.query.missing(target);
     if (name === 'delete') return item === false ? undefined : writer.writes.delete(target, [await found(item)]);
     if (name === 'deleteMany')
@@ -116,6 +114,7 @@ export class NestedWrite {
       relation.many || (isPlainObject(item) && 'data' in item && ('where' in item || !target.column('data')));
     const { where, data } = isWrapped ? partsOf(item, ['where', 'data'], name) : { where: undefined, data: item };
     if (name === 'update') await writer.update(target, await found(where), data);
+    else if (where === undefined) throw unsupported('a nested updateMany with no where', 'For all rows, give {}.');
     else await writer.updateMany(target, await writer.lockMany(target, where, await this.scope()), data);
   }
 
@@ -173,7 +172,13 @@ export class NestedWrite {
         this.cleared(1),
       );
     }
-    await writer.updateMany(target, [...named.values()], keys);
+    const [all, { query }] = [[...named.values()], writer];
+    const attached = await query.rowsBy(target, target.key, all, await conditionOf(query, target, keys), {});
+    await writer.updateMany(
+      target,
+      all.filter((_, index) => !attached[index]),
+      keys,
+    );
     for (const data of created) await writer.create(target, data, keys);
   }
 
@@ -198,7 +203,7 @@ export class NestedWrite {
     return this.writer.find(this.target, where, true, this.far);
   }
 
-  /** The row of a to-one relation, if it meets a condition or that is `true`. */
+  /** The row of a to-one relation, if it meets a condition, or that is `true` or left out. */
   private async lockOnly(where: unknown): Promise<Key | undefined> {
     return where === false
       ? undefined
@@ -238,6 +243,9 @@ export class NestedWrite {
       this.table,
       links.map(([own]) => own),
     );
+    // As a condition, NULL would find the rows that have no parent, and those whose key is hidden.
+    const [unset] = links.find(([own]) => values[own.name] === null) ?? [];
+    if (unset) throw unsupported(`a nested write by ${unset.label}, which is null`, 'Give it a value first.');
     return Object.fromEntries(links.map(([own, far]) => [far.name, values[own.name]]));
   }
 

@@ -1,6 +1,7 @@
 // Finds and locks the rows that a write reaches, and hands their data to the law of writes.
 import type { GuardedWrites } from '../../../core/guarded/writes.js';
 import { MAX_ROWS } from '../../../core/limits.js';
+import { isSameValue } from '../../../core/resources/column-input.js';
 import { identityOfKey, keyIn } from '../../../core/resources/find-rows.js';
 import { Taken } from '../../../core/resources/refused.js';
 import { type Key, OrmValue, type StoredRow } from '../../../core/tables/connection.js';
@@ -64,7 +65,7 @@ export class Writer {
   }
 
   async createMany(table: PrismaTable, { data, skipDuplicates }: Row, keys: Row = {}): Promise<StoredRow[]> {
-    const inputs = itemsOf(data ?? objectOf(data, 'data')).map((each) => withKeys(inputOf(table, each), keys));
+    const inputs = itemsOf(data ?? objectOf(data, 'data')).map((each) => withKeys(table, inputOf(table, each), keys));
     if (inputs.length > MAX_ROWS) throw tooLarge(`creates over ${MAX_ROWS} rows`);
     if (skipDuplicates !== true) return this.writes.create(table, inputs);
     const rows: StoredRow[] = [];
@@ -96,7 +97,7 @@ export class Writer {
       table.relation(field) ? [new NestedWrite(this, table, field, given, key)] : [],
     );
     for (const each of nested) Object.assign(input, await each.before());
-    const whole = withKeys(input, keys);
+    const whole = withKeys(table, input, keys);
     const [row] = await (key ? this.writes.update(table, [[key, whole]]) : this.writes.create(table, [whole]));
     for (const each of nested) await each.after(row!);
     return row!;
@@ -120,8 +121,11 @@ export class Writer {
   }
 }
 
-function withKeys(input: Row, keys: Row): Row {
-  const twice = Object.keys(keys).find((field) => field in input);
+/** Two relations of a row may share a column, such as its tenant. */
+function withKeys(table: PrismaTable, input: Row, keys: Row): Row {
+  const twice = Object.keys(keys).find(
+    (field) => field in input && !isSameValue(table.column(field)!, input[field], keys[field]),
+  );
   if (twice === undefined) return { ...input, ...keys };
   throw unsupported(`'${twice}' in a nested create, which takes it from its parent`, 'Leave it out.');
 }
@@ -143,7 +147,8 @@ function valueOf(column: PrismaColumn, given: unknown): unknown {
   );
   const [operator, operand] = entries[0] ?? [];
   if (entries.length === 1 && operator === 'set') return operand;
-  if (entries.length === 1 && typeName === 'Json') return new OrmValue({ push: itemsOf(operand).map(asJson) });
+  if (entries.length === 1 && typeName === 'Json')
+    return new OrmValue({ push: isList(operand) ? operand.map(asJson) : asJson(operand) });
   if (entries.length === 1 && (isList(operand) ? operand : [operand]).every(isValue)) return new OrmValue(given);
   throw unsupported(`this data of ${label}`, 'Give one operator, with a value.');
 }
