@@ -8,7 +8,9 @@ export const LONG = Boolean(process.env.AUTHZ_LONG) || expect.getState().testPat
 export function seeded(seed: number, short: number, many = short * 10) {
   return {
     seed: Number(process.env.AUTHZ_SEED ?? seed),
-    numRuns: Number(process.env.AUTHZ_RUNS ?? Math.min(LONG ? many : short, Number(process.env.AUTHZ_MOST_RUNS ?? Infinity))),
+    numRuns: Number(
+      process.env.AUTHZ_RUNS ?? Math.min(LONG ? many : short, Number(process.env.AUTHZ_MOST_RUNS ?? Infinity)),
+    ),
   };
 }
 

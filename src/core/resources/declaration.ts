@@ -32,5 +32,8 @@ export function isResource(given: unknown): given is { readonly [DECLARATION]: D
 export function declarationOf(given: unknown, place: string): Declaration {
   if (isResource(given)) return given[DECLARATION];
   const circle = given === undefined ? ' It is also undefined when two files import each other.' : '';
-  throw new AuthzError('INVALID_OPTIONS', `${place} was given ${kindOf(given)}. Give what resource() returns.${circle}`);
+  throw new AuthzError(
+    'INVALID_OPTIONS',
+    `${place} was given ${kindOf(given)}. Give what resource() returns.${circle}`,
+  );
 }

@@ -8,7 +8,6 @@ import type { Node } from '../../core/evaluation/node.js';
 import type { Outcome, Refusal } from '../../core/evaluation/outcome.js';
 import { Scope } from '../../core/evaluation/scope.js';
 import type { Formula } from '../../core/filters/filter.js';
-import type { Permission } from '../../core/requirements/classes.js';
 import { KeyedRow } from '../../core/resources/keyed-row.js';
 import { LoadedRow } from '../../core/resources/loaded-row.js';
 import { andThen, ignore, type Later, type Row } from '../../core/values.js';

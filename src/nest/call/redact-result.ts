@@ -146,7 +146,7 @@ async function along(
 }
 
 /** GraphQL would await these itself, as it does those of a DataLoader. */
-async function settled(call: Call, given: unknown): Promise<unknown> {
+function settled(call: Call, given: unknown): unknown {
   if (call.transport === graphql) return isList(given) ? Promise.all(given) : given;
   if (!isThenable(given)) return given;
   throw cannotRedact(call.handler!.name, 'a promise inside its result. Await it.');

@@ -21,7 +21,7 @@ export class Dice {
 
   rows(): Record<string, any[]> {
     const { oneOf } = this;
-    const table = (more = (_: number) => ({})) =>
+    const table = (more: (id: number) => object = () => ({})) =>
       [1, 2, 3, 4, 5].map((id) => ({
         id,
         level: oneOf([0, 1, 2, null]),

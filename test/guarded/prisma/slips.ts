@@ -46,7 +46,7 @@ async function careless(prisma: any) {
     @Patch('assigned/:id')
     @RequirePermission(Tasks.can('update'))
     async assigned(@Param('id') id: string, @Body() body: object) {
-      const { settings, ...task } = await this.db.task.findUnique(byId(id));
+      const task = await this.db.task.findUnique({ ...byId(id), omit: { settings: true } });
       return this.db.task.update({ ...byId(id), data: Object.assign(task, body) });
     }
 

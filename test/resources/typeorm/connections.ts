@@ -109,7 +109,7 @@ export function typeOrmConnections(dialect: Dialect, database: () => Database): 
 
       // One is open before the write, and commits in its middle. Another begins there, and commits afterwards.
       let [saved, refused]: Promise<any>[] = [nextSave()];
-      await new Promise((begun) => (refused = source.transaction(() => (begun(null), saved!))));
+      await new Promise((begun) => void (refused = source.transaction(() => (begun(null), saved!))));
       const [error] = await Promise.all([failure(cards.update(1, { title: 'bad' })), refused]);
       saved = nextSave();
       const other = saved.then(() => source.transaction(() => refused!));

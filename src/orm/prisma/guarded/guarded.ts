@@ -13,6 +13,7 @@ import { type Extension, extensionOf, modelMembers, throughCallbacks } from './e
 import { GuardedPromise } from './guarded-promise.js';
 import { Query } from './query.js';
 import { READS } from './reads.js';
+import { SELECTION } from './selection.js';
 import { WRITES } from './writes.js';
 
 const OPERATIONS = { ...READS, ...WRITES };
@@ -37,6 +38,8 @@ const HOOKS = [
   'beforeApplicationShutdown',
   'onApplicationShutdown',
 ];
+
+type Callback = (client: object) => unknown;
 
 interface Guard {
   readonly plain: () => PrismaClient;
@@ -86,7 +89,7 @@ function clientOf(guard: Guard): object {
     $transaction: (work: unknown, options?: object) => transaction(guard, work, options),
     $extends: (given: unknown) =>
       typeof given === 'function'
-        ? (given(client) as unknown)
+        ? (given as Callback)(client)
         : clientOf({ ...guard, extensions: [...guard.extensions, extensionOf(given)], parent: client }),
   };
   const client: object = facade(members, (name) => {
@@ -166,8 +169,8 @@ function fluent(
 ): GuardedPromise {
   const nested = (own: unknown, [next, ...rest]: typeof path): unknown => {
     if (!next) return own;
-    const { include, omit, ...others } = isObject(own) ? own : ({} as Row);
-    return { ...others, select: { [next[0]]: nested(next[1] ?? true, rest) } };
+    const others = Object.entries(isObject(own) ? own : {}).filter(([key]) => !SELECTION.includes(key));
+    return { ...Object.fromEntries(others), select: { [next[0]]: nested(next[1] ?? true, rest) } };
   };
   const unpack = (result: unknown): unknown =>
     path.reduce((row, [field]) => (row as Row | null)?.[field] ?? null, result);
@@ -217,7 +220,8 @@ async function transaction(guard: Guard, work: unknown, options: object = {}): P
   );
   if (typeof work === 'function') {
     return plain.$transaction(
-      (inside) => work(clientOf({ ...guard, plain: () => inside, parent: undefined })) as Promise<unknown>,
+      (inside) =>
+        (work as Callback)(clientOf({ ...guard, plain: () => inside, parent: undefined })) as Promise<unknown>,
       options,
     );
   }

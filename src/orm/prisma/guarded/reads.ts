@@ -14,7 +14,7 @@ import { SELECTION, selectionOf } from './selection.js';
 export interface Operation {
   readonly action: 'read' | 'create' | 'update' | 'delete';
   readonly takes: readonly string[];
-  run(query: Query, table: PrismaTable, args: Row, name: string): Promise<unknown>;
+  readonly run: (query: Query, table: PrismaTable, args: Row, name: string) => Promise<unknown>;
 }
 
 export const RESULT = [...SELECTION, 'relationLoadStrategy'];

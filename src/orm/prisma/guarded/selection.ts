@@ -16,7 +16,7 @@ export interface Selection {
   /** It always has the primary key. */
   readonly select: Row;
   /** What the caller gets for each row that Prisma gave. */
-  show(rows: readonly Row[]): Promise<Row[]>;
+  readonly show: (rows: readonly Row[]) => Promise<Row[]>;
 }
 
 /** One field of the result. */
