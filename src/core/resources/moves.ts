@@ -48,7 +48,7 @@ function staysOnRow({ kind, data }: Node): boolean {
 
 /**
  * Each part is asked by itself, since a caller who fails an earlier one would never reach it. `undefined` if one gives this
- * caller no condition, or is a function, so that it may follow any key.
+ * caller no condition, or is or holds a function, so that it may follow any key.
  */
 async function fieldsReadBy(roots: readonly Node[], judge: RowJudge): Promise<Set<string> | undefined> {
   const fields = new Set<string>();
@@ -57,7 +57,7 @@ async function fieldsReadBy(roots: readonly Node[], judge: RowJudge): Promise<Se
     if (node.kind.resource === 'ignores' || node.kind.operands === 'related' || node.table) continue;
     // A role may count on the one before it having passed, and fail without it.
     const reads = await judge.readsOf(node).catch(() => undefined);
-    if (!reads || reads.fields.size === 0) return undefined;
+    if (!reads || reads.isPartial || reads.fields.size === 0) return undefined;
     for (const field of reads.fields) fields.add(field);
   }
   return fields;

@@ -6,7 +6,7 @@ import type { Decision } from '../evaluation/decision.js';
 import { evaluateWhole } from '../evaluation/evaluate.js';
 import { LookupService } from '../evaluation/lookup-service.js';
 import type { Node } from '../evaluation/node.js';
-import { isSettled, type Outcome } from '../evaluation/outcome.js';
+import { isSettled, type Outcome, toFormula } from '../evaluation/outcome.js';
 import { reduceOnRow } from '../evaluation/reduce.js';
 import { Scope } from '../evaluation/scope.js';
 import { ALL, type ExtendedFilterNode, type Formula, NONE, type RelationTest, type Source } from '../filters/filter.js';
@@ -34,6 +34,8 @@ export interface RowState {
 export interface Reads {
   readonly tests: Map<number, RelationTest>;
   readonly fields: Set<string>;
+  /** Set if a part of it is no condition, as a function is, and so may read any other field too. */
+  isPartial?: boolean;
 }
 
 const PENDING: Formula = { kind: 'pending', name: 'the row' };
@@ -68,7 +70,7 @@ export class RowJudge {
       { values: new ColumnValues(), record: undefined, answers: new Map() },
       'rows',
     );
-    await evaluateWhole(node, this.decision, scope);
+    scope.open.isPartial = hasUnfilterable(toFormula(await evaluateWhole(node, this.decision, scope)));
     this.reads.set(node, scope.open);
     return scope.open;
   }
@@ -160,6 +162,10 @@ export class RowJudge {
 
 function walksTree(part: Formula): boolean {
   return part.kind === 'inherit' || partsOf(part).some(walksTree);
+}
+
+function hasUnfilterable(part: Formula): boolean {
+  return part.kind === 'unfilterable' || partsOf(part).some(hasUnfilterable);
 }
 
 class RowScope extends Scope {

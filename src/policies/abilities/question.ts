@@ -110,7 +110,7 @@ export class AbilityQuestion extends PolicyQuestion<Abilities> {
     }
     if (!rule.allows && scope.holds === 'resource')
       this.assertClassKnown(rule, type, decision, scope.resource as object);
-    return scope instanceof Rows && scope.purpose !== 'menu' && rule.hasType(isNarrower, type);
+    return scope.holds === 'rows' && (scope as Rows).purpose !== 'menu' && rule.hasType(isNarrower, type);
   }
 
   /** `undefined` when the resources are not at hand and no type was stated. */
