@@ -2,6 +2,7 @@
 import { ObjectId } from 'mongodb';
 import { decimal } from 'nestjs-authz';
 import { isSameValue, readColumn, readEmbedded, UNKNOWN_YET } from '../../src/core/resources/column-input.js';
+import { identityOfKey, readKey } from '../../src/core/resources/find-rows.js';
 import * as types from '../../src/orm/column-type.js';
 
 const column = (type, more = {}): any => ({ name: 'c', type, nullable: true, ...more });
@@ -173,4 +174,15 @@ it('reads each member of an embedded object by its own column', () => {
   expect(readEmbedded(address, null)!.saved).toBeNull();
   for (const sent of ['a', [], { zip: 'x' }, { 'lines.0.text': 'a' }, { lines: {} }, { lines: [null] }])
     expect(readEmbedded(address, sent)).toBeUndefined();
+});
+
+describe('a key', () => {
+  it('of a time is looked for as it would be saved', () => {
+    expect(readKey([column(types.TIME_STRING)], '09:30')).toEqual(['09:30:00']);
+  });
+
+  it('of a number that is read as text is the same in any spelling, which one of text is not', () => {
+    const isSame = (type) => identityOfKey([column(type)], ['1.50']) === identityOfKey([column(type)], ['1.5']);
+    expect([isSame(types.DECIMAL_STRING), isSame(types.TEXT)]).toEqual([true, false]);
+  });
 });

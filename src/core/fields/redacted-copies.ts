@@ -3,10 +3,11 @@ import type { Caller } from '../evaluation/caller.js';
 import type { Row } from '../values.js';
 import type { AnyFieldRules } from './field-rules.js';
 
-const copies = new WeakMap<Row, { readonly owner: object; readonly user: unknown; readonly shown: Row }>();
+const copies = new WeakMap<Row, { readonly owner: unknown; readonly user: unknown; readonly shown: Row }>();
 
+/** Only for the rules of a resource. */
 export function markRedacted(copy: Row, { owner }: AnyFieldRules, { context }: Caller): Row {
-  if (owner) copies.set(copy, { owner, user: context.user, shown: { ...copy } });
+  copies.set(copy, { owner, user: context.user, shown: { ...copy } });
   return copy;
 }
 

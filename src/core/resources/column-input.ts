@@ -99,7 +99,7 @@ function unlessUnfit(items: readonly unknown[]): unknown {
 }
 
 function asText(value: unknown): unknown {
-  return value === UNFIT ? UNFIT : (digitsOf(value) ?? UNFIT);
+  return digitsOf(value) ?? UNFIT;
 }
 
 /** The text of what may be a number. No column holds more digits than this. */

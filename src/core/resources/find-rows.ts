@@ -68,7 +68,7 @@ export async function findRows(
   );
   // Two writes that lock their rows in the same order can't deadlock.
   const order = lock ? [...wanted.keys()].sort() : [...wanted.keys()];
-  const found = new Map<string, StoredRow>();
+  const found = new Map<string, StoredRow | undefined>();
   const find = (some: readonly string[]): Promise<readonly StoredRow[]> =>
     search(open, { by, keys: some.map((identity) => wanted.get(identity)!), filter, lock });
 
@@ -80,7 +80,7 @@ export async function findRows(
     // A collation has found a row by another spelling of its key. Only the database can say whose it was.
     for (const identity of some.filter((each) => !rows.has(each))) {
       const [row] = some.length === 1 ? rows.values() : await find([identity]);
-      if (row) found.set(identity, found.get(identityOfKey(by, keyIn(row.values, by))) ?? row);
+      if (row) found.set(identity, found.get(identityOfKey(by, keyIn(row.values, by))));
     }
   }
   return identities.map((identity) => (identity === undefined ? undefined : found.get(identity)));

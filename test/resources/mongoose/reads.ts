@@ -1,6 +1,6 @@
 // What needs no transaction: finding the model, the checks at boot, and reads.
 import mongoose from 'mongoose';
-import { anyone, is, not, via } from 'nestjs-authz';
+import { anyone, is, not, resourceRole as matching, via } from 'nestjs-authz';
 import { tableOf, toMongooseFilter } from 'nestjs-authz/mongoose';
 import type { Server } from '../../orm/mongoose/server.js';
 import { failure, misuse, resourceRole, where } from '../../support/roles.js';
@@ -29,6 +29,26 @@ export function documentReads(server: Server): void {
       expect(await failure((await boot([Tasks])).on(Tasks).get(id(1)))).toEqual(
         misuse('INVALID_OPTIONS', 'the model of Project'),
       );
+    });
+
+    it("stops the boot with Mongoose's own error for a ref that names no model", async () => {
+      await model('Task', { project: { type: ObjectId, ref: 'Projct' } });
+      await model('Note', { projects: [{ type: ObjectId, ref: 'Projct' }] });
+      for (const each of [
+        resourceOf('Task', {}),
+        resourceOf('Note', {}, { read: matching<any>('InOpen', { projects: is.some({ name: 'open' }) }) }),
+      ])
+        expect((await failure(boot([each]))).message).toContain('registered for model "Projct"');
+    });
+
+    it('shows only the id of a reference whose model has no resource, even where it is populated', async () => {
+      await projects();
+      const Task = await model('Task', { project: { type: ObjectId, ref: 'Project' } }, [
+        { _id: id(1), project: id(2) },
+      ]);
+      const Tasks = resourceOf('Task', { read: ['project'] });
+      const shown = await (await boot([Tasks])).redact(Tasks, await Task.findOne().populate('project'));
+      expect({ ...shown }).toEqual({ project: id(2) });
     });
 
     it('shows a reference as its id, populates nothing, and follows it in a rule', async () => {
