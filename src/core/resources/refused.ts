@@ -37,6 +37,11 @@ export function badInput(message: string, fields?: Iterable<string>): Refused {
   return new Refused(BLAMELESS, { status: 400, message, fields: fields && [...new Set(fields)] });
 }
 
+/** A guarded client's query that is past one of its limits. */
+export function tooLarge(problem: string): Refused {
+  return badInput(`The query ${problem}.`);
+}
+
 /** Runs `work` as one decision on `node`: it tells the audit log, and throws a `Refused` as the caller's denial. */
 export async function answering<T>(
   caller: Caller,

@@ -1,6 +1,6 @@
 import { is, not, resourceRole, role, via, withLookup } from 'nestjs-authz';
 import { applyFilter, guarded, lookupIn, toFindWhere } from 'nestjs-authz/typeorm';
-import { EntityNotFoundError, In, IsNull, Not, QueryFailedError } from 'typeorm';
+import { EntityNotFoundError, ILike, In, IsNull, Like, Not, NotBrackets, QueryFailedError } from 'typeorm';
 import { Assignee, Finance } from '../../resources/rules.js';
 import { ann, bob, cid } from '../../resources/tracker.js';
 import { closing } from '../../support/apps.js';
@@ -186,11 +186,37 @@ export function reads(bed: Bed): void {
       { where: nest(15, (inner) => ({ project: { tasks: inner } })), relations: { labels: true } },
       { where: { id: In(Array.from({ length: 10_001 }, (_, index) => index)) } },
     ];
-    for (const options of tooMuch) expect((await failure(() => db.find('Task', options))).code).toBe('TOO_DEEP');
+    for (const options of tooMuch) expect(await bed.refusal(() => db.find('Task', options))).toEqual([400]);
+    const where = tooMuch[3].where as object;
+    const tasks = () => db.createQueryBuilder('Task', 't');
+    const joined = Array.from({ length: 31 }).reduce(
+      (all: any, _, index) => all.leftJoin('t.comments', `c${index}`),
+      tasks(),
+    ) as any;
+    for (const query of [
+      () => db.update('Task', where, { title: 'x' }),
+      () => db.softDelete('Task', where),
+      () =>
+        tasks()
+          .where(new NotBrackets((inner) => inner.where(where)))
+          .getCount(),
+      () => tasks().whereExists(db.createQueryBuilder('Task', 'other').where(where)).getRawMany(),
+      () => tasks().setFindOptions({ where }).where('1 = 1').clone().getMany(),
+      () => joined.getMany(),
+    ])
+      expect(await bed.refusal(query)).toEqual([400]);
     expect(await db.countBy('Task', { id: In(Array.from({ length: 5000 }, (_, index) => index)) })).toBe(3);
   });
 
   if (bed.engine.dialect === 'postgres') {
+    it('answers a pattern that ends in a backslash alike, whether or not a hidden row begins with it', async () => {
+      await bed.database.query("UPDATE r_tasks SET title = 'secret plan' WHERE id = 3");
+      const db = (await bed.boot()).as(bob);
+      for (const title of [Like('secret\\'), Like('other\\'), Not(ILike('SECRET\\'))])
+        expect(await bed.refusal(() => db.findBy('Task', { title }))).toEqual([400]);
+      expect(await db.findBy('Task', { title: Like('secret\\\\') })).toEqual([]);
+    });
+
     it('locks the rows that a find locks', async () => {
       const { as } = await bed.boot();
       await as(bob).transaction(async (manager) => {

@@ -2,7 +2,7 @@
 import { AuthzError, didYouMean, kindOf } from '../../../core/errors.js';
 import type { Filter } from '../../../core/filters/filter.js';
 import { QUERY_LIMITS } from '../../../core/limits.js';
-import { badInput } from '../../../core/resources/refused.js';
+import { tooLarge } from '../../../core/resources/refused.js';
 import { isDate, isList, isObject, isPlainObject, type Row } from '../../../core/values.js';
 import type { PrismaColumn, PrismaTable } from '../table.js';
 import { filterBehind } from '../to-prisma-where.js';
@@ -92,8 +92,4 @@ export function columnNamed(table: PrismaTable, field: unknown): PrismaColumn {
 
 export function unsupported(what: string, wayRound: string): AuthzError {
   return new AuthzError('UNSUPPORTED_QUERY', `A guarded Prisma client refuses ${what}. ${wayRound}`);
-}
-
-export function tooLarge(problem: string): Error {
-  return badInput(`The query ${problem}.`);
 }

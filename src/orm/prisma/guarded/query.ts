@@ -5,6 +5,7 @@ import { QUERY_LIMITS } from '../../../core/limits.js';
 import { entryOf } from '../../../core/memoize.js';
 import { identityOfKey, keyIn, KEYS_IN_A_QUERY } from '../../../core/resources/find-rows.js';
 import type { OpenTable } from '../../../core/resources/open-table.js';
+import { tooLarge } from '../../../core/resources/refused.js';
 import type { Row } from '../../../core/values.js';
 import type { PrismaClient } from '../client.js';
 import type { PrismaConnection } from '../connection.js';
@@ -13,7 +14,7 @@ import { constant, type PrismaTable } from '../table.js';
 import { translate } from '../translate.js';
 import { assertUnsplit, countParameters, parameterLimit, writeLists } from '../value-lists.js';
 import { type Condition, join, type Where } from '../where.js';
-import { tooLarge, unsupported } from './arguments.js';
+import { unsupported } from './arguments.js';
 
 type Counted = 'conditions' | 'relations' | 'writes';
 

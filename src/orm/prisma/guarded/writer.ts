@@ -3,22 +3,13 @@ import type { GuardedWrites } from '../../../core/guarded/writes.js';
 import { MAX_ROWS } from '../../../core/limits.js';
 import { isSameValue } from '../../../core/resources/column-input.js';
 import { identityOfKey, keyIn } from '../../../core/resources/find-rows.js';
-import { Taken } from '../../../core/resources/refused.js';
+import { Taken, tooLarge } from '../../../core/resources/refused.js';
 import { type Key, OrmValue, type StoredRow } from '../../../core/tables/connection.js';
 import { isList, isPlainObject, type Row } from '../../../core/values.js';
 import { asJson } from '../json.js';
 import type { PrismaColumn, PrismaTable } from '../table.js';
 import { join, type Where } from '../where.js';
-import {
-  columnNamed,
-  FieldReference,
-  itemsOf,
-  NullValue,
-  objectOf,
-  partsOf,
-  tooLarge,
-  unsupported,
-} from './arguments.js';
+import { columnNamed, FieldReference, itemsOf, NullValue, objectOf, partsOf, unsupported } from './arguments.js';
 import { isValue, readableWhere, uniqueWhere } from './conditions.js';
 import { NestedWrite } from './nested-writes.js';
 import { keyOf, type Query, written } from './query.js';

@@ -3,7 +3,7 @@ import { type ObjectLiteral, type QueryBuilder, type QueryRunner } from 'typeorm
 import { memoize } from '../../../core/memoize.js';
 import { sourceOf } from '../data-source.js';
 import { executeWrite } from './builder-writes.js';
-import { assertSmall } from './find-options.js';
+import { assertSmall, isWithinLimits, TOO_LARGE } from './find-options.js';
 import { guards } from './guard.js';
 import { readings } from './reading.js';
 import { refuse } from './refuse.js';
@@ -39,8 +39,8 @@ const guardedClassOf = memoize((Base: BuilderClass): BuilderClass => {
     };
   }
   own.getWhereCondition = function (where) {
-    if (!readings.has(sourceOf(this))) assertSmall(where);
-    return base.getWhereCondition!.call(this, where);
+    const isRead = readings.has(sourceOf(this)) || isWithinLimits(this, () => assertSmall(where));
+    return isRead ? base.getWhereCondition!.call(this, where) : TOO_LARGE;
   };
   own.comment = function (text) {
     // TypeORM takes the end of a comment out only once, so that what is left can form another.

@@ -1,6 +1,12 @@
 // Applications pass a client's find options straight in, so they are held to what is understood, and to a size.
-import { type EntityMetadata, type FindManyOptions, InstanceChecker } from 'typeorm';
-import { AuthzError } from '../../../core/errors.js';
+import {
+  type EntityMetadata,
+  type FindManyOptions,
+  InstanceChecker,
+  type ObjectLiteral,
+  type QueryBuilder,
+} from 'typeorm';
+import { Refused, tooLarge } from '../../../core/resources/refused.js';
 import { isObject } from '../../../core/values.js';
 import { assertOnly } from './refuse.js';
 
@@ -16,13 +22,33 @@ const MAX_DEPTH = 32;
 const MAX_VALUES = 10_000;
 export const MAX_RELATIONS = 30;
 
-export function tooLarge(what: string): AuthzError {
-  return new AuthzError('TOO_DEEP', `A guarded query ${what}. Ask for less at once.`);
+/** The name of a parameter. Unlike a builder's other parts, those pass from brackets and subqueries to the whole query. */
+const PAST_LIMIT = 'authz_past_limit';
+
+/** Stands for what was too large to read. No database takes it. */
+export const TOO_LARGE = 'TOO LARGE';
+
+/** A builder has no caller to answer until it runs, so it keeps the refusal for `assertWithinLimits`. */
+export function isWithinLimits(builder: QueryBuilder<ObjectLiteral>, check: () => unknown): boolean {
+  try {
+    check();
+    return true;
+  } catch (error) {
+    if (!(error instanceof Refused)) throw error;
+    builder.setParameter(PAST_LIMIT, error);
+    return false;
+  }
 }
 
-export function assertUnderstood(options: FindManyOptions): void {
+export function assertWithinLimits({ expressionMap }: QueryBuilder<ObjectLiteral>): void {
+  const refusal: unknown = expressionMap.parameters[PAST_LIMIT];
+  if (refusal instanceof Refused) throw refusal;
+}
+
+export function assertUnderstood(entity: EntityMetadata | undefined, options: FindManyOptions): void {
   assertOnly(options, OPTIONS, 'a find');
   assertSmall([options.select, options.where, options.relations, options.order]);
+  if (entity) relationsNamed(entity, options);
 }
 
 export function assertSmall(given: unknown): void {

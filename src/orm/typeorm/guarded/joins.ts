@@ -1,8 +1,9 @@
 // Holds a builder's joins to the rules of their relations, just before it runs.
 import type { EntityMetadata, ObjectLiteral, SelectQueryBuilder } from 'typeorm';
+import { tooLarge } from '../../../core/resources/refused.js';
 import { describeTable } from '../entity-table.js';
 import { selectPartsOf } from '../internals/builder.js';
-import { MAX_RELATIONS, type RelationMetadata, relationsNamed, tooLarge } from './find-options.js';
+import { MAX_RELATIONS, type RelationMetadata, relationsNamed } from './find-options.js';
 import type { Reading } from './reading.js';
 import { NEVER } from './views.js';
 

@@ -1,5 +1,6 @@
 // Puts the caller's view of a table in each place where a statement names it. Every read of a guarded client ends here.
 import type { DataSource, EntityMetadata } from 'typeorm';
+import { badInput } from '../../../core/resources/refused.js';
 import { dialectOfSource } from '../data-source.js';
 import { entityNamed, isTableName } from './entities-by-name.js';
 import { type NamedTable, namedTables } from './named-tables.js';
@@ -30,6 +31,7 @@ export async function rewrite(source: DataSource, views: Views, [sql, given]: Qu
       : parameters.length !== given.length
   )
     unreadable('a parameter that has no value');
+  if (isNumbered) assertWholePatterns(tokens, given);
 
   const withFlags = sql.includes(FLAG);
   const values = isNumbered ? [...given] : [];
@@ -60,6 +62,17 @@ export async function rewrite(source: DataSource, views: Views, [sql, given]: Qu
   }
   copyUpTo(sql.length);
   return [text, values];
+}
+
+/** PostgreSQL fails on a pattern that ends in its escape, but only once a row, hidden or not, has matched up to there. */
+function assertWholePatterns(tokens: readonly Token[], values: readonly unknown[]): void {
+  for (const [index, { kind, text, isTrusted }] of tokens.entries()) {
+    if (kind !== 'parameter' || isTrusted || !['like', 'ilike'].includes(tokens[index - 1]!.text)) continue;
+    const goesOn = ['|', 'escape'].includes(tokens[index + 1]?.text ?? '');
+    const pattern = values[Number(text.slice(1)) - 1];
+    if (!goesOn && typeof pattern === 'string' && pattern.replaceAll('\\\\', '').endsWith('\\'))
+      throw badInput('A pattern ends in a backslash that escapes nothing.');
+  }
 }
 
 function renumbered(sql: string, by: number): string {

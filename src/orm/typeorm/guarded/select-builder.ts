@@ -10,7 +10,7 @@ import type { Row } from '../../../core/values.js';
 import { dialectOfSource, sourceKey, sourceOf } from '../data-source.js';
 import { describeTable } from '../entity-table.js';
 import { runnerOf } from '../internals/builder.js';
-import { assertUnderstood, relationsNamed } from './find-options.js';
+import { assertUnderstood, assertWithinLimits, isWithinLimits, TOO_LARGE } from './find-options.js';
 import { guards } from './guard.js';
 import { Hydration } from './hydration.js';
 import { columnsGroupedByKey, guardJoins, ownJoins } from './joins.js';
@@ -26,9 +26,9 @@ const applyingOptions = new WeakSet<object>();
 
 export class GuardedSelect extends SelectQueryBuilder<ObjectLiteral> {
   override setFindOptions(options: FindManyOptions<ObjectLiteral>): this {
-    assertUnderstood(options);
     const { mainAlias } = this.expressionMap;
-    if (mainAlias?.hasMetadata) relationsNamed(mainAlias.metadata, options);
+    const entity = mainAlias?.hasMetadata ? mainAlias.metadata : undefined;
+    if (!isWithinLimits(this, () => assertUnderstood(entity, options))) return this.andWhere(TOO_LARGE);
     applyingOptions.add(this);
     try {
       return super.setFindOptions(options);
@@ -118,7 +118,10 @@ async function run<T>(builder: Builder, query: (copy: Builder) => Promise<T>): P
   const source = sourceOf(builder);
   const on = async (reading: Reading): Promise<T> => {
     const copy = copyOn(builder, reading);
-    await reading.judging(() => guardJoins(copy, reading));
+    await reading.judging(() => {
+      assertWithinLimits(copy);
+      return guardJoins(copy, reading);
+    });
     return query(copy);
   };
   const under = readings.get(source);
