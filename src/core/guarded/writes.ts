@@ -47,7 +47,8 @@ export class GuardedWrites {
       key,
       sent: entryOf(bodies, input, bodyOf),
     }));
-    return updates.length === 0 ? [] : this.on(table).update(updates, 'update', []);
+    // To the caller a hidden list is an empty one, so what they send back says nothing of its links.
+    return updates.length === 0 ? [] : this.on(table).update(updates, 'update', [], { keepsHiddenLinks: true });
   }
 
   async delete(table: Table, keys: readonly Key[]): Promise<void> {

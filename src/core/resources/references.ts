@@ -49,8 +49,15 @@ export class References {
     private readonly judge: RowJudge,
   ) {}
 
-  /** Works out which links each row gains and loses. A readable list that was sent back unchanged is no change. */
-  async planLinks(drafts: readonly Draft[], isReadable: (draft: Draft, field: string) => boolean): Promise<void> {
+  /**
+   * Works out which links each row gains and loses. A readable list that was sent back unchanged is no change. A list that
+   * is not readable is replaced, unless `keepsHidden` is set.
+   */
+  async planLinks(
+    drafts: readonly Draft[],
+    isReadable: (draft: Draft, field: string) => boolean,
+    keepsHidden = false,
+  ): Promise<void> {
     for (const field of new Set(drafts.flatMap(({ sentLinks }) => [...sentLinks.keys()]))) {
       const relation = this.rules.table.relation(field)!;
       const own = drafts.filter(({ sentLinks }) => sentLinks.has(field));
@@ -60,7 +67,8 @@ export class References {
       const readable = identify(await this.readable(relation, linked.flat()));
       own.forEach((draft, index) => {
         const [sent, stored] = [identify(draft.sentLinks.get(field)!), identify(linked[index]!)];
-        const shown = new Map([...stored].filter(([identity]) => readable.has(identity)));
+        const isKept = keepsHidden && !isReadable(draft, field);
+        const shown = new Map([...stored].filter(([identity]) => !isKept && readable.has(identity)));
         const without = (some: typeof sent, others: typeof sent): Key[] =>
           [...some].flatMap(([identity, key]) => (others.has(identity) ? [] : [key]));
         const [remove, asked] = [without(shown, sent), without(sent, shown)];

@@ -73,7 +73,13 @@ export class Write {
     });
   }
 
-  async update(updates: readonly Update[], action: string, own: readonly OwnFields[]): Promise<StoredRow[]> {
+  /** With `keepsHiddenLinks`, a list of links that the caller may not read is only added to. */
+  async update(
+    updates: readonly Update[],
+    action: string,
+    own: readonly OwnFields[],
+    { keepsHiddenLinks = false } = {},
+  ): Promise<StoredRow[]> {
     const { rules, resource, judge } = this;
     const { after } = requirementsOf(resource, action, 'An update');
     const before = actionNode(resource, action, this.decision);
@@ -105,7 +111,7 @@ export class Write {
     );
     fields.assertNoneRefused();
     const all = [...drafts.values()];
-    await this.references.planLinks(all, (draft, field) => shown.get(draft.stored!)!.has(field));
+    await this.references.planLinks(all, (draft, field) => shown.get(draft.stored!)!.has(field), keepsHiddenLinks);
     fields.assertLinksKept();
     for (const demand of this.fieldDemands(all)) {
       this.note(

@@ -1,5 +1,5 @@
 import { anyone, nobody, resourceRole } from 'nestjs-authz';
-import { Open } from '../../resources/rules.js';
+import { Finance, Open } from '../../resources/rules.js';
 import { ann, bob, cid } from '../../resources/tracker.js';
 import { type Bed, ids } from './bed.js';
 
@@ -88,6 +88,25 @@ export function writes(bed: Bed): void {
       await change({ disconnect: { id: 'spy' } });
       expect(await change({ set: [{ id: 'idea' }] })).toEqual({ labels: [{ id: 'idea' }] });
       expect(await bed.column('taskLabels', 'labelId')).toEqual(['idea', 'spy']);
+    });
+
+    it('keeps the links of a relation that is hidden on the row', async () => {
+      const hiding =
+        (...more: object[]) =>
+        (rules: any) => ({ ...rules, fields: { ...rules.fields, read: ['id', ...more] } });
+      const { as } = await bed.boot(hiding({ labels: Finance }));
+      const change = (db: any, labels: object) => db.task.update({ where: { id: 1 }, data: { labels } });
+      await change(as(bob), { disconnect: { id: 'bug' } });
+      await change(as(bob), { set: [{ id: 'idea' }] });
+      expect(await bed.column('taskLabels', 'labelId')).toEqual(['bug', 'idea', 'spy']);
+      await change(as(ann), { set: [] });
+      expect(await bed.column('taskLabels', 'labelId')).toEqual(['spy']);
+
+      const unlisted = (await bed.boot(hiding())).as(bob);
+      await change(unlisted, { connect: { id: 'bug' } });
+      await change(unlisted, { connect: { id: 'idea' } });
+      expect(await bed.refusal(() => change(unlisted, { set: [] }))).toEqual(['UNKNOWN_FIELD']);
+      expect(await bed.column('taskLabels', 'labelId')).toEqual(['bug', 'idea', 'spy']);
     });
 
     it('skips duplicates, hidden ones too, and nothing else', async () => {

@@ -56,6 +56,16 @@ export function reads(bed: Bed): void {
     expect((await failure(db.find('Task'))).code).toBe('NOT_FILTERABLE');
   });
 
+  it('refuses a relation whose rule is a function, which it could only show as empty', async () => {
+    const labels = classRole('Odd', { check: (_, task) => task.id % 2 === 1 });
+    const db = (await bed.boot((rules) => ({ ...rules, fields: { ...rules.fields, read: ['id', { labels }] } }))).as(
+      bob,
+    );
+    expect(ids(await db.find('Task'))).toEqual([1, 2, 4]);
+    expect(await bed.refusal(() => db.find('Task', { relations: { labels: true } }))).toEqual(['NOT_FILTERABLE']);
+    expect(await bed.refusal(() => db.save('Task', { id: 1, labels: [{ id: 'idea' }] }))).toEqual(['NOT_FILTERABLE']);
+  });
+
   it.each(['join', 'query'])(
     'shows a hidden to-one row as null, and a relation only where its rule passes (%s)',
     async (relationLoadStrategy) => {

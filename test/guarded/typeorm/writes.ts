@@ -1,4 +1,5 @@
 import { In, MoreThan } from 'typeorm';
+import { Finance } from '../../resources/rules.js';
 import { ann, bob, cid, dump } from '../../resources/tracker.js';
 import { failure } from '../../support/roles.js';
 import { type Bed, reading } from './bed.js';
@@ -136,6 +137,16 @@ export function writes(bed: Bed): void {
       title: 'changed',
       urgent: true,
     });
+  });
+
+  it('keeps the links of a relation that is hidden on the row', async () => {
+    const { as } = await bed.boot((rules) => ({
+      ...rules,
+      fields: { ...rules.fields, read: ['id', { labels: Finance }] },
+    }));
+    const task = await as(bob).findOne('Task', { where: { id: 1 }, relations: { labels: true } });
+    await as(bob).save('Task', { ...task, labels: [...(task.labels ?? []), { id: 'idea' }] });
+    expect((await dump(bed.store)).taskLabels.map(({ labelId }) => labelId)).toEqual(['bug', 'idea', 'spy']);
   });
 
   it("undoes a refused write in the application's transaction, which goes on", async () => {

@@ -125,10 +125,15 @@ export class NestedWrite {
   /** A many-to-many relation is written as the list of the rows that the caller may read, so hidden links stay. */
   private async changeList(name: string, items: readonly unknown[]): Promise<void> {
     const { writer, table, target, field, far } = this;
-    const linked =
-      name === 'set'
-        ? []
-        : await writer.keysOf(target, join('AND', [this.ofParent(true), await writer.query.readable(target)]));
+    const { query } = writer;
+    // A link can be added to a relation that `read` does not list. Removing one from it would silently do nothing.
+    const shown = IN_CREATE.includes(name)
+      ? join('AND', [
+          this.ofParent(query.matching(table, await query.showing(table, field))),
+          await query.readable(target),
+        ])
+      : await this.scope();
+    const linked = name === 'set' ? [] : await writer.keysOf(target, shown);
     const keys = new Map(linked.map((key) => [identityOfKey(far, key), key]));
     for (const item of items) {
       const row = name === 'disconnect' ? await this.find(item) : await this.toLink(name, item);

@@ -5,7 +5,7 @@ import { describeTable } from '../entity-table.js';
 import { selectPartsOf } from '../internals/builder.js';
 import { MAX_RELATIONS, type RelationMetadata, relationsNamed } from './find-options.js';
 import type { Reading } from './reading.js';
-import { NEVER } from './views.js';
+import { NEVER, unfilterable } from './views.js';
 
 type Builder = SelectQueryBuilder<ObjectLiteral>;
 
@@ -17,8 +17,10 @@ export async function guardJoins(builder: Builder, { access, views }: Reading): 
   const parts = selectPartsOf(builder);
   const isListed = ({ entityMetadata, propertyPath }: RelationMetadata): boolean =>
     views.lists(entityMetadata, propertyPath);
-  const follow = ({ entityMetadata, propertyPath }: RelationMetadata) =>
-    access.related(describeTable(entityMetadata), propertyPath);
+  const follow = async ({ entityMetadata, propertyPath }: RelationMetadata): Promise<void> => {
+    await access.related(describeTable(entityMetadata), propertyPath);
+    if ((await views.of(entityMetadata)).isFunction(propertyPath)) throw unfilterable(entityMetadata, propertyPath);
+  };
   const main: EntityMetadata | undefined = query.mainAlias?.hasMetadata ? query.mainAlias.metadata : undefined;
   for (const relation of main ? relationsNamed(main, parts.findOptions) : []) await follow(relation);
   // Nobody asked for an eager relation, so one that is not listed is left out, as a hidden field is.

@@ -25,6 +25,8 @@ export const NEVER = `${FLAG}0`;
 export interface View {
   /** The flag of a field, or `undefined` if it shows on every row. */
   flagOf(field: string): string | undefined;
+  /** Whether a field's rule is a function, which no query can run. */
+  isFunction(field: string): boolean;
   /** The columns whose rule is a function, by their names in the database. */
   readonly unfilterable: ReadonlyMap<string, string>;
   readonly parameters: Record<string, unknown>;
@@ -86,6 +88,7 @@ export class Views {
     const isFunction = (field: string): boolean => rules.has(field) && !rules.get(field);
     return {
       flagOf: (field) => flagOf(field)?.name,
+      isFunction,
       unfilterable: new Map(
         entity.columns
           .filter((column) => isFunction(fieldOf(column)))
@@ -129,7 +132,13 @@ export class Views {
         : `(${near.shows()} AND ${far.isRead()}) OR (${near.isRead()} AND ${far.shows()})`;
     const columns = junction.columns.map(({ databaseName }) => `${LINK}.${driver.escape(databaseName)}`).join(', ');
     const sql = `(SELECT ${columns} FROM ${statement.from(describeTable(junction), LINK).text} WHERE ${where})`;
-    return { flagOf: () => undefined, unfilterable: new Map(), parameters: statement.parameters(), sql: () => sql };
+    return {
+      flagOf: () => undefined,
+      isFunction: () => false,
+      unfilterable: new Map(),
+      parameters: statement.parameters(),
+      sql: () => sql,
+    };
   }
 }
 
