@@ -13,7 +13,7 @@ import {
   via,
   withLookup,
 } from 'nestjs-authz';
-import { lookupIn, tableOf } from 'nestjs-authz/typeorm';
+import { guarded, lookupIn, tableOf } from 'nestjs-authz/typeorm';
 import { serve, start } from '../support/apps.js';
 import { failure, resourceRole as roleWith } from '../support/roles.js';
 import { Book, Box, Item, libraryBed, Owner, ownShelves, resourceOf, Scan, Shelf, Tag } from './library.js';
@@ -60,6 +60,12 @@ describe('a key', () => {
     expect(await bed.rows('boxes')).toEqual([{ id: 1, label: 'maps', slot: 102, shelfId: 1 }]);
     expect(await bed.refusal(() => rows.update(1, { slot: 201 }))).toEqual([403]);
     expect(await bed.refusal(() => rows.update(1, {}, { set: { shelfId: 2 } }))).toEqual([403, 'shelfId']);
+  });
+
+  it('is not incremented, which would point it at a row that was never judged', async () => {
+    const { me } = await bed.boot([resourceOf(Book, { read: ['id', 'shelfId'], write: ['shelfId'] }), ownShelves()]);
+    const { manager } = guarded(bed.source, me);
+    expect(await bed.refusal(() => manager.increment(Book, { id: 1 }, 'shelfId', 1))).toEqual([400, 'shelfId']);
   });
 
   it('whose constraint is deferred makes a 409 of the commit', async () => {
@@ -279,6 +285,21 @@ describe('the audit log', () => {
     expect(events).toEqual([
       ['allowed', { name: 'Book', key: 1 }, 'update'],
       ['error', { name: 'Book', key: undefined }, 'update'],
+    ]);
+  });
+
+  it('has one event for each query of a guarded client', async () => {
+    const { me, authz } = await bed.boot([resourceOf(Book, { read: ['id'] }, { delete: Owner })]);
+    const events: unknown[] = [];
+    authz.decisions$.subscribe(({ requirement, outcome, resource, action }) =>
+      events.push([requirement, outcome, resource, action]),
+    );
+    const { manager } = guarded(bed.source, me);
+    await manager.find(Book);
+    expect(await bed.refusal(() => manager.delete(Book, 2))).toEqual([403]);
+    expect(events).toEqual([
+      ["Book.can('read')", 'allowed', { name: 'Book' }, 'read'],
+      ["Book.can('delete')", 'denied', { name: 'Book' }, 'delete'],
     ]);
   });
 
