@@ -63,7 +63,7 @@ function tablesWith(computed: ComputedFields, client: PrismaClient): Tables {
 
 function tablesOf(schema: Schema, client: PrismaClient, computed: ComputedFields): Tables {
   const tables = new Map<string, PrismaTable>();
-  for (const [name, { fields, key, keyName, compounds, storedAs, storedIn }] of schema.models) {
+  for (const [name, { fields, key, keyName, uniques, storedAs, storedIn }] of schema.models) {
     const id = name.charAt(0).toLowerCase() + name.slice(1);
     const references = (client[id] as { fields?: Row } | undefined)?.fields;
     const [columns, relations] = [new Map<string, PrismaColumn>(), new Map<string, PrismaRelation>()];
@@ -77,7 +77,7 @@ function tablesOf(schema: Schema, client: PrismaClient, computed: ComputedFields
       provider: schema.provider,
       key: key.every((field) => columns.has(field)) ? key.map((field) => columns.get(field)!) : [],
       keyName: keyName ?? key.join('_'),
-      compounds,
+      uniques,
       config: client._engineConfig,
       storedAs: storedAs ?? name,
       storedIn,

@@ -29,8 +29,8 @@ interface SchemaModel {
   readonly key: readonly string[];
   /** What `@@id` calls a composite key in a `where`, if it says. */
   readonly keyName: string | undefined;
-  /** The fields of each `@@id` and `@@unique` that has several, by what a `where` calls it. */
-  readonly compounds: ReadonlyMap<string, readonly string[]>;
+  /** The fields of its key and of each unique constraint, by what a `where` calls it. */
+  readonly uniques: ReadonlyMap<string, readonly string[]>;
   /** The names that `@@map` and `@@schema` give. */
   readonly storedAs: string | undefined;
   readonly storedIn: string | undefined;
@@ -73,19 +73,19 @@ function modelFrom(lines: readonly Token[][]): SchemaModel {
     fields: fields.map(fieldFrom),
     key: namesIn(key),
     keyName: textOf(argumentOf(all, '@@id', 'name', true)?.[0]),
-    compounds: new Map(lines.flatMap(compoundIn)),
+    uniques: new Map(lines.flatMap(uniqueIn)),
     storedAs: nameGiven(all, '@@map'),
     storedIn: nameGiven(all, '@@schema'),
   };
 }
 
-function compoundIn(line: readonly Token[]): [string, string[]][] {
-  const [attribute] = line;
-  if (attribute !== '@@id' && attribute !== '@@unique') return [];
-  const fields = namesIn(argumentOf(line, attribute, 'fields')?.[0]);
-  return fields.length > 1
-    ? [[textOf(argumentOf(line, attribute, 'name', true)?.[0]) ?? fields.join('_'), fields]]
-    : [];
+function uniqueIn(line: readonly Token[]): [string, string[]][] {
+  const [first] = line;
+  if (first !== '@@id' && first !== '@@unique')
+    return isName(first) && (line.includes('@id') || line.includes('@unique')) ? [[first, [first]]] : [];
+  const fields = namesIn(argumentOf(line, first, 'fields')?.[0]);
+  const given = fields.length > 1 ? textOf(argumentOf(line, first, 'name', true)?.[0]) : undefined;
+  return [[given ?? fields.join('_'), fields]];
 }
 
 function fieldFrom([name, typeName, ...rest]: readonly Token[]): SchemaField {

@@ -28,8 +28,8 @@ export interface PrismaTable extends Table {
   readonly key: readonly PrismaColumn[];
   /** What a composite key is called in a `where`. */
   readonly keyName?: string;
-  /** The fields of each composite key or unique constraint, by that name. */
-  readonly compounds?: ReadonlyMap<string, readonly string[]>;
+  /** The fields of its key and of each unique constraint, by what a `where` calls it. */
+  readonly uniques?: ReadonlyMap<string, readonly string[]>;
   /** The configuration of the client that it was read from. */
   readonly config?: { readonly inlineSchema: string };
   /** Its name in the database, and its schema there if the model names one. */

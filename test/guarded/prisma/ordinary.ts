@@ -6,6 +6,8 @@ import { ann, dump, SEED } from '../../resources/tracker.js';
 import { start } from '../../support/apps.js';
 import type { Bed } from './bed.js';
 
+const IS_PRISMA_6 = process.env.AUTHZ_STACK === 'prisma-6';
+
 type Call = (db: any, Prisma: any) => PromiseLike<unknown>;
 
 class Changes {
@@ -37,7 +39,8 @@ const ANSWERED: Call[] = [
   (db) => task(db, { title: { set: 'x' }, project: { connect: undefined }, labels: { set: undefined } }),
   (db, { Decimal }) => task(db, { cost: new Decimal('1.25'), dueAt: '2020-01-02T03:04:05.000Z' }),
   (db) => task(db, { settings: { set: 1, at: new Date(0), none: null, left: undefined } }),
-  (db, { Decimal }) => task(db, { settings: { price: new Decimal('1.5') } }),
+  // Prisma 6 makes a number of a Decimal in JSON, and Prisma 7 text.
+  (db, { Decimal }) => task(db, { settings: { price: IS_PRISMA_6 ? '1.5' : new Decimal('1.5') } }),
   (db, { JsonNull }) => task(db, { settings: JsonNull }),
   (db) => project(db, { children: { connect: [{ id: 2 }] }, parent: { connect: { id: 3 } } }),
   (db) => project(db, { members: { deleteMany: {}, create: [{ userId: 7, role: 'reader' }] } }),
@@ -88,7 +91,13 @@ const OF_EACH_TYPE: Call[] = [
 const OF_LISTS: Call[] = [
   (db) => db.claim.create({ data: { ...claim, history: { set: [{ a: 1 }] } }, omit }),
   (db) => db.claim.update({ where: { id: claim.id }, data: { history: { push: { b: 2 } } }, omit }),
-  (db) => db.claim.update({ where: { id: claim.id }, data: { history: { push: [{ c: 3 }, 'd'] } }, omit }),
+  // Prisma 6 pushes a list as one item.
+  (db) =>
+    db.claim.update({
+      where: { id: claim.id },
+      data: { history: { push: IS_PRISMA_6 ? 'd' : [{ c: 3 }, 'd'] } },
+      omit,
+    }),
   (db) => db.claim.findMany({ where: { history: { has: { b: 2 } } }, omit }),
   (db) => db.claim.deleteMany({ where: { history: { isEmpty: false } } }),
 ];

@@ -100,9 +100,8 @@ export function reads(bed: Bed): void {
       // A hidden row matches this pattern up to its last character, at which PostgreSQL would fail.
       await bed.prisma.task.update({ where: { id: 3 }, data: { title: 'secret plan' } });
       expect(await db.task.count({ where: { title: { endsWith: 'secret\\' } } })).toBe(0);
-      expect((await failure(db.task.findUnique({ where: { id: undefined } }))).name).toBe(
-        'PrismaClientValidationError',
-      );
+      for (const where of [{ id: undefined }, { id: { gt: 0 } }, { title: 'task 1' }, { OR: [{ id: 1 }] }])
+        expect(await bed.refusal(() => db.task.findUnique({ where }))).toEqual(['UNSUPPORTED_QUERY']);
     });
 
     it('refuses a query that is too large before it sends any', async () => {

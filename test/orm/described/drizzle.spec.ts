@@ -28,7 +28,7 @@ describe('a table of Drizzle', () => {
   });
 
   it('has a key of several columns in each dialect', () => {
-    const key = (make) => (columns) => [make({ columns: [columns.b, columns.a] })];
+    const key = (make: any) => (columns: any) => [make({ columns: [columns.b, columns.a] })];
     const pins = [
       pgTable('pins', { a: integer('one'), b: integer() }, key(primaryKey)),
       mysql.mysqlTable('pins', { a: mysql.int('one'), b: mysql.int() }, key(mysql.primaryKey)),

@@ -18,7 +18,7 @@ class Address {
 @orm.Entity()
 class Task {
   @orm.PrimaryGeneratedColumn() id!: number;
-  @orm.Column('varchar', { default: 'open', update: false }) state!: string;
+  @orm.Column({ type: 'varchar', default: 'open', update: false }) state!: string;
   @orm.Column('int', { nullable: true, transformer: { from: Number, to: (value) => value } }) cost!: number;
   @orm.UpdateDateColumn() changedAt!: Date;
   @orm.DeleteDateColumn() deletedAt!: Date;

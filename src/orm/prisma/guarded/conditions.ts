@@ -4,8 +4,8 @@ import { ALL, type ExtendedFilterNode } from '../../../core/filters/filter.js';
 import { allOf, negate, withFilter } from '../../../core/filters/logic.js';
 import { assertFilterOf } from '../../../core/tables/expected-tables.js';
 import { isList, isPlainObject, type Row } from '../../../core/values.js';
-import { constant, type PrismaTable } from '../table.js';
-import { type Condition, join, type Where } from '../where.js';
+import type { PrismaTable } from '../table.js';
+import { join, type Where } from '../where.js';
 import { columnNamed, FieldReference, itemsOf, objectOf, partsOf, RuleCondition, unsupported } from './arguments.js';
 import { testsOf } from './column-tests.js';
 import type { Query } from './query.js';
@@ -34,7 +34,7 @@ export async function readableWhere(query: Query, table: PrismaTable, where: unk
 /** A unique `where` or a cursor, with each compound key as its columns. */
 export function withoutCompounds(table: PrismaTable, where: unknown): Row[] {
   return Object.entries(objectOf(where, 'a unique where')).map(([key, value]) => {
-    const fields = table.compounds?.get(key);
+    const fields = table.column(key) ? undefined : table.uniques?.get(key);
     if (!fields) return { [key]: value };
     const parts = partsOf(value, fields, key);
     if (fields.every((field) => isValue(parts[field]))) return parts;
@@ -42,22 +42,27 @@ export function withoutCompounds(table: PrismaTable, where: unknown): Row[] {
   });
 }
 
-/** The `where` of a `findUnique`. What names the row stays in its place, so that Prisma still refuses one that is not unique. */
+/**
+ * The row that a unique `where` names, if the caller may read it. Ask for it by `findFirst`: Prisma runs the `findUnique`s of
+ * one tick as a batch, whoever their callers are, and the failure of one is then that of all.
+ */
 export async function uniqueWhere(
   query: Query,
   table: PrismaTable,
   where: unknown,
   scope: Where = true,
-): Promise<{ unique: Condition; matching: Where }> {
+): Promise<Where> {
   const parts = withoutCompounds(table, where);
+  const names = ([key, value]: [string, unknown]): boolean =>
+    table.uniques!.has(key) && (!table.column(key) || isValue(value));
+  if (!Object.entries(where as Row).some(names))
+    throw unsupported(
+      `a where that names no one row of ${table.name}`,
+      `Give a value for ${[...table.uniques!.keys()].join(' or ')}.`,
+    );
   const conditions: Where[] = [];
   for (const part of parts) conditions.push(await conditionOf(query, table, part));
-  const matching = join('AND', [...conditions, scope, await query.readable(table)]);
-  const naming = Object.entries(where as Row).filter(
-    ([key, value]) => table.compounds?.has(key) || (table.column(key) && isValue(value)),
-  );
-  const AND = matching === true ? [] : [matching || constant(table, false)];
-  return { unique: { ...Object.fromEntries(naming), AND }, matching };
+  return join('AND', [...conditions, scope, await query.readable(table)]);
 }
 
 export function isValue(value: unknown): boolean {

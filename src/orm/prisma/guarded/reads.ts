@@ -7,7 +7,7 @@ import { columnNamed, itemsOf, objectOf } from './arguments.js';
 import { testsOf } from './column-tests.js';
 import { readableWhere, uniqueWhere } from './conditions.js';
 import { AGGREGATES, allRowsOf, PAGE, pageOf, rowsWhere } from './page.js';
-import type { Query } from './query.js';
+import { type Query, written } from './query.js';
 import { SELECTION, selectionOf } from './selection.js';
 
 /** A method of a model: the arguments that it understands, and how it is answered. */
@@ -23,10 +23,10 @@ const findUnique: Operation = {
   action: 'read',
   takes: ['where', ...RESULT],
   async run(query, table, args, name) {
-    const { unique, matching } = await uniqueWhere(query, table, args.where);
+    const matching = await uniqueWhere(query, table, args.where);
     const { select, show } = await selectionOf(query, rowsWhere(allRowsOf(query, table), matching), args);
-    const row = await query.send<Row | null>(table, name, {
-      where: unique,
+    const row = await query.send<Row | null>(table, name.replace('Unique', 'First'), {
+      where: written(matching, table),
       select,
       ...picked(args, ['relationLoadStrategy']),
     });

@@ -25,13 +25,13 @@ export class Writer {
 
   /** A row that the caller may read, with these of its columns. */
   async find(table: PrismaTable, where: unknown, scope: Where = true, columns = table.key): Promise<Row | null> {
-    const { unique } = await uniqueWhere(this.query, table, where, scope);
-    return this.query.send(table, 'findUnique', { where: unique, select: keyOf(table, columns) });
+    const matching = await uniqueWhere(this.query, table, where, scope);
+    return this.query.send(table, 'findFirst', { where: written(matching, table), select: keyOf(table, columns) });
   }
 
   async lockUnique(table: PrismaTable, where: unknown, scope: Where = true): Promise<Key | undefined> {
-    const { unique } = await uniqueWhere(this.query, table, where, scope);
-    const [key] = await this.locked(table, 'findUnique', { where: unique });
+    const matching = await uniqueWhere(this.query, table, where, scope);
+    const [key] = await this.locked(table, 'findFirst', { where: written(matching, table) });
     return key;
   }
 

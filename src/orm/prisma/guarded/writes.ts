@@ -9,7 +9,7 @@ import type { PrismaTable } from '../table.js';
 import { objectOf } from './arguments.js';
 import { uniqueWhere } from './conditions.js';
 import { valuesNamed } from './nested-writes.js';
-import { keyOf, Query } from './query.js';
+import { Query } from './query.js';
 import { type Operation, readBack, RESULT } from './reads.js';
 import { SELECTION } from './selection.js';
 import { Writer } from './writer.js';
@@ -61,11 +61,8 @@ const update: Operation['run'] = async (query, table, args, name) => {
       writer.update(table, key ?? (await lockOrFail(writer, table, where)), data),
     )(query, table, args, name);
   } catch (error) {
-    if (key && error instanceof Refused)
-      await query.send(table, 'findUniqueOrThrow', {
-        where: (await uniqueWhere(query, table, where)).unique,
-        select: keyOf(table),
-      });
+    if (key && error instanceof Refused && !(await query.exists(table, await uniqueWhere(query, table, where))))
+      await query.missing(table);
     throw error;
   }
 };
