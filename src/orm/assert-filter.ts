@@ -24,6 +24,7 @@ const IS_WHOLE: Readonly<Record<ExtendedFilterNode['kind'], (node: Row) => boole
   related: always,
   some: always,
   inherit: always,
+  inheritWhile: always,
   null: always,
   eq: hasValue,
   lt: hasValue,

@@ -16,6 +16,12 @@ export const BARE_TABLE = {
   computed: none,
 };
 
+const FOLDERS: any = {
+  ...BARE_TABLE,
+  relation: (field) =>
+    ['parent', 'children'].includes(field) ? { many: field === 'children', target: FOLDERS } : undefined,
+};
+
 /** Folder n has the parent `parents[n]`, which may be missing or form a cycle. */
 export function folders(parents: (number | null)[]) {
   const bare = parents.map((parentId, id) => ({ id, parentId }));
@@ -28,7 +34,7 @@ export function folders(parents: (number | null)[]) {
 
   const queries: any[] = [];
   const lookup = new Lookup(() => ({
-    table: BARE_TABLE,
+    table: FOLDERS,
     cardinalityOf: (field) => (({ parent: 'one', children: 'many' }) as const)[field],
     hasNullKey: (record) => record.parentId === null,
     async answer(questions) {

@@ -14,6 +14,7 @@ export interface RoleSpec {
 export type Tree =
   | { role: RoleSpec }
   | { op: 'and' | 'or' | 'xor' | 'implies'; operands: Tree[] }
+  | { op: 'inheritUntil'; operand: Tree; until: Tree }
   | { op: 'not' | 'permission'; operand: Tree }
   | { op: 'via' | 'viaSome' | 'inherit'; operand: Tree }
   | { op: 'withDenial'; operand: Tree; denial: string | null };
@@ -55,6 +56,16 @@ export function judge(tree: Tree, id: number, ran: string[] = []): Verdict {
     }
     const name = `${tree.op}('${tree.op === 'viaSome' ? 'children' : 'parent'}')`;
     return { allowed: false, ...first, blamed: first?.blamed ?? name };
+  }
+  if (tree.op === 'inheritUntil') {
+    let first: Verdict | undefined;
+    for (const other of RELATED.inherit(id)) {
+      const inner = judge(tree.operand, other, ran);
+      if (inner.allowed) return inner;
+      first ??= inner;
+      if (judge(tree.until, other, ran).allowed) break;
+    }
+    return { allowed: false, ...first, blamed: first?.blamed ?? "inherit('parent')" };
   }
   if ('operand' in tree) {
     const inner = judge(tree.operand, id, ran);

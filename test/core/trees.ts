@@ -20,13 +20,22 @@ const shapesWith = (unary: string[]): fc.Arbitrary<any> =>
           operands: fc.array(tie('tree'), { minLength: 1, maxLength: 3 }),
         }),
       },
-      { weight: unary.length >> 1, arbitrary: fc.record({ op: fc.constantFrom(...unary), operand: tie('tree') }) },
+      {
+        weight: unary.length >> 1,
+        arbitrary: fc.record({
+          op: fc.constantFrom(...unary),
+          operand: tie('tree'),
+          ...(unary.includes('inheritUntil') && { until: fc.nat(20) }),
+        }),
+      },
       fc.record({ op: fc.constant('withDenial'), operand: tie('tree'), denial: fc.constantFrom('x', 'y', null) }),
     ),
   })).tree;
 
 function resolve(shape, roles: RoleSpec[]): Tree {
   if (typeof shape === 'number') return { role: roles[shape % roles.length]! };
+  if (shape.op === 'inheritUntil')
+    return { ...shape, operand: resolve(shape.operand, roles), until: resolve(shape.until, roles) };
   if (shape.operand !== undefined) return { ...shape, operand: resolve(shape.operand, roles) };
   return { ...shape, operands: shape.operands.map((operand) => resolve(operand, roles)) };
 }
@@ -68,6 +77,7 @@ export function build(tree: Tree, ran: string[], built = new Map()): any {
   if ('operand' in tree) {
     const operand = inner(tree.operand);
     if (tree.op === 'withDenial') return withDenial(operand, () => (tree.denial ? new Error(tree.denial) : undefined));
+    if (tree.op === 'inheritUntil') return inherit('parent', operand, { until: inner(tree.until) });
     if (tree.op === 'viaSome') return viaSome('children', operand);
     if (tree.op === 'via' || tree.op === 'inherit') return { via, inherit }[tree.op]('parent', operand);
     return tree.op === 'not' ? not(operand) : new (subclass(Permission, 'Named', { role: () => operand }))();

@@ -110,6 +110,7 @@ describe('a list of keys beside a rule on a to-many relation', () => {
 describe('a move within a tree', () => {
   it.each([
     ['at any depth', inherit('parent', Mine)],
+    ['with an until', inherit('parent', Mine, { until: where({ id: 99 }) })],
     ['with a depth', inherit('parent', Mine, { depth: 4 })],
   ])("is refused under the record's own descendant, %s", async (_, rule) => {
     for (const parentId of [3, 4, 5]) {

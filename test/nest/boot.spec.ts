@@ -13,6 +13,7 @@ import {
   AuthzModule,
   AuthzService,
   ChecksInHandler,
+  inherit,
   not,
   or,
   Permission,
@@ -33,7 +34,7 @@ import {
   UserRole,
 } from '../support/forum.js';
 import { nestVersion } from '../support/nest-version.js';
-import { failure, misuse, subclass } from '../support/roles.js';
+import { failure, misuse, subclass, where } from '../support/roles.js';
 
 function controllerWith(decorators: any[], parameter?: ParameterDecorator) {
   @Controller()
@@ -283,6 +284,8 @@ describe('a handler that declares nothing', () => {
 });
 
 describe('the warning about guests', () => {
+  const loading = (requirement) => new (subclass(Permission, 'Loads', { role: () => requirement, load: () => ({}) }))();
+
   it.each<[any, boolean]>([
     [not(AdminRole), true],
     [or(EditTopic, and(anyone, not(AdminRole))), true],
@@ -291,6 +294,8 @@ describe('the warning about guests', () => {
     [not(not(AdminRole)), false],
     [not(UserRole), false],
     [or(not(signedIn), not(AdminRole)), false],
+    [loading(inherit('parent', where({ open: true }), { until: AdminRole })), true],
+    [loading(inherit('parent', AdminRole, { until: AdminRole })), false],
   ])('comes when they pass only because a negated base fails (%#)', async (requirement, warns) => {
     const { logs } = await boot(controllerWith([RequirePermission(requirement)]));
     expect(logs.warnings).toEqual(

@@ -1,11 +1,12 @@
 // Splits a filter on one row into tests of the row's own columns, and questions about its relations.
 import { AuthzError } from '../errors.js';
 import { ALL, type Formula, NONE, type RelationTest, type Source } from '../filters/filter.js';
-import { inFamily } from '../filters/kinds.js';
-import { anyOf, mapParts, negate } from '../filters/logic.js';
+import { inFamily, type WalkKind } from '../filters/kinds.js';
+import { mapParts, negate } from '../filters/logic.js';
 import type { FieldNode } from '../filters/matcher.js';
 import { obstacleIn } from '../filters/obstacle.js';
 import type { Relations } from '../tables/lookup.js';
+import { unfolded } from '../tables/walks.js';
 import { judgeAround } from './fails-either-way.js';
 
 export interface RowTests {
@@ -30,14 +31,15 @@ export function reduceOnRow(part: Formula, source: Source, row: RowTests): Formu
     const isOfRelation = part.kind === 'null' && row.relations.cardinalityOf(field, part) !== undefined;
     return isOfRelation ? negate(reduce({ kind: 'related', field, filter: ALL })) : row.column(part);
   }
-  const obstacle = obstacleIn(part.filter);
+  const obstacle = obstacleIn(part);
   const around = obstacle !== undefined && judgeAround(part, reduce);
   if (around) return around;
   if (obstacle) throw refusal(`look '${field}' up: ${obstacle}`);
   if (row.relations.cardinalityOf(field, part as FieldNode) === undefined) return row.column(part as FieldNode);
   switch (part.kind) {
     case 'inherit':
-      return anyOf([reduce(part.filter), reduce({ kind: 'related', field, filter: part })]);
+    case 'inheritWhile':
+      return reduce(unfolded(part as Formula & { kind: WalkKind }));
     case 'related':
     case 'some':
       return part.filter === NONE ? NONE : row.relation(part as RelationTest);

@@ -37,6 +37,8 @@ export function describeFormula(formula: Formula): string {
       return describeFormula({ ...formula.test, field: formula.field + JSON.stringify(formula.path) });
     case 'inherit':
       return `itself or some ${formula.field} above has (${describeFormula(formula.filter)})`;
+    case 'inheritWhile':
+      return `${describeFormula({ ...formula, kind: 'inherit' })} while (${describeFormula(formula.while)})`;
     case 'related':
       return `${formula.field} ${formula.filter.kind === 'all' ? 'is there' : `has (${describeFormula(formula.filter)})`}`;
     case 'some':

@@ -80,7 +80,14 @@ export type ExtendedFilterNode =
   | { readonly kind: 'not'; readonly operand: ExtendedFilterNode }
   | { readonly kind: 'related' | 'some'; readonly field: string; readonly filter: ExtendedFilterNode }
   /** The row itself, or an ancestor along this to-one relation to its own table, matches `filter`. */
-  | { readonly kind: 'inherit'; readonly field: string; readonly filter: ExtendedFilterNode };
+  | { readonly kind: 'inherit'; readonly field: string; readonly filter: ExtendedFilterNode }
+  /** The same, but the walk goes on to a row's parent only if that row matches `while`. */
+  | {
+      readonly kind: 'inheritWhile';
+      readonly field: string;
+      readonly filter: ExtendedFilterNode;
+      readonly while: ExtendedFilterNode;
+    };
 
 /** Asks whether a relation has a row that matches. */
 export type RelationTest = Extract<ExtendedFilterNode, { kind: 'related' | 'some' }>;
@@ -102,6 +109,7 @@ export type Formula =
   | { readonly kind: 'and' | 'or'; readonly operands: readonly Formula[] }
   | { readonly kind: 'not'; readonly operand: Formula }
   | { readonly kind: 'related' | 'some' | 'inherit'; readonly field: string; readonly filter: Formula }
+  | { readonly kind: 'inheritWhile'; readonly field: string; readonly filter: Formula; readonly while: Formula }
   | Unfilterable
   /** A question that the database will answer later in the decision. */
   | { readonly kind: 'pending'; readonly name: string }

@@ -11,6 +11,8 @@ interface Traits<N> {
   parts(node: N): readonly Formula[];
   /** Whether it can only gain by a part that matches more rows. Otherwise it can only lose, as `not` does. */
   readonly moreRowsHelp: boolean;
+  /** Set if it follows a relation any number of times, starting with none: its parts are asked of the row itself too. */
+  readonly walks?: true;
   /** The member that an `or` may pool, for nodes that are alike in all others: `a(x) or a(y)` is `a(x or y)`. */
   merges?(node: N): 'filter' | 'values' | undefined;
 }
@@ -40,7 +42,8 @@ const KINDS = {
   not: { family: 'logic', parts: (node) => [node.operand], moreRowsHelp: false },
   related: RELATION,
   some: RELATION,
-  inherit: RELATION,
+  inherit: { ...RELATION, walks: true },
+  inheritWhile: { ...leaf('relation'), parts: (node) => [node.filter, node.while], walks: true },
   eq: { ...leaf('comparison'), merges: () => 'values' },
   lt: leaf('comparison'),
   lte: leaf('comparison'),
@@ -65,6 +68,14 @@ const KINDS = {
 export type KindIn<F> = {
   [K in keyof typeof KINDS]: (typeof KINDS)[K]['family'] extends F ? K : never;
 }[Formula['kind']];
+
+export type WalkKind = {
+  [K in keyof typeof KINDS]: (typeof KINDS)[K] extends { walks: true } ? K : never;
+}[Formula['kind']];
+
+export function isWalk<N extends Formula>(node: N): node is N & { readonly kind: WalkKind } {
+  return traitsOf(node).walks === true;
+}
 
 export function traitsOf(node: Formula): Traits<Formula> {
   return KINDS[node.kind] as Traits<Formula>;

@@ -12,7 +12,7 @@ import {
   type ValueTest,
 } from './filter.js';
 import { filterText } from './key.js';
-import { inFamily, isFieldTest, isValueTest, type KindIn, partsOf, traitsOf, valuesOf } from './kinds.js';
+import { inFamily, isFieldTest, isValueTest, isWalk, type KindIn, partsOf, traitsOf, valuesOf } from './kinds.js';
 
 export function allOf(parts: readonly FilterNode[]): FilterNode;
 export function allOf(parts: readonly ExtendedFilterNode[]): ExtendedFilterNode;
@@ -53,9 +53,16 @@ export function oddOf(parts: readonly Formula[]): Formula {
   return anyOf([allOf([left, negate(right)]), allOf([negate(left), right])]);
 }
 
-/** A relation's node with another filter. No row matches `none`, and `inherit` counts the row itself. */
+/** A relation's node with another filter. No row matches `none`, and a walk counts the row itself. */
 export function withFilter<F extends Formula>(node: { kind: KindIn<'relation'>; field: string }, filter: F): F {
-  return filter === NONE || (filter === ALL && node.kind === 'inherit') ? filter : ({ ...node, filter } as F);
+  const whole = { ...node, filter } as F;
+  return filter === NONE || (filter === ALL && isWalk(whole)) ? filter : whole;
+}
+
+/** The row or an ancestor matches `filter`, and each row below that one matches `onward`. */
+export function inherited(field: string, filter: Formula, onward: Formula): Formula {
+  if (onward === NONE || filter === ALL || filter === NONE) return filter;
+  return onward === ALL ? { kind: 'inherit', field, filter } : { kind: 'inheritWhile', field, filter, while: onward };
 }
 
 /** The same formula in its simplest form, with each of its parts replaced. */
@@ -74,6 +81,8 @@ export function mapParts(formula: Formula, replace: (part: Formula) => Formula):
     case 'some':
     case 'inherit':
       return withFilter(formula, replace(formula.filter));
+    case 'inheritWhile':
+      return inherited(formula.field, replace(formula.filter), replace(formula.while));
   }
 }
 
@@ -159,7 +168,8 @@ function shape(formula: Formula): string {
   if (formula.kind === 'and') return `and ${formula.operands.map(shape).join()}`;
   if (inFamily('logic', formula) || inFamily('placeholder', formula)) return formula.kind;
   // Whatever else a relation's node holds must be equal, or pooling two filters would lose it.
-  if (inFamily('relation', formula)) return filterText({ ...formula, filter: ALL });
+  if (inFamily('relation', formula))
+    return traitsOf(formula).merges ? filterText({ ...formula, filter: ALL }) : `${formula.kind} ${formula.field}`;
   const type = isValueTest(formula) ? typeOfValue(valuesOf(formula)[0]) : undefined;
   const detail = inFamily('digits', formula) || formula.kind === 'field' ? formula.comparator : type;
   return JSON.stringify([formula.kind === 'oneOf' ? 'eq' : formula.kind, formula.field, detail]);

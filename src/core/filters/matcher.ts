@@ -8,6 +8,8 @@ import type { Comparator, ExtendedFilterNode, FieldTest, FilterValue, ValueTest 
 export type Matcher = (record: Row) => boolean;
 export type Junction = Extract<ExtendedFilterNode, { operands: unknown }>;
 export type FieldNode = Extract<ExtendedFilterNode, { field: string }>;
+/** The nodes on relations that the JSON form has no kind for. */
+export type ServerRelation = Extract<ExtendedFilterNode, { kind: 'inheritWhile' }>;
 
 /** How a matcher gets at a record. */
 export interface FieldReader {
@@ -23,6 +25,8 @@ export interface FieldReader {
   join?(node: Junction, operands: readonly Matcher[]): Matcher;
   /** The matcher of `is.field()`, which no snapshot holds. */
   twoFields?(node: Extract<FieldTest, { kind: 'field' }>): Matcher;
+  /** The matcher of the nodes on relations that no snapshot holds. */
+  follow?(node: ServerRelation): Matcher;
   /** Throws if two strings may not be ordered as text, which gave `result`. */
   checkOrder?(node: FieldNode, left: string, right: string, holds: (sign: number) => boolean, result: boolean): void;
 }
@@ -75,6 +79,8 @@ export function matcherWith(node: ExtendedFilterNode, reader: FieldReader): Matc
         return false;
       };
     }
+    case 'inheritWhile':
+      return reader.follow!(node);
     case 'field':
       return reader.twoFields!(node);
   }

@@ -9,7 +9,7 @@ import type { ExtendedFilterNode, Formula } from '../filters/filter.js';
 import { isValueTest, partsOf, valuesOf } from '../filters/kinds.js';
 import { obstacleIn } from '../filters/obstacle.js';
 import type { JsonRule, Snapshot } from './form.js';
-import { writeRule } from './write.js';
+import { lackOfForm, writeRule } from './write.js';
 
 /** A record that went through JSON has no class, just as a row has none, so each requirement is judged as for a query. */
 export async function snapshot(caller: Caller, named: unknown): Promise<Snapshot> {
@@ -37,7 +37,7 @@ function lostInJson(formula: Formula): string | undefined {
   }
   if (formula.kind === 'has') return lostInJson(formula.test);
   const values = isValueTest(formula) ? valuesOf(formula) : [];
-  if (!values.some(isRounded)) return partsOf(formula).map(lostInJson).find(Boolean);
+  if (!values.some(isRounded)) return lackOfForm(formula) ?? partsOf(formula).map(lostInJson).find(Boolean);
   return 'it holds a number past 2^53, which a bigint and a decimal column would read differently. Give a bigint.';
 }
 

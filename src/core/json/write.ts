@@ -1,5 +1,7 @@
-import type { ExtendedFilterNode, FieldTest, FilterValue, ValueTest } from '../filters/filter.js';
+import { AuthzError } from '../errors.js';
+import type { ExtendedFilterNode, FieldTest, FilterValue, Formula, ValueTest } from '../filters/filter.js';
 import { inFamily, isFieldTest, valuesOf } from '../filters/kinds.js';
+import type { ServerRelation } from '../filters/matcher.js';
 import type { JsonLiteral, JsonNode, JsonRule, JsonTest } from './form.js';
 
 /** A filter in the JSON form. */
@@ -22,7 +24,18 @@ function write(node: ExtendedFilterNode): JsonNode {
     case 'some':
     case 'inherit':
       return { kind: node.kind, field: node.field, filter: write(node.filter) };
+    case 'inheritWhile':
+      throw new AuthzError('NOT_FILTERABLE', `A rule can't be written as JSON: ${lackOfForm(node)}`);
   }
+}
+
+const FORMLESS: Readonly<Record<ServerRelation['kind'], string>> = { inheritWhile: 'inherit() with until' };
+
+/** Why version 1 of the form can't say this node itself, if it has no kind for it. */
+export function lackOfForm(node: Formula): string | undefined {
+  if (!Object.hasOwn(FORMLESS, node.kind)) return undefined;
+  const { kind, field } = node as ServerRelation;
+  return `the JSON form has no ${FORMLESS[kind]}, which it uses on '${field}'. Keep the outcome in a column.`;
 }
 
 function writeTest(node: FieldTest): JsonTest {

@@ -3,8 +3,15 @@ import { AuthzError, didYouMean, kindOf } from '../errors.js';
 import { typeOfValue } from '../filters/comparison.js';
 import { digitsOf, isDecimalObject, objectIdOf } from '../filters/digits.js';
 import type { ExtendedFilterNode, Source } from '../filters/filter.js';
-import { inFamily, isValueTest, valuesOf } from '../filters/kinds.js';
-import { compare, type FieldNode, type FieldReader, type Matcher, matcherWith } from '../filters/matcher.js';
+import { inFamily, isValueTest, isWalk, valuesOf } from '../filters/kinds.js';
+import {
+  compare,
+  type FieldNode,
+  type FieldReader,
+  type Matcher,
+  matcherWith,
+  type ServerRelation,
+} from '../filters/matcher.js';
 import { orderOfReadings, readingOf } from '../filters/text-order.js';
 import {
   dataKeysOf,
@@ -20,6 +27,7 @@ import {
 } from '../guesses/index.js';
 import { isDate, isList, isObject, isPending, isPlainObject, isThenable, type Row } from '../values.js';
 import { joinPlainly } from './plain-equality.js';
+import { relationMatcher } from './relation-matchers.js';
 
 const LOOKUP =
   "Load the relation, or let the database judge it with withLookup() and a lookup in the resource's own table.";
@@ -74,6 +82,10 @@ export class RecordReader implements FieldReader {
       if (result === undefined) throw this.mismatch(node, left);
       return result;
     };
+  }
+
+  follow(node: ServerRelation): Matcher {
+    return relationMatcher(node, this);
   }
 
   checkOrder(node: FieldNode, left: string, right: string, holds: (sign: number) => boolean, result: boolean): void {
@@ -133,7 +145,7 @@ function testedHow(node: FieldNode): string {
   if (inFamily('digits', node)) return node.kind === 'decimal' ? 'with a decimal' : 'with an ObjectId';
   if (isValueTest(node)) return `with ${kindOf(valuesOf(node)[0])}`;
   if (node.kind === 'field') return `with '${node.other}'`;
-  return node.kind === 'inherit' ? 'by inherit()' : `by is.${node.kind}()`;
+  return isWalk(node) ? 'by inherit()' : `by is.${node.kind}()`;
 }
 
 function remedy(node: FieldNode, actual: unknown): string {

@@ -83,7 +83,7 @@ function checkFilter(filter: Formula, table: Table): void {
       relationOf(table, filter.field, filter.kind === 'some');
     }
     const inner = follow(table, filter.field);
-    if (inner) checkFilter(filter.filter, inner);
+    if (inner) for (const part of partsOf(filter)) checkFilter(part, inner);
   } else if (!isFieldTest(filter)) for (const part of partsOf(filter)) checkFilter(part, table);
   else if (!table.embedded(filter.field) && !(filter.kind === 'null' && table.relation(filter.field))) {
     columnOf(table, filter.field);

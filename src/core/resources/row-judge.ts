@@ -10,7 +10,7 @@ import { isSettled, type Outcome, toFormula } from '../evaluation/outcome.js';
 import { reduceOnRow } from '../evaluation/reduce.js';
 import { Scope } from '../evaluation/scope.js';
 import { ALL, type ExtendedFilterNode, type Formula, NONE, type RelationTest, type Source } from '../filters/filter.js';
-import { partsOf } from '../filters/kinds.js';
+import { isWalk, partsOf } from '../filters/kinds.js';
 import { allOf, negate } from '../filters/logic.js';
 import { ColumnValues, type StoredRow } from '../tables/connection.js';
 import { columnOf } from '../tables/fields.js';
@@ -161,7 +161,7 @@ export class RowJudge {
 }
 
 function walksTree(part: Formula): boolean {
-  return part.kind === 'inherit' || partsOf(part).some(walksTree);
+  return isWalk(part) || partsOf(part).some(walksTree);
 }
 
 function hasUnfilterable(part: Formula): boolean {

@@ -42,7 +42,9 @@ export function opensToGuestsByAccident(root: Node): boolean {
       case WITH_LOOKUP:
         return operands[0]!;
       case RELATION:
-        return first('fails', 'baseFails');
+        if (operands[0] === 'fails' || operands[0] === 'baseFails') return operands[0];
+        // An `until` whose base fails never ends a guest's walk.
+        return operands[1] === 'accident' ? 'accident' : 'unknown';
       case NOT:
         return NEGATED[operands[0]!];
       case AND:

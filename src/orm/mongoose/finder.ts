@@ -1,7 +1,8 @@
 // Finds which keys lead to a document that matches. Each reference inside the filter is settled first, by queries of its
 // own, and then stands as a list of keys. All go through `find()`, so that they meet the middleware that `populate()` does.
 import { AuthzError } from '../../core/errors.js';
-import type { ExtendedFilterNode } from '../../core/filters/filter.js';
+import type { ExtendedFilterNode, Formula } from '../../core/filters/filter.js';
+import { isWalk, partsOf } from '../../core/filters/kinds.js';
 import { hasFields } from '../../core/guesses/index.js';
 import { entryOf } from '../../core/memoize.js';
 import { isList, type Row } from '../../core/values.js';
@@ -33,7 +34,7 @@ export class Finder {
   private async among(join: Join, keys: readonly unknown[], filter: ExtendedFilterNode): Promise<Set<string>> {
     const { target, foreignField } = join;
     const table = tableOfModel(target);
-    if (filter.kind === 'inherit' && !table.related(filter.field)) throw notToItself(join);
+    if (isWalk(filter) && !table.related(filter.field)) throw notToItself(join);
     const follow = await this.settleJoins(join, filter, table, join.reaches(keys));
     const [surely, perhaps] = [false, true].map((ifUnsure) => translate(filter, table, follow, ifUnsure)) as [
       Query,
@@ -65,26 +66,25 @@ export class Finder {
   ): Promise<Follow> {
     const { model } = table;
     const joins = new Map<string, { node: RelationNode; join: Join; keys: unknown[] }>();
-    const names = new Map<ExtendedFilterNode, number>();
+    const names = new Map<Formula, number>();
     const nameOf = (node: RelationNode, { label }: Reference): string => {
-      return `${label} ${node.kind} ${node.filter.kind === 'all' ? '' : entryOf(names, node.filter, () => names.size)}`;
+      const parts = partsOf(node).map((part) => (part.kind === 'all' ? '' : entryOf(names, part, () => names.size)));
+      return `${label} ${node.kind} ${parts.join()}`;
     };
     const collect: Follow = (node, reference, within, ifUnsure) => {
-      if (node.kind === 'inherit' && within !== table) throw needsDepth(reference.label);
+      if (isWalk(node) && within !== table) throw needsDepth(reference.label);
       joins.set(nameOf(node, reference), { node, join: new Join(reference, model), keys: [] });
       return ifUnsure;
     };
     const couldMatch = translate(filter, table, collect, true);
 
-    const paths = [...joins.values()].map(({ node, join }) =>
-      node.kind === 'inherit' ? join.foreignField : join.key.name,
-    );
+    const paths = [...joins.values()].map(({ node, join }) => (isWalk(node) ? join.foreignField : join.key.name));
     const documents = joins.size > 0 ? await this.find(from, and(reach, couldMatch), paths) : [];
     for (const [index, entry] of [...joins.values()].entries()) {
       const { node, join } = entry;
       const keys = valuesAt(documents, paths[index]!).map((key) => (hasFields(key) ? key._id : key));
       const cast = keys.map((key) => join.cast(key));
-      const passed = await (node.kind === 'inherit'
+      const passed = await (isWalk(node)
         ? this.inheriting(join, model, cast, node)
         : this.passing(join, cast, node.filter));
       entry.keys = keys.filter((_, place) => passed.has(textOf(cast[place])));
@@ -93,7 +93,7 @@ export class Finder {
     return (node, reference, _, ifUnsure) => {
       const { join, keys } = joins.get(nameOf(node, reference))!;
       const isAmong = (path: string): Query => keys.length > 0 && test(model, path, '$in', [...new Set(keys)]);
-      if (node.kind === 'inherit') return isAmong(join.foreignField);
+      if (isWalk(node)) return isAmong(join.foreignField);
       const { key } = join;
       const unsure = or(
         key.operand.instance !== 'Mixed' && holdsAnotherType(key.operand),
@@ -148,15 +148,19 @@ export class Finder {
     }
     // A set is walked as it grows, and a cycle adds nothing to it.
     const passed = await this.passing(join, reached, node.filter);
-    for (const text of passed) for (const child of children.get(text) ?? []) passed.add(child);
+    const heirs = node.kind === 'inheritWhile' ? await this.passing(join, reached, node.while) : undefined;
+    for (const text of passed)
+      for (const child of children.get(text) ?? []) if (heirs?.has(child) !== false) passed.add(child);
     const direct = join.withoutMatch();
     if (!direct) return passed;
 
     // The match is about ancestors, and the documents that the walk starts from need not meet it.
     const answer = await this.passing(direct, keys, node.filter);
+    const firstHeirs = node.kind === 'inheritWhile' ? await this.passing(direct, keys, node.while) : undefined;
     for (const start of await this.find(direct, direct.reaches(keys), [foreignField, key.path])) {
+      const text = textOf(valuesAt([start], foreignField)[0]);
       const inherits = valuesAt([start], key.path).some((parent) => passed.has(textOf(join.cast(parent))));
-      if (inherits) answer.add(textOf(valuesAt([start], foreignField)[0]));
+      if (inherits && firstHeirs?.has(text) !== false) answer.add(text);
     }
     return answer;
   }

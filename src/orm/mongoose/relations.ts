@@ -89,7 +89,8 @@ function followsReference(node: ExtendedFilterNode, table: MongooseTable): boole
   if (isFieldTest(node)) return node.kind === 'null' && table.relation(node.field)?.isVirtual === true;
   if (!inFamily('relation', node)) return partsOf(node).some((part) => followsReference(part as typeof node, table));
   const embedded = table.embedded(node.field);
-  return embedded ? followsReference(node.filter, embedded) : table.relation(node.field) !== undefined;
+  if (!embedded) return table.relation(node.field) !== undefined;
+  return partsOf(node).some((part) => followsReference(part as typeof node, embedded));
 }
 
 async function judge(
@@ -114,6 +115,7 @@ async function judge(
       return rows.map((_, index) => answers[node.kind === 'and' ? 'every' : 'some']((each) => each[index]));
     }
     case 'inherit':
+    case 'inheritWhile':
       relatedIn(table, node.field, false);
       throw needsDepth(`${table.name}.${node.field}`);
     case 'related':

@@ -1,8 +1,8 @@
 import { AuthzError } from '../../core/errors.js';
 import { ALL, type ExtendedFilterNode, type FieldTest } from '../../core/filters/filter.js';
-import { isFieldTest, type KindIn } from '../../core/filters/kinds.js';
-import { inexact } from '../comparison.js';
+import { isFieldTest, isWalk, type KindIn } from '../../core/filters/kinds.js';
 import { columnOf, relationOf } from '../../core/tables/fields.js';
+import { inexact } from '../comparison.js';
 import type { MongooseColumn } from './column.js';
 import { and, joined, not, OPERATORS, or, type Query, test } from './query.js';
 import { MongooseTable, type Reference } from './table.js';
@@ -33,10 +33,11 @@ export function translate(node: ExtendedFilterNode, table: MongooseTable, follow
       return not(translate(node.operand, table, follow, !ifUnsure));
     case 'related':
     case 'some':
-    case 'inherit': {
+    case 'inherit':
+    case 'inheritWhile': {
       const related = relatedIn(table, node.field, node.kind === 'some');
       if (!(related instanceof MongooseTable)) return follow(node, related, table, ifUnsure);
-      if (node.kind === 'inherit') throw needsDepth(related.name);
+      if (isWalk(node)) throw needsDepth(related.name);
       const { holder } = related;
       if (holder) table.assertReadAsStored(holder);
       const query = inside(related, translate(node.filter, related, follow, ifUnsure), ifUnsure);

@@ -33,6 +33,7 @@ export function translate(node: ExtendedFilterNode, table: PrismaTable, negated:
       return negated ? join('OR', [{ [node.field]: { isNot: {} } }, matching]) : matching;
     }
     case 'inherit':
+    case 'inheritWhile':
       throw new AuthzError(
         'UNSUPPORTED_FILTER',
         `Prisma has no recursive query, so it can't follow ${table.name}.${node.field} to any depth. ` +

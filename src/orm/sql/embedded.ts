@@ -3,9 +3,10 @@ import { ALL, type ExtendedFilterNode, type RelationTest } from '../../core/filt
 import { inFamily, isFieldTest } from '../../core/filters/kinds.js';
 import { memoize } from '../../core/memoize.js';
 import { matcher } from '../../core/records/record-reader.js';
-import type { Relation, Table } from '../../core/tables/table.js';
-import type { Row } from '../../core/values.js';
 import { relationOf } from '../../core/tables/fields.js';
+import type { Relation, Table } from '../../core/tables/table.js';
+import { unfolded } from '../../core/tables/walks.js';
+import type { Row } from '../../core/values.js';
 
 /** An answer that can be given once the query has run. */
 export type Pending = () => boolean;
@@ -47,7 +48,8 @@ export function judge(node: ExtendedFilterNode, table: Table, holder: Row, path:
     case 'null':
       return inner({ kind: 'not', operand: { kind: 'related', field: node.field, filter: ALL } });
     case 'inherit':
-      return inner({ kind: 'or', operands: [node.filter, { kind: 'related', field: node.field, filter: node }] });
+    case 'inheritWhile':
+      return inner(unfolded(node));
     case 'related':
     case 'some': {
       const { field } = node;

@@ -22,6 +22,11 @@ export class AliasedTable<S> {
     return this.adapter.from(this.table, this.alias, this.via);
   }
 
+  /** The same table under another alias. */
+  as(alias: string): AliasedTable<S> {
+    return new AliasedTable(this.adapter, this.table, alias, this.via);
+  }
+
   sql(column: Column): S {
     return this.adapter.reference(column, this.alias);
   }

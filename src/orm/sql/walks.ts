@@ -17,7 +17,9 @@ export interface Walk<S> {
   readonly table: AliasedTable<S>;
   readonly depth: number;
   passes(position: Position<S>): Fragment<S>;
-  /** The tables that the walk reads, known once `passes` has run. A walk inside another leaves its own to that one. */
+  /** What a row must meet for the walk to go on to its parent, if anything. */
+  readonly goesOn?: (position: Position<S>) => Fragment<S>;
+  /** The tables that the walk reads, known once its conditions have been written. A walk inside another leaves its own to that one. */
   reads(): readonly AliasedTable<S>[];
 }
 
@@ -37,9 +39,10 @@ export function walkDown<S>(walk: Walk<S>): Fragment<S> {
   const columnsOf = (set: string, { links }: Relation): string[] =>
     links.map(([, related]) => `${set}.${aliasFor(`k${keys.indexOf(related)}`)}`);
   const scope = table.scope();
+  const inherits = walk.goesOn ? [walk.goesOn({ source: table, depth })] : [];
   const childrenOf = (set: string): Rows<S> => ({
     from: [joined(dialect, set, table)],
-    where: [...equal(table.side(parent.links, 'near'), columnsOf(set, parent)), ...scope],
+    where: [...equal(table.side(parent.links, 'near'), columnsOf(set, parent)), ...scope, ...inherits],
   });
   const all = (set: string, relation: Relation): Fragment<S> =>
     select<S>(columnsOf(set, relation), { from: [set], where: [] });
@@ -101,11 +104,21 @@ export function walkUp<S>(walk: Walk<S>, reach: Rows<S>, paths: Fragment<S>[]): 
     from: [joined(dialect, set, table)],
     where: [...equal(identity, inSet(nexts)), ...table.scope()],
   };
+  // The row that a step leaves is read again, so that its condition stands in the query once.
+  const left = table.as(aliasAt(depth + 1));
+  const onward = walk.goesOn && {
+    from: [joined(dialect, set, left, table)],
+    where: [
+      ...equal(left.side(parent.links, 'far'), inSet(keys)),
+      walk.goesOn({ source: left, depth: depth + 1 }),
+      ...parents.where,
+    ],
+  };
   const path = recursive(
     set,
     [...starts, ...keys, ...nexts],
     select(unlimited(dialect, [...origin, ...identity, ...next]), first),
-    select([...inSet(starts), ...identity, ...next], parents),
+    select([...inSet(starts), ...identity, ...next], onward ?? parents),
   );
   paths.push(path);
   const visited = { from: [joined(dialect, set, table)], where: equal(identity, inSet(keys)) };
@@ -143,6 +156,9 @@ function recursive<S>(name: string, columns: readonly string[], first: Fragment<
 }
 
 /** Puts the set first. With no statistics on it, MariaDB and SQLite may scan the table in each round. */
-function joined<S>(dialect: DialectName, set: string, table: AliasedTable<S>): Fragment<S> {
-  return [set, dialect === 'mysql' ? ' STRAIGHT_JOIN ' : ' CROSS JOIN ', table.from];
+function joined<S>(dialect: DialectName, set: string, ...tables: AliasedTable<S>[]): Fragment<S> {
+  return separated<S>(
+    [set, ...tables.map(({ from }) => from)],
+    dialect === 'mysql' ? ' STRAIGHT_JOIN ' : ' CROSS JOIN ',
+  );
 }

@@ -3,6 +3,7 @@ import { ALL, type ExtendedFilterNode, type FieldTest } from '../../core/filters
 import { isFieldTest, isValueTest } from '../../core/filters/kinds.js';
 import { columnOf, isDirect, relationOf } from '../../core/tables/fields.js';
 import type { Links, Relation, Table } from '../../core/tables/table.js';
+import { unfolded } from '../../core/tables/walks.js';
 import { inexact } from '../comparison.js';
 import type { SqlAdapter } from './adapter.js';
 import { aliasAt } from './aliases.js';
@@ -14,7 +15,7 @@ import { compareColumns } from './two-columns.js';
 import { type Operand, valueTest } from './values.js';
 import { walkDown, walkUp } from './walks.js';
 
-type Inherit = Extract<ExtendedFilterNode, { kind: 'inherit' }>;
+type Inherit = Extract<ExtendedFilterNode, { kind: 'inherit' | 'inheritWhile' }>;
 
 /**
  * PostgreSQL plans an EXISTS under an OR twice, and so all that is inside it. OFFSET 0 stops that, for a subquery that
@@ -56,7 +57,7 @@ export class SqlWriter<S> {
     const { dialect, tag } = adapter;
     const { target, junction } = relation;
     const depth = this.deeper(position);
-    if (filter.kind === 'inherit' && !junction) {
+    if ((filter.kind === 'inherit' || filter.kind === 'inheritWhile') && !junction) {
       // A list can then be joined to the tree's rows by its own key, as a query written by hand is.
       const parent = parentOf(target, filter);
       const isAlike = () => adapter.scopeOf?.(parent) === adapter.scopeOf?.(relation);
@@ -128,11 +129,10 @@ export class SqlWriter<S> {
         const relation = relationOf(table, node.field, node.kind === 'some');
         return this.related(relation, source.side(relation.links, 'near'), node.filter, position, negated);
       }
-      case 'inherit': {
-        const parent = parentOf(table, node);
-        const above = this.related(parent, source.side(parent.links, 'near'), node, position, negated);
-        return chain([this.condition(node.filter, position, negated), above], negated ? ' AND ' : ' OR ');
-      }
+      case 'inherit':
+      case 'inheritWhile':
+        parentOf(table, node);
+        return this.condition(unfolded(node), position, negated);
     }
   }
 
@@ -198,6 +198,7 @@ export class SqlWriter<S> {
       table,
       depth,
       passes: (at: Position<S>) => this.condition(node.filter, at, false),
+      goesOn: node.kind === 'inherit' ? undefined : (at: Position<S>) => this.condition(node.while, at, false),
       reads: () => (outer ? [] : [...walked.values()]),
     };
     const sql = position.reach ? walkUp(walk, position.reach, this.paths) : walkDown(walk);

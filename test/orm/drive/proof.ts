@@ -3,10 +3,10 @@ import * as authzApi from 'nestjs-authz';
 import { LONG } from '../../support/runs.js';
 import type { Database, Dialect } from '../support/databases.js';
 import { allowedIds, authz, filterOf, idsOf, matching, refusal, some } from '../support/rules.js';
-import { itAtScale, DRIVE_RUNS, SEED } from '../support/runs.js';
+import { itAtScale, DRIVE_RUNS, SEED, WALK_RUNS } from '../support/runs.js';
 import type { Prefix } from '../support/tables.js';
 import { files, folders, linked, type Row } from './rows.js';
-import { rulesOn } from './rules.js';
+import { across, rulesOn, walksOn } from './rules.js';
 import type { Drive, DriveSubject, Table } from './subject.js';
 import { addRows, createDrive } from './tables.js';
 
@@ -123,6 +123,7 @@ export function relationsProof(subject: DriveSubject, dialect: Dialect, database
     it('climbs only as far as a depth allows', async () => {
       expect(await agreed(inherit('parent', folder(3), { depth: 1 }), 'folders')).toEqual([3, 7]);
       expect(await agreed(inherit('parent', folder(3), { depth: 6 }), 'folders')).toEqual([3, 7, 8]);
+      expect(await agreed(inherit('parent', folder(3), { depth: 2, until: folder(8) }), 'folders')).toEqual([3, 7]);
     });
 
     if (lacks.includes('recursion')) {
@@ -130,8 +131,38 @@ export function relationsProof(subject: DriveSubject, dialect: Dialect, database
         const error = refusal('UNSUPPORTED_FILTER', 'depth');
         await expect(listed(via('folder', inherit('parent', granted)))).rejects.toEqual(error);
         await expect(kept(via('folder', inherit('parent', granted)))).rejects.toEqual(error);
+        await expect(listed(not(inherit('parent', granted, { until: anyRow })), 'folders')).rejects.toEqual(error);
       });
     } else {
+      it(`gives what a plain walk does, for ${WALK_RUNS} random walks and counts`, async () => {
+        let [answered, partial] = [0, 0];
+        for (let seed = SEED; seed < SEED + WALK_RUNS; seed++) {
+          const drawn = fc.sample(walksOn(lacks), { seed, numRuns: 1, unbiased: true })[0]!;
+          const [table, rule] =
+            seed % 3 ? (['folders', drawn] as const) : (['files', across('folder', false, drawn)] as const);
+          const ids = idsOf(plain[table].filter((row) => rule.holds(row)) as any);
+          const one = bare[table][seed % bare[table].length]!;
+          const answers = async () => [
+            await agreed(rule.requirement, table),
+            await me.check(lookedUp(rule.requirement, table), one),
+          ];
+          const got = await answers().catch((error) => error);
+          if (got instanceof authzApi.AuthzError && subject.mayRefuse?.(dialect)?.test(got.message)) continue;
+          expect({ seed, text: rule.text, got }).toEqual({ seed, text: rule.text, got: [ids, ids.includes(one.id)] });
+          answered++;
+          if (ids.length > 0 && ids.length < plain[table].length) partial++;
+        }
+        expect(answered).toBeGreaterThan(WALK_RUNS * 0.75);
+        expect(partial).toBeGreaterThan(WALK_RUNS / 3);
+      }, 600_000);
+
+      it('ends a walk at the nearest folder that passes until, in a cycle too', async () => {
+        const rule = inherit('parent', folder(1, 13), { until: folder(2, 7, 16) });
+        expect(await agreed(rule, 'folders')).toEqual([1, 3, 13, 14, 15]);
+        const nested = inherit('parent', folder(1), { until: inherit('parent', folder(4), { until: folder(5) }) });
+        expect(await agreed(nested, 'folders')).toEqual([1, 2, 3, 7, 8, ...(softDeletes ? [] : [18, 19, 20])]);
+      });
+
       it('ends a walk at a cycle, a dangling key or a soft-deleted folder', async () => {
         expect(await agreed(inherit('parent', folder(12, 14)), 'folders')).toEqual([12, 13, 14, 15, 16, 17]);
         expect(await agreed(inherit('parent', folder(999)), 'folders')).toEqual([]);
@@ -157,14 +188,19 @@ export function relationsProof(subject: DriveSubject, dialect: Dialect, database
           const top = inherit('parent', folder(1001));
           const record = { ...bottom, folder: chain.reduce<Row | null>((parent, row) => ({ ...row, parent }), null) };
           expect(await listed(top, 'folders')).toEqual(idsOf(chain));
-          for (const [rule, allowed] of [
+          for (const [rule, allowed, isBan] of [
             [via('folder', top), true],
-            [not(via('folder', top)), false],
+            [not(via('folder', top)), false, true],
+            [via('folder', inherit('parent', folder(1001), { until: folder(1001) })), true],
+            [not(via('folder', inherit('parent', folder(1001), { until: folder(1002) }))), true, true],
           ]) {
             expect(await me.check(rule, record)).toBe(allowed);
             expect((await listed(rule)).includes(1000)).toBe(allowed);
             expect(await passes(rule, bottom)).toBe(allowed);
-            expect(await kept(rule, 'files', [bottom, files[0]!])).toEqual([allowed ? 1000 : 1]);
+            expect(await kept(rule, 'files', [bottom, files[0]!])).toEqual([
+              ...(allowed ? [1000] : []),
+              ...(isBan ? [1] : []),
+            ]);
           }
         } finally {
           for (const table of ['folders', 'files'])

@@ -173,7 +173,7 @@ const RELATIONS: Record<Kind, [field: string, target: Kind, many: boolean][]> = 
   tags: [],
 };
 
-export function rulesOn(kind: Kind, lacks: readonly Feature[], depth = 3): fc.Arbitrary<Rule> {
+export function rulesOn(kind: Kind, lacks: readonly Feature[], depth = 3, isBan = false): fc.Arbitrary<Rule> {
   const unless = <T>(feature: Feature, ...items: T[]): T[] => (lacks.includes(feature) ? [] : items);
   const names = onField('name', fc.oneof(search, search, compared(NAMES)));
   const users = fc.constantFrom(1, 2, 3).map((id) => test('is', id, id, (value) => value === id));
@@ -213,11 +213,7 @@ export function rulesOn(kind: Kind, lacks: readonly Feature[], depth = 3): fc.Ar
     const [same, negated] = [rules(kind, depth, banning), rules(kind, depth, true)];
     const options = [
       columns[kind],
-      negated.map((rule): Rule => ({
-        requirement: not(rule.requirement),
-        text: `not(${rule.text})`,
-        holds: (row) => !rule.holds(row),
-      })),
+      negated.map(negation),
       fc.oneof(
         pair(and, same, (count) => count === 2),
         pair(or, same, (count) => count > 0),
@@ -239,7 +235,7 @@ export function rulesOn(kind: Kind, lacks: readonly Feature[], depth = 3): fc.Ar
     }
     return fc.oneof(...options);
   }
-  return rules(kind, depth, false);
+  return rules(kind, depth, isBan);
 }
 
 function pair(combinator: any, rules: fc.Arbitrary<Rule>, passes: (count: number) => boolean): fc.Arbitrary<Rule> {
@@ -261,7 +257,7 @@ function everyOrEmpty(rules: fc.Arbitrary<Rule & { condition: Condition }>): fc.
   );
 }
 
-function across(field: string, many: boolean, rule: Rule): Rule {
+export function across(field: string, many: boolean, rule: Rule): Rule {
   return {
     requirement: ((many ? viaSome : via) as any)(field, rule.requirement),
     text: `via(${field}, ${rule.text})`,
@@ -276,6 +272,29 @@ function inheriting(rule: Rule, depth: number): Rule {
     holds(start) {
       const seen: Row[] = [];
       for (let row = start; row && !seen.includes(row) && seen.length <= depth; row = row.parent) seen.push(row);
+      return seen.some((row) => rule.holds(row));
+    },
+  };
+}
+
+/** Rules that end a walk early, on folders. Their parts are any rules, walks included. */
+export function walksOn(lacks: readonly Feature[]): fc.Arbitrary<Rule> {
+  const parts = fc.oneof(rulesOn('folders', lacks, 0), rulesOn('folders', lacks, 1, true));
+  const options = [fc.tuple(parts, parts).map((drawn) => inheritingUntil(...drawn))];
+  return fc.tuple(fc.oneof(...options), fc.boolean()).map(([rule, isBan]) => (isBan ? negation(rule) : rule));
+}
+
+export function negation(rule: Rule): Rule {
+  return { requirement: not(rule.requirement), text: `not(${rule.text})`, holds: (row) => !rule.holds(row) };
+}
+
+function inheritingUntil(rule: Rule, until: Rule): Rule {
+  return {
+    requirement: (inherit as any)('parent', rule.requirement, { until: until.requirement }),
+    text: `inherit(${rule.text}, until ${until.text})`,
+    holds(start) {
+      const seen: Row[] = [];
+      for (let row = start; row && !seen.includes(row); row = until.holds(row) ? null : row.parent) seen.push(row);
       return seen.some((row) => rule.holds(row));
     },
   };

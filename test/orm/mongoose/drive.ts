@@ -4,9 +4,9 @@ import { type Connection, mongo, Schema } from 'mongoose';
 import * as authzApi from 'nestjs-authz';
 import { lookupIn, toMongooseFilter } from 'nestjs-authz/mongoose';
 import { files, fileTags, folders, grants, linked, type Row, spaces, tags } from '../drive/rows.js';
-import { rulesOn } from '../drive/rules.js';
+import { rulesOn, walksOn } from '../drive/rules.js';
 import { allowedIds, authz, filterOf, idsOf, matching, refusal, some } from '../support/rules.js';
-import { DRIVE_RUNS, SEED } from '../support/runs.js';
+import { DRIVE_RUNS, SEED, WALK_RUNS } from '../support/runs.js';
 
 const { inherit, is, not, or, via, withLookup } = authzApi as any;
 const me: any = authz.for({});
@@ -175,6 +175,17 @@ export function onDrive(connection: () => Connection): void {
       expect(await kept(inherit('parent', folder(2)), 'folders')).toEqual([2, 4, 5, 6]);
       expect(await kept(inherit('parent', folder(3), { depth: 1 }), 'folders')).toEqual([3, 7]);
     });
+
+    it('ends a walk at the nearest document that passes until', async () => {
+      const rule = inherit('parent', folder(1, 13), { until: folder(2, 7, 16) });
+      expect(await kept(rule, 'folders')).toEqual([1, 3, 13, 14, 15]);
+      for (let seed = SEED; seed < SEED + WALK_RUNS; seed++) {
+        const { requirement, text, holds } = fc.sample(walksOn([]), { seed, numRuns: 1, unbiased: true })[0]!;
+        const got = await kept(requirement, 'folders').catch((error) => error);
+        if (got instanceof authzApi.AuthzError && /can't name a key/.test(got.message)) continue;
+        expect({ seed, text, got }).toEqual({ seed, text, got: idsOf(plain.folders.filter(holds) as any) });
+      }
+    }, 600_000);
 
     it('follows a long chain in no more queries than a short one, in an allow and in a ban', async () => {
       const chain = Array.from({ length: 60 }, (_, index) => ({ id: 1001 + index, parentId: 1000 + index }));

@@ -6,5 +6,8 @@ export const { seed: SEED, numRuns: RUNS } = seeded(20_240_229, 24, 500);
 /** The same for the shared drive, where each case walks a tree and makes many queries. */
 export const DRIVE_RUNS = seeded(SEED, 12, 500).numRuns;
 
+/** The same for rules that are each a walk or a count. */
+export const WALK_RUNS = seeded(SEED, 12, 30).numRuns;
+
 /** For a test whose size is its point. `npm test` leaves it to the wider suite. */
 export const itAtScale = LONG ? it : () => {};

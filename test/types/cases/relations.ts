@@ -184,3 +184,19 @@ export const faulty: Condition<Bill>[] = [
   // @ts-expect-error a number is no JSON object
   { limit: is.at(['a'], 1) },
 ];
+
+const Restricted = resourceRole<{ restricted: boolean }>('Restricted', { restricted: true });
+interface Page extends Folder {
+  restricted: boolean;
+  parent: Page | null;
+}
+declare const page: Page;
+export const ReadPage = inherit('parent', FolderOwner, { until: Restricted });
+export const CheckedPage = inherit<Page>('parent', FolderOwner, { until: Restricted, depth: 3 });
+void authz.check(not(ReadPage), page);
+// @ts-expect-error until reads the record too
+void authz.check(ReadPage, folder);
+// @ts-expect-error until of another resource
+inherit<Folder>('parent', FolderOwner, { until: Restricted });
+// @ts-expect-error a condition is no requirement
+inherit('parent', FolderOwner, { until: { restricted: true } });

@@ -2,7 +2,7 @@
 // stale, and a sent one forged. Only a lookup can tell a relation from any other object, so without one both are errors.
 import { AuthzError } from '../../errors.js';
 import type { ExtendedFilterNode, Formula, Source } from '../../filters/filter.js';
-import { inFamily, partsOf } from '../../filters/kinds.js';
+import { inFamily, isWalk, partsOf } from '../../filters/kinds.js';
 import { entryOf } from '../../memoize.js';
 import type { Relations } from '../../tables/lookup.js';
 import { definedKeys, isList, isObject, type Row } from '../../values.js';
@@ -172,7 +172,7 @@ function isReference(sent: unknown): boolean {
 /** The tests of the record's own fields. */
 function fieldTestsIn(filter: Formula): Extract<Formula, { field: string }>[] {
   if (inFamily('logic', filter) || inFamily('placeholder', filter)) return partsOf(filter).flatMap(fieldTestsIn);
-  return filter.kind === 'inherit' ? [filter, ...fieldTestsIn(filter.filter)] : [filter];
+  return isWalk(filter) ? [filter, ...partsOf(filter).flatMap(fieldTestsIn)] : [filter];
 }
 
 /** A DTO, and those inside it, as the plain objects that a JSON column would keep. Anything else stays as it is. */

@@ -2,7 +2,7 @@
 import { parseCondition } from '../../conditions/parse.js';
 import { AuthzError } from '../../errors.js';
 import type { ExtendedFilterNode, Formula, RelationTest } from '../../filters/filter.js';
-import { inFamily, partsOf } from '../../filters/kinds.js';
+import { inFamily, isWalk, partsOf } from '../../filters/kinds.js';
 import { anyOf } from '../../filters/logic.js';
 import { isDirect } from '../../tables/fields.js';
 import type { Relations } from '../../tables/lookup.js';
@@ -56,7 +56,7 @@ export class SideEffects {
       const unknown = names.find((name) => isList(this.changes[name]) && !isKnown(name));
       if (unknown !== undefined) throw this.unknownList(unknown, test.field);
     }
-    const relation = test.kind === 'related' || test.kind === 'inherit' ? table.relation(test.field) : undefined;
+    const relation = test.kind === 'related' || isWalk(test) ? table.relation(test.field) : undefined;
     if (!relation || !isDirect(relation)) return;
     if (!(table.sharesRowsWith?.(relation.target) ?? relation.target.id === table.id)) return;
     const written = [test.field, ...keyFields(table, test.field)].find((name) => (this.changes[name] ?? null) !== null);
@@ -118,7 +118,7 @@ function keyFields(table: Table, field: string): string[] {
 
 function stepsAlong(field: string, part: Formula): number {
   if (!inFamily('logic', part) && !inFamily('placeholder', part) && part.field !== field) return 0;
-  if (part.kind === 'inherit') return Infinity;
+  if (isWalk(part)) return Infinity;
   return (
     partsOf(part).reduce((most, each) => Math.max(most, stepsAlong(field, each)), 0) + Number(part.kind === 'related')
   );

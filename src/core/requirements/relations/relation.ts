@@ -18,7 +18,7 @@ export abstract class RelationRequirement extends Expression {
   constructor(
     private readonly name: string,
     readonly field: string,
-    private readonly requirement: unknown,
+    protected readonly requirement: unknown,
   ) {
     super();
     if (typeof field === 'string' && field !== '' && !field.includes('.')) return;
@@ -37,14 +37,19 @@ export abstract class RelationRequirement extends Expression {
   /** The loaded records on which the requirement may pass. They are read no further than the first that does. */
   abstract records(record: Row): Iterable<Row>;
 
-  /** The filter for this row, given the one that a related row must match. */
-  abstract filter(inner: Formula): Formula;
+  /** The filter for this row, given the one that a related row must match, and any that a walk needs to go on from a row. */
+  abstract filter(inner: Formula, onward?: Formula): Formula;
+
+  /** Judges the node on a record and the relations that it has loaded. */
+  onRecord(node: Node, decision: Decision, record: Row): Later<Outcome> {
+    return onLoaded(node, decision, this.records(record)[Symbol.iterator](), undefined, []);
+  }
 
   /** Judges the node when a lookup holds the record. */
   lookUp(node: Node, decision: Decision, scope: Scope): Later<Outcome> {
-    return andThen(onAnyRow(node, decision), (inner) => {
-      if (inner instanceof Refusal) return through(node, inner);
-      return andThen(scope.judge!(this.filter(toFormula(inner)), this), (rest) =>
+    return andThen(onAnyRow(node, decision), (filter) => {
+      if (filter instanceof Refusal) return filter;
+      return andThen(scope.judge!(toFormula(filter), this), (rest) =>
         rest === NONE ? blameInside(node, decision) : toOutcome(rest),
       );
     });
@@ -70,20 +75,27 @@ function run(node: Node, decision: Decision, scope: Scope): Later<Outcome> {
     );
   }
   if (scope.judge) return relation.lookUp(node, decision, scope);
-  if (scope.holds === 'resource') {
-    return onLoaded(node, decision, relation.records(scope.row(relation))[Symbol.iterator](), undefined, []);
-  }
+  if (scope.holds === 'resource') return relation.onRecord(node, decision, scope.row(relation));
   return onRows(node, decision, (scope as Rows).purpose === 'list' ? 'list' : 'query');
 }
 
 function onRows(node: Node, decision: Decision, purpose: 'list' | 'query'): Later<Outcome> {
   const rows = related(new Rows(purpose));
-  return andThen(evaluate(node.operands[0]!, decision, rows), (inner) => {
-    // The answer, a refusal too, would hold only for some classes of related record, so each must be judged by itself.
-    if (rows.appliesTo) return unfilterable(node.describe());
-    if (inner instanceof Refusal) return through(node, inner);
-    return toOutcome((node.data as RelationRequirement).filter(toFormula(inner)));
-  });
+  // The answer, a refusal too, would hold only for some classes of related record, so each must be judged by itself.
+  return andThen(filterOf(node, decision, rows), (filter) => (rows.appliesTo ? unfilterable(node.describe()) : filter));
+}
+
+/** The relation's whole filter. A second operand says from which rows a walk goes on. */
+function filterOf(node: Node, decision: Decision, rows: Rows): Later<Outcome> {
+  const [operand, onward] = node.operands;
+  return andThen(evaluate(operand!, decision, rows), (inner) =>
+    // A walk over loaded records goes on after a refusal, so a view must have settled the roles that it then asks.
+    andThen(onward === undefined || inner === true ? true : evaluate(onward, decision, rows), (goesOn) =>
+      inner instanceof Refusal
+        ? through(node, inner)
+        : toOutcome((node.data as RelationRequirement).filter(toFormula(inner), toFormula(goesOn))),
+    ),
+  );
 }
 
 /** It blames what failed on the first record, and with no record the relation itself. */
@@ -106,9 +118,9 @@ function onLoaded(
   }
 }
 
-/** What the operand asks of any related row, which is the same for all the records of a decision. */
+/** What the node asks of any row, which is the same for all the records of a decision. */
 function onAnyRow(node: Node, decision: Decision): Later<Outcome> {
-  return once(node, decision, () => evaluate(node.operands[0]!, decision, related(new Rows('query'))));
+  return once(node, decision, () => filterOf(node, decision, related(new Rows('query'))));
 }
 
 /** A database says only that no row passes. So the blame goes to what fails on a row that meets no condition at all. */

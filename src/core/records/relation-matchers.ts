@@ -1,0 +1,31 @@
+// Tests loaded records against the nodes on relations that no snapshot holds, so that the browser's client need not.
+import { ALL } from '../filters/filter.js';
+import { type FieldReader, type Matcher, matcherWith, relatedRows, type ServerRelation } from '../filters/matcher.js';
+import type { Row } from '../values.js';
+
+export function relationMatcher(node: ServerRelation, reader: FieldReader): Matcher {
+  const matches = matcherWith(node.filter, reader);
+  switch (node.kind) {
+    case 'inheritWhile': {
+      const [goesOn, step] = [matcherWith(node.while, reader), { ...node, filter: ALL }];
+      return walking(matches, (row) => (goesOn(row) ? relatedRows(row, step, reader) : []));
+    }
+  }
+}
+
+function walking(matches: Matcher, next: (row: Row) => Iterable<Row>): Matcher {
+  return (record) => {
+    for (const row of reachedFrom(record, next)) if (matches(row)) return true;
+    return false;
+  };
+}
+
+/** The record and all that `next` leads to, each once. A row's relations are read only when more rows are wanted. */
+export function* reachedFrom(record: Row, next: (row: Row) => Iterable<Row>): Iterable<Row> {
+  // A set is walked as it grows, and a cycle adds nothing to it.
+  const reached = new Set([record]);
+  for (const row of reached) {
+    yield row;
+    for (const other of next(row)) reached.add(other);
+  }
+}
