@@ -23,6 +23,7 @@ const IS_WHOLE: Readonly<Record<ExtendedFilterNode['kind'], (node: Row) => boole
   not: always,
   related: always,
   some: always,
+  count: ({ atLeast }) => Number.isSafeInteger(atLeast) && (atLeast as number) > 0,
   inherit: always,
   inheritWhile: always,
   null: always,

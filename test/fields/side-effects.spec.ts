@@ -101,6 +101,9 @@ describe('a list of keys beside a rule on a to-many relation', () => {
   });
 
   it('is an error if the schema does not know it', async () => {
+    expect(await failure(update('Book', 1, where({ tags: is.count(is.lte(9)) }), { extras: [2] }))).toEqual(
+      misuse('INVALID_REQUIREMENT', "can't tell whether writing 'extras'"),
+    );
     expect(await failure(update('Book', 1, OnlyMyTags, { extras: [2] }))).toEqual(
       misuse('INVALID_REQUIREMENT', "can't tell whether writing 'extras'"),
     );

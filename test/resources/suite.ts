@@ -3,6 +3,7 @@ import type { Database, Engine } from '../orm/support/databases.js';
 import { start } from '../support/apps.js';
 import { failure } from '../support/roles.js';
 import { concurrentWrites } from './suites/concurrency.js';
+import { countedWrites } from './suites/counts.js';
 import { randomCalls } from './suites/random.js';
 import { reads } from './suites/reads.js';
 import { writes } from './suites/writes.js';
@@ -83,6 +84,7 @@ export function resourceSuite<D>(
   reads(bed);
   writes(bed);
   concurrentWrites(bed);
+  countedWrites(bed);
   randomCalls(bed);
   return bed;
 }

@@ -18,7 +18,7 @@ export interface RelatedOperator<R> {
   readonly '~related': (related: R) => void;
 }
 
-/** `is.some`, `is.every` and `is.empty`, for a field that holds a list of `R`. */
+/** `is.some`, `is.every`, `is.empty` and `is.count`, for a field that holds a list of `R`. */
 export interface SomeOperator<R> {
   readonly '~some': (related: R) => void;
 }
@@ -137,4 +137,13 @@ export interface Operators {
   every<R>(condition: NoInfer<Condition<R>>): SomeOperator<R>;
   /** The to-many relation has no rows. */
   empty(): SomeOperator<unknown>;
+  /**
+   * The number of the to-many relation's rows, or of those that match, is this number or meets this test.
+   *
+   * @example
+   * ```ts
+   * const WithinPlan = resourceRole<Team>('WithinPlan', { seats: is.count(is.lte(10), { active: true }) });
+   * ```
+   */
+  count<R>(test: number | bigint | ValueOperator<number | bigint>, condition?: NoInfer<Condition<R>>): SomeOperator<R>;
 }

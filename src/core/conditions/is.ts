@@ -1,6 +1,7 @@
 import { AuthzError } from '../errors.js';
 import { isList } from '../values.js';
 import type { Operators } from './condition.js';
+import { count } from './count.js';
 import { at, eachOf, empty, every, isNull, not, related, some } from './nesting-operators.js';
 import { FieldOperator, type Parse } from './operator.js';
 import { comparison, has, hasAny, oneOf, otherField, text } from './value-operators.js';
@@ -42,4 +43,5 @@ export const is: Operators = Object.freeze({
   some: operator('some', 1, some),
   every: operator('every', 1, every),
   empty: operator('empty', 0, empty),
+  count: operator('count', 2, count),
 });

@@ -42,6 +42,7 @@ export function reduceOnRow(part: Formula, source: Source, row: RowTests): Formu
       return reduce(unfolded(part as Formula & { kind: WalkKind }));
     case 'related':
     case 'some':
+    case 'count':
       return part.filter === NONE ? NONE : row.relation(part as RelationTest);
   }
 }

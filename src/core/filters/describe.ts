@@ -41,6 +41,8 @@ export function describeFormula(formula: Formula): string {
       return `${describeFormula({ ...formula, kind: 'inherit' })} while (${describeFormula(formula.while)})`;
     case 'related':
       return `${formula.field} ${formula.filter.kind === 'all' ? 'is there' : `has (${describeFormula(formula.filter)})`}`;
+    case 'count':
+      return `at least ${formula.atLeast} of ${formula.field} have (${describeFormula(formula.filter)})`;
     case 'some':
       return `some of ${formula.field} has (${describeFormula(formula.filter)})`;
   }

@@ -87,10 +87,12 @@ export type ExtendedFilterNode =
       readonly field: string;
       readonly filter: ExtendedFilterNode;
       readonly while: ExtendedFilterNode;
-    };
+    }
+  /** The to-many relation has this many rows that match `filter`, or more. `atLeast` is a whole number from 1. */
+  | { readonly kind: 'count'; readonly field: string; readonly filter: ExtendedFilterNode; readonly atLeast: number };
 
-/** Asks whether a relation has a row that matches. */
-export type RelationTest = Extract<ExtendedFilterNode, { kind: 'related' | 'some' }>;
+/** Asks whether a relation has a row that matches, or for a `count` enough of them. */
+export type RelationTest = Extract<ExtendedFilterNode, { kind: 'related' | 'some' | 'count' }>;
 
 /** Something that a decision depends on, but that no query can say. */
 export interface Unfilterable {
@@ -110,6 +112,7 @@ export type Formula =
   | { readonly kind: 'not'; readonly operand: Formula }
   | { readonly kind: 'related' | 'some' | 'inherit'; readonly field: string; readonly filter: Formula }
   | { readonly kind: 'inheritWhile'; readonly field: string; readonly filter: Formula; readonly while: Formula }
+  | { readonly kind: 'count'; readonly field: string; readonly filter: Formula; readonly atLeast: number }
   | Unfilterable
   /** A question that the database will answer later in the decision. */
   | { readonly kind: 'pending'; readonly name: string }

@@ -44,6 +44,7 @@ const KINDS = {
   some: RELATION,
   inherit: { ...RELATION, walks: true },
   inheritWhile: { ...leaf('relation'), parts: (node) => [node.filter, node.while], walks: true },
+  count: { ...leaf('relation'), parts: RELATION.parts },
   eq: { ...leaf('comparison'), merges: () => 'values' },
   lt: leaf('comparison'),
   lte: leaf('comparison'),
@@ -75,6 +76,21 @@ export type WalkKind = {
 
 export function isWalk<N extends Formula>(node: N): node is N & { readonly kind: WalkKind } {
   return traitsOf(node).walks === true;
+}
+
+/** Whether it reads its field as a to-many relation. */
+export function readsMany({ kind }: Formula): boolean {
+  return kind === 'some' || kind === 'count';
+}
+
+/** How many related rows must match. */
+export function rowsNeededBy(node: Formula): number {
+  return node.kind === 'count' ? node.atLeast : 1;
+}
+
+/** Whether it is a count, or holds one at any depth. */
+export function hasCount(node: Formula): boolean {
+  return node.kind === 'count' || partsOf(node).some(hasCount);
 }
 
 export function traitsOf(node: Formula): Traits<Formula> {

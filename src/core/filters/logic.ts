@@ -79,6 +79,7 @@ export function mapParts(formula: Formula, replace: (part: Formula) => Formula):
       return negate(replace(formula.operand));
     case 'related':
     case 'some':
+    case 'count':
     case 'inherit':
       return withFilter(formula, replace(formula.filter));
     case 'inheritWhile':

@@ -9,7 +9,7 @@ export type Matcher = (record: Row) => boolean;
 export type Junction = Extract<ExtendedFilterNode, { operands: unknown }>;
 export type FieldNode = Extract<ExtendedFilterNode, { field: string }>;
 /** The nodes on relations that the JSON form has no kind for. */
-export type ServerRelation = Extract<ExtendedFilterNode, { kind: 'inheritWhile' }>;
+export type ServerRelation = Extract<ExtendedFilterNode, { kind: 'inheritWhile' | 'count' }>;
 
 /** How a matcher gets at a record. */
 export interface FieldReader {
@@ -80,6 +80,7 @@ export function matcherWith(node: ExtendedFilterNode, reader: FieldReader): Matc
       };
     }
     case 'inheritWhile':
+    case 'count':
       return reader.follow!(node);
     case 'field':
       return reader.twoFields!(node);

@@ -25,11 +25,15 @@ function write(node: ExtendedFilterNode): JsonNode {
     case 'inherit':
       return { kind: node.kind, field: node.field, filter: write(node.filter) };
     case 'inheritWhile':
+    case 'count':
       throw new AuthzError('NOT_FILTERABLE', `A rule can't be written as JSON: ${lackOfForm(node)}`);
   }
 }
 
-const FORMLESS: Readonly<Record<ServerRelation['kind'], string>> = { inheritWhile: 'inherit() with until' };
+const FORMLESS: Readonly<Record<ServerRelation['kind'], string>> = {
+  inheritWhile: 'inherit() with until',
+  count: 'is.count()',
+};
 
 /** Why version 1 of the form can't say this node itself, if it has no kind for it. */
 export function lackOfForm(node: Formula): string | undefined {

@@ -31,7 +31,8 @@ import { relationMatcher } from './relation-matchers.js';
 
 const LOOKUP =
   "Load the relation, or let the database judge it with withLookup() and a lookup in the resource's own table.";
-const RELATIONS = 'is.related(), via() and inherit() read one loaded row, is.some() and viaSome() an array of them.';
+const RELATIONS =
+  'is.related(), via() and inherit() read one loaded row, is.some(), is.count() and viaSome() an array of them.';
 
 export class RecordReader implements FieldReader {
   readonly isRow = mayHaveFields;

@@ -1,16 +1,32 @@
 // Tests loaded records against the nodes on relations that no snapshot holds, so that the browser's client need not.
 import { ALL } from '../filters/filter.js';
-import { type FieldReader, type Matcher, matcherWith, relatedRows, type ServerRelation } from '../filters/matcher.js';
-import type { Row } from '../values.js';
+import {
+  type FieldNode,
+  type FieldReader,
+  type Matcher,
+  matcherWith,
+  relatedRows,
+  type ServerRelation,
+} from '../filters/matcher.js';
+import { isList, type Row } from '../values.js';
 
 export function relationMatcher(node: ServerRelation, reader: FieldReader): Matcher {
   const matches = matcherWith(node.filter, reader);
   switch (node.kind) {
+    case 'count':
+      return (record) => rowsIn(reader.read(record, node) ?? [], node, reader).filter(matches).length >= node.atLeast;
     case 'inheritWhile': {
       const [goesOn, step] = [matcherWith(node.while, reader), { ...node, filter: ALL }];
       return walking(matches, (row) => (goesOn(row) ? relatedRows(row, step, reader) : []));
     }
   }
+}
+
+/** The rows of a loaded to-many relation. */
+function rowsIn(list: unknown, node: FieldNode, reader: FieldReader): readonly Row[] {
+  if (!isList(list)) throw reader.mismatch(node, list);
+  for (const row of list) if (!reader.isRow(row)) throw reader.mismatch(node, row);
+  return list as Row[];
 }
 
 function walking(matches: Matcher, next: (row: Row) => Iterable<Row>): Matcher {

@@ -3,7 +3,7 @@ import { AuthzError, didYouMean } from '../errors.js';
 import type { Host } from '../evaluation/caller.js';
 import type { Node } from '../evaluation/node.js';
 import type { Formula } from '../filters/filter.js';
-import { inFamily, isFieldTest, partsOf } from '../filters/kinds.js';
+import { inFamily, isFieldTest, partsOf, readsMany } from '../filters/kinds.js';
 import { entryOf } from '../memoize.js';
 import { tablesExpectedBy } from '../requirements/expected-tables.js';
 import { RelationRequirement } from '../requirements/relations/relation.js';
@@ -80,7 +80,7 @@ const STEP: Formula = { kind: 'pending', name: 'a related row' };
 function checkFilter(filter: Formula, table: Table): void {
   if (inFamily('relation', filter)) {
     if (!table.embedded(filter.field) && !table.column(filter.field)?.type.kind.includes('json')) {
-      relationOf(table, filter.field, filter.kind === 'some');
+      relationOf(table, filter.field, readsMany(filter));
     }
     const inner = follow(table, filter.field);
     if (inner) for (const part of partsOf(filter)) checkFilter(part, inner);

@@ -43,11 +43,13 @@ export class OpenTable {
     readonly connection: Connection,
     /** What it takes turns on, if it shares a session. */
     private readonly shared: object | undefined,
+    /** Set inside a transaction that the package has certainly opened itself, which is then READ COMMITTED. */
+    readonly isOwnTransaction = false,
   ) {}
 
   /** Another table of the same database. */
   beside(table: Table): OpenTable {
-    return new OpenTable(table, this.connection, this.shared);
+    return new OpenTable(table, this.connection, this.shared, this.isOwnTransaction);
   }
 
   /** A read in the middle of another's write would see a row that may yet be refused, and a write would be undone with it. */
@@ -76,7 +78,7 @@ export class OpenTable {
   write<T>(work: (open: OpenTable) => Promise<T>): Promise<T> {
     return this.queued(() =>
       this.connection.transaction((inside) =>
-        takeTurn(inside, (turn) => work(new OpenTable(this.table, inside, turn))),
+        takeTurn(inside, (turn) => work(new OpenTable(this.table, inside, turn, this.shared === undefined))),
       ),
     );
   }

@@ -294,7 +294,11 @@ export class References {
   }
 
   private judgeOf({ target }: Relation): RowJudge {
-    return entryOf(this.judges, target, () => new RowJudge(this.judge.open.beside(target), this.judge.decision));
+    return entryOf(
+      this.judges,
+      target,
+      () => new RowJudge(this.judge.open.beside(target), this.judge.decision, this.judge.locks),
+    );
   }
 }
 

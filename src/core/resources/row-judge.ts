@@ -12,10 +12,12 @@ import { Scope } from '../evaluation/scope.js';
 import { ALL, type ExtendedFilterNode, type Formula, NONE, type RelationTest, type Source } from '../filters/filter.js';
 import { isWalk, partsOf } from '../filters/kinds.js';
 import { allOf, negate } from '../filters/logic.js';
+import { entryOf } from '../memoize.js';
 import { ColumnValues, type StoredRow } from '../tables/connection.js';
 import { columnOf } from '../tables/fields.js';
 import type { Table } from '../tables/table.js';
 import { isList, isObject, type Row } from '../values.js';
+import { CountLocks } from './count-locks.js';
 import type { OpenTable } from './open-table.js';
 
 /** One state of a row. */
@@ -57,6 +59,8 @@ export class RowJudge {
   constructor(
     readonly open: OpenTable,
     readonly decision: Decision,
+    /** Set in a write, where a row is locked before its children are counted. */
+    readonly locks?: CountLocks,
   ) {
     this.table = open.table;
     this.service = new LookupService(open.relations());
@@ -83,6 +87,12 @@ export class RowJudge {
       if (tests.size > 0) for (const row of rows) questions.push([row, tests]);
     }
     await this.answer(questions);
+  }
+
+  /** Takes the locks that the requirement's counts will need on these rows, and asks nothing yet. */
+  async lockFor(node: Node, rows: readonly RowState[]): Promise<void> {
+    const values = rows.map((row) => row.values);
+    for (const test of (await this.readsOf(node)).tests.values()) await this.locks!.take(this.open, test, values);
   }
 
   /** The outcome on each row. For a row that is not saved, a formula says that it may yet pass. */
@@ -151,6 +161,11 @@ export class RowJudge {
     const hasKey = ({ row, test }: (typeof asked)[number]): boolean =>
       this.table.relation(test.field)?.links.every(([own]) => own.name in row.values) ?? test.field in row.values;
     const questions = asked.filter(hasKey);
+    if (this.locks) {
+      const rowsOf = new Map<number, Row[]>();
+      for (const { key, record } of questions) entryOf(rowsOf, key, () => []).push(record);
+      for (const [key, rows] of rowsOf) await this.locks.take(this.open, this.tests.get(key)!, rows);
+    }
     const [answers] = questions.length > 0 ? await this.service.answer([questions]) : [];
     questions.forEach(({ row, key }, index) => row.answers.set(key, answers![index]!));
     for (const { row, key, test } of asked) {

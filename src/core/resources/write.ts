@@ -11,6 +11,7 @@ import type { Connection, Key, StoredRow } from '../tables/connection.js';
 import type { Column, Table } from '../tables/table.js';
 import { requirementsOf } from './actions.js';
 import { isSameValue } from './column-input.js';
+import { CountLocks } from './count-locks.js';
 import { Declaration } from './declaration.js';
 import { Draft } from './draft.js';
 import { findFiltered, findRows, keyIn } from './find-rows.js';
@@ -40,6 +41,7 @@ export interface Update {
 
 /** One write of any number of rows, inside its transaction. Each step throws `Refused`, which rolls that back. */
 export class Write {
+  private readonly locks = new CountLocks();
   private readonly judge: RowJudge;
   private readonly references: References;
   private readonly resource: Declaration;
@@ -52,7 +54,7 @@ export class Write {
     private readonly decision: Decision,
   ) {
     this.resource = rules.resource;
-    this.judge = new RowJudge(open, decision);
+    this.judge = new RowJudge(open, decision, this.locks);
     this.references = new References(rules, this.judge);
   }
 
@@ -163,6 +165,7 @@ export class Write {
 
   /** Whether the caller may read each row that this write has saved. */
   async readable(rows: readonly StoredRow[]): Promise<boolean[]> {
+    this.locks.isOver = true;
     const outcomes = await this.judge.judge(actionNode(this.resource, 'read', this.decision), rows.map(this.stateOf));
     return outcomes.map((outcome) => outcome === true);
   }
@@ -242,6 +245,9 @@ export class Write {
         (await judge.judge(demand.node, statesOf(demand))).filter((outcome) => outcome instanceof Refusal),
       );
     this.assertFieldsPassed();
+    // A save shares a lock on the row that its key points at, so two that lock that row only afterwards would deadlock.
+    for (const demand of demands)
+      if (demand.relations === 'after' && demand.drafts.length > 0) await judge.lockFor(demand.node, statesOf(demand));
   }
 
   /** Step 3. */

@@ -1,7 +1,7 @@
 // What `withLookup()` needs of an ORM. Each adapter's `lookupIn()` makes one.
 import { AuthzError } from '../errors.js';
 import type { ExtendedFilterNode, RelationTest } from '../filters/filter.js';
-import type { Row } from '../values.js';
+import type { Later, Row } from '../values.js';
 import type { Table } from './table.js';
 
 /** One test, on each of these records. Its `filter` may be `all`, and is never `none`. */
@@ -27,7 +27,16 @@ export interface Relations {
    * number that grows with the records, apart from the database's limit on parameters.
    */
   answer(questions: readonly LookupQuestion[]): Promise<readonly (readonly boolean[])[]>;
+  /** For a resource, inside the application's transaction: what its queries see of what others commit meanwhile. */
+  visibility(): Later<Visibility>;
 }
+
+/**
+ * - `current`: what was committed before a lock was got, or else getting the lock fails.
+ * - `snapshot`: perhaps only what was committed before the transaction began.
+ * - `current if locking`: a locking read is current, and the database does not say whether a plain one is.
+ */
+export type Visibility = 'current' | 'snapshot' | 'current if locking';
 
 /** A record has a key that its column can't hold. If a client sent it, the write is refused. */
 export class UnfitKey extends AuthzError {

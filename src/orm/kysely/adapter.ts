@@ -36,8 +36,10 @@ class KyselyAdapter implements SqlAdapter<Sql> {
     return wholeTable(builder.selectFrom(name).selectAll(), alias);
   }
 
-  subquery({ name }: KyselyTable, alias: string, condition: Sql): Sql {
-    const rows = builder.selectFrom(`${name} as ${alias}`).select(sql.lit(1).as(aliasFor('found')));
+  subquery({ name }: KyselyTable, alias: string, condition: Sql, counts: boolean): Sql {
+    const rows = builder
+      .selectFrom(`${name} as ${alias}`)
+      .select((counts ? sql`count(*)` : sql.lit(1)).as(aliasFor('found')));
     return rows.where(condition as Expression<SqlBool>);
   }
 

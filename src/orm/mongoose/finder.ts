@@ -2,7 +2,7 @@
 // own, and then stands as a list of keys. All go through `find()`, so that they meet the middleware that `populate()` does.
 import { AuthzError } from '../../core/errors.js';
 import type { ExtendedFilterNode, Formula } from '../../core/filters/filter.js';
-import { isWalk, partsOf } from '../../core/filters/kinds.js';
+import { isWalk, partsOf, rowsNeededBy } from '../../core/filters/kinds.js';
 import { hasFields } from '../../core/guesses/index.js';
 import { entryOf } from '../../core/memoize.js';
 import { isList, type Row } from '../../core/values.js';
@@ -11,7 +11,7 @@ import type { Model } from './model.js';
 import { and, finished, not, or, type Query, test } from './query.js';
 import { readKeys } from './read-keys.js';
 import { MongooseTable, type Reference, tableOfModel } from './table.js';
-import { type Follow, needsDepth, type RelationNode, translate } from './translate.js';
+import { cannotCount, type Follow, needsDepth, type RelationNode, translate } from './translate.js';
 import { holdsAnotherType, isCollated } from './values.js';
 
 /** Keeps a query well under MongoDB's 16 MB. */
@@ -21,17 +21,25 @@ export class Finder {
   /** @param options The session and the read preference, for each query. */
   constructor(private readonly options: Row) {}
 
-  /** The texts of those keys, cast already, that have a related document which matches. */
-  async passing(join: Join, keys: readonly unknown[], filter: ExtendedFilterNode): Promise<Set<string>> {
+  /** The texts of those keys, cast already, that have a related document which matches, or `atLeast` so many. */
+  async passing(join: Join, keys: readonly unknown[], filter: ExtendedFilterNode, atLeast = 1): Promise<Set<string>> {
+    // The documents of an array's keys would have to be counted together.
+    if (atLeast > 1 && ['list', 'json'].includes(join.key.type.kind)) throw cannotCount(join.label);
     const distinct = [...new Map(keys.map((key) => [textOf(key), key])).values()];
     const passed = new Set<string>();
     for (let start = 0; start < distinct.length; start += MAX_KEYS) {
-      for (const text of await this.among(join, distinct.slice(start, start + MAX_KEYS), filter)) passed.add(text);
+      for (const text of await this.among(join, distinct.slice(start, start + MAX_KEYS), filter, atLeast))
+        passed.add(text);
     }
     return passed;
   }
 
-  private async among(join: Join, keys: readonly unknown[], filter: ExtendedFilterNode): Promise<Set<string>> {
+  private async among(
+    join: Join,
+    keys: readonly unknown[],
+    filter: ExtendedFilterNode,
+    atLeast: number,
+  ): Promise<Set<string>> {
     const { target, foreignField } = join;
     const table = tableOfModel(target);
     if (isWalk(filter) && !table.related(filter.field)) throw notToItself(join);
@@ -41,9 +49,14 @@ export class Finder {
       Query,
     ];
     // Under a collation, the first document that is found may have another key.
-    const needsOne = keys.length === 1 && !isCollated(target);
+    const needsOne = keys.length === 1 && atLeast === 1 && !isCollated(target);
     const found = await this.find(join, and(join.reaches(keys), surely), [foreignField], needsOne);
-    const passed = new Set(valuesAt(found, foreignField).map((key) => textOf(hasFields(key) ? key._id : key)));
+    const counts = new Map<string, number>();
+    for (const document of found) {
+      const texts = valuesAt([document], foreignField).map((key) => textOf(hasFields(key) ? key._id : key));
+      for (const text of new Set(texts)) counts.set(text, (counts.get(text) ?? 0) + 1);
+    }
+    const passed = new Set([...counts.keys()].filter((text) => counts.get(text)! >= atLeast));
 
     // A "no" may be negated, so it must be sure too.
     const failed = keys.filter((key) => !passed.has(textOf(key)));
@@ -69,7 +82,7 @@ export class Finder {
     const names = new Map<Formula, number>();
     const nameOf = (node: RelationNode, { label }: Reference): string => {
       const parts = partsOf(node).map((part) => (part.kind === 'all' ? '' : entryOf(names, part, () => names.size)));
-      return `${label} ${node.kind} ${parts.join()}`;
+      return `${label} ${node.kind} ${rowsNeededBy(node)} ${parts.join()}`;
     };
     const collect: Follow = (node, reference, within, ifUnsure) => {
       if (isWalk(node) && within !== table) throw needsDepth(reference.label);
@@ -86,7 +99,7 @@ export class Finder {
       const cast = keys.map((key) => join.cast(key));
       const passed = await (isWalk(node)
         ? this.inheriting(join, model, cast, node)
-        : this.passing(join, cast, node.filter));
+        : this.passing(join, cast, node.filter, rowsNeededBy(node)));
       entry.keys = keys.filter((_, place) => passed.has(textOf(cast[place])));
     }
 

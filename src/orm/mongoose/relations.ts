@@ -1,14 +1,14 @@
 // Answers the questions of `withLookup()`: what is embedded on the records as they are, and references by the database.
 import { AuthzError } from '../../core/errors.js';
-import { ALL, type ExtendedFilterNode, type RelationTest } from '../../core/filters/filter.js';
-import { inFamily, isFieldTest, partsOf } from '../../core/filters/kinds.js';
+import { ALL, type ExtendedFilterNode, NONE, type RelationTest } from '../../core/filters/filter.js';
+import { inFamily, isFieldTest, partsOf, readsMany, rowsNeededBy } from '../../core/filters/kinds.js';
 import { negate } from '../../core/filters/logic.js';
 import { relatedRows } from '../../core/filters/matcher.js';
 import { fieldOf, hasFields } from '../../core/guesses/index.js';
 import { withoutGetters } from '../../core/guesses/mongoose.js';
 import { matcher, RecordReader } from '../../core/records/record-reader.js';
 import { ColumnValues } from '../../core/tables/connection.js';
-import type { LookupQuestion, Relations } from '../../core/tables/lookup.js';
+import type { LookupQuestion, Relations, Visibility } from '../../core/tables/lookup.js';
 import { isList, type Row } from '../../core/values.js';
 import { disagreement } from '../record-keys.js';
 import { Finder } from './finder.js';
@@ -52,6 +52,11 @@ export class MongooseRelations implements Relations {
     if (!relation || relation.hasGetter() || relation.key?.hasGetter) return false;
     if (this.tableFor([record]).redeclaring(field, true)) return false;
     return fieldOf(record, relation.localField, 'compare') === null && !fieldOf(record, field, 'follow');
+  }
+
+  /** A transaction that locks a document which another has locked since it began fails with a write conflict. */
+  visibility(): Visibility {
+    return 'current';
   }
 
   async answer(questions: readonly LookupQuestion[]): Promise<boolean[][]> {
@@ -120,6 +125,7 @@ async function judge(
       throw needsDepth(`${table.name}.${node.field}`);
     case 'related':
     case 'some':
+    case 'count':
       return judgeRelated(node, rows, table, finder);
   }
 }
@@ -130,12 +136,14 @@ async function judgeRelated(
   table: MongooseTable,
   finder: Finder,
 ): Promise<boolean[]> {
-  const related = relatedIn(table, node.field, node.kind === 'some');
+  const related = relatedIn(table, node.field, readsMany(node));
   if (!(related instanceof MongooseTable)) return follow(node, related, rows, table.model, finder);
-  const embedded = rows.map((row) => relatedRows(row, node, reader));
+  const embedded = rows.map((row) =>
+    relatedRows(row, node.kind === 'count' ? { ...node, kind: 'some', filter: NONE } : node, reader),
+  );
   const answers = await judge(node.filter, embedded.flat(), related, finder);
   let end = 0;
-  return embedded.map(({ length }) => answers.slice(end, (end += length)).includes(true));
+  return embedded.map(({ length }) => answers.slice(end, (end += length)).filter(Boolean).length >= rowsNeededBy(node));
 }
 
 async function follow(
@@ -166,7 +174,12 @@ async function follow(
     const saidToBeGone = keys.filter((_, index) => loaded[index] === null).flat();
     if (differs || (await finder.passing(join, saidToBeGone, ALL)).size > 0) throw disagreement(join.label);
   }
-  return keys.map(reaches(await finder.passing(join, keys.flat(), node.filter)));
+  const atLeast = rowsNeededBy(node);
+  if (atLeast > 1 && !reference.isVirtual) {
+    const passed = await finder.passing(join, keys.flat(), node.filter);
+    return keys.map((own) => own.filter((key) => passed.has(textOf(key))).length >= atLeast);
+  }
+  return keys.map(reaches(await finder.passing(join, keys.flat(), node.filter, atLeast)));
 }
 
 /** `populate()` follows the key that is stored, whatever a getter makes of it. */

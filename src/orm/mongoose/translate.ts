@@ -1,6 +1,6 @@
 import { AuthzError } from '../../core/errors.js';
 import { ALL, type ExtendedFilterNode, type FieldTest } from '../../core/filters/filter.js';
-import { isFieldTest, isWalk, type KindIn } from '../../core/filters/kinds.js';
+import { isFieldTest, isWalk, type KindIn, readsMany, rowsNeededBy } from '../../core/filters/kinds.js';
 import { columnOf, relationOf } from '../../core/tables/fields.js';
 import { inexact } from '../comparison.js';
 import type { MongooseColumn } from './column.js';
@@ -33,11 +33,13 @@ export function translate(node: ExtendedFilterNode, table: MongooseTable, follow
       return not(translate(node.operand, table, follow, !ifUnsure));
     case 'related':
     case 'some':
+    case 'count':
     case 'inherit':
     case 'inheritWhile': {
-      const related = relatedIn(table, node.field, node.kind === 'some');
+      const related = relatedIn(table, node.field, readsMany(node));
       if (!(related instanceof MongooseTable)) return follow(node, related, table, ifUnsure);
       if (isWalk(node)) throw needsDepth(related.name);
+      if (rowsNeededBy(node) > 1) throw cannotCount(related.name);
       const { holder } = related;
       if (holder) table.assertReadAsStored(holder);
       const query = inside(related, translate(node.filter, related, follow, ifUnsure), ifUnsure);
@@ -83,6 +85,13 @@ function withDefault(query: Query, node: FieldTest | RelationNode, column: Mongo
 
 export function needsDepth(label: string): AuthzError {
   return new AuthzError('UNSUPPORTED_FILTER', `A query can't follow ${label} to any depth. Give inherit() a depth.`);
+}
+
+export function cannotCount(label: string): AuthzError {
+  return new AuthzError(
+    'UNSUPPORTED_FILTER',
+    `A query can't count the items of ${label}, only tell none from some. Keep the number in a field, or check the document itself.`,
+  );
 }
 
 function inside(embedded: MongooseTable, inner: Query, ifUnsure: boolean): Query {

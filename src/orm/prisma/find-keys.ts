@@ -15,6 +15,8 @@ export interface KeyQuery {
   readonly fields: readonly string[];
   /** Whether many rows may have one key. */
   readonly repeats: boolean;
+  /** How many rows a key must have. */
+  readonly atLeast: number;
   readonly where: Exclude<Where, false>;
 }
 
@@ -40,15 +42,20 @@ async function withRows(
   conditions: readonly Condition[],
   keys: readonly Key[],
 ): Promise<readonly Key[]> {
-  const { client, table, fields, repeats } = query;
+  const { client, table, fields, repeats, atLeast } = query;
   const where = { AND: [among(keys, fields, table), ...conditions] };
   const select = Object.fromEntries(fields.map((field) => [field, true]));
-  if (keys.length === 1) {
+  if (keys.length === 1 && atLeast === 1) {
     return (await readRows(client, table, 'findMany', { where, select, take: 1 })).length > 0 ? keys : [];
   }
 
+  const having = atLeast > 1 && { having: { [fields[0]!]: { _count: { gte: atLeast } } } };
+  if (keys.length === 1) {
+    return (await readRows(client, table, 'groupBy', { by: fields, where, ...having })).length > 0 ? keys : [];
+  }
+
   const { rows, areAll } = await (repeats
-    ? readAndVerify(client, table, 'groupBy', { by: fields, where })
+    ? readAndVerify(client, table, 'groupBy', { by: fields, where, ...having })
     : readAndVerify(client, table, 'findMany', { where, select }));
   const returned = rows.map((row) => fields.map((field) => row[field]));
   const exact = new Set(returned.map(identity));

@@ -23,6 +23,9 @@ export function translate(node: ExtendedFilterNode, table: PrismaTable, negated:
       const operands = node.operands.map((operand) => translate(operand, table, negated));
       return join((node.kind === 'and') !== negated ? 'AND' : 'OR', operands);
     }
+    case 'count':
+      if (node.atLeast === 1) return translate({ ...node, kind: 'some' }, table, negated);
+      throw cannotCount(table, node.field);
     case 'some': {
       const inner = translate(node.filter, targetOf(table, node.field, true), false);
       return inner === false ? negated : { [node.field]: { [negated ? 'none' : 'some']: inner === true ? {} : inner } };
@@ -40,6 +43,14 @@ export function translate(node: ExtendedFilterNode, table: PrismaTable, negated:
           `Give a depth, as in inherit('${node.field}', requirement, { depth: 10 }).`,
       );
   }
+}
+
+export function cannotCount({ name }: PrismaTable, field: string): AuthzError {
+  return new AuthzError(
+    'UNSUPPORTED_FILTER',
+    `Prisma's where can't count ${name}.${field}, only tell none from some. A check, by a resource or withLookup(), can count a ` +
+      'one-to-many relation of the record or of its parent. Otherwise keep the number in a column.',
+  );
 }
 
 function targetOf(table: PrismaTable, field: string, many: boolean): PrismaTable {

@@ -30,8 +30,8 @@ export interface SqlAdapter<S> extends Syntax<S> {
    * scope the same function, which lets `inherit` be written more briefly.
    */
   scopeOf?(relation: Relation): RowCondition<S> | undefined;
-  /** `(SELECT 1 FROM … WHERE condition)`, for an ORM that treats a subquery of its own better than plain SQL. */
-  subquery?(table: Table, alias: string, condition: S): S;
+  /** `(SELECT 1 FROM … WHERE condition)`, or `count(*)` for the 1, for an ORM that treats a subquery of its own better than plain SQL. */
+  subquery?(table: Table, alias: string, condition: S, counts: boolean): S;
 }
 
 /** Stands for the alias of the table in the application's own query, where the ORM has its own way to name that. */

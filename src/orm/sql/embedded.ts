@@ -1,6 +1,6 @@
 // A relation inside an embedded object. The object's columns are judged on the record, as any others are.
 import { ALL, type ExtendedFilterNode, type RelationTest } from '../../core/filters/filter.js';
-import { inFamily, isFieldTest } from '../../core/filters/kinds.js';
+import { inFamily, isFieldTest, readsMany } from '../../core/filters/kinds.js';
 import { memoize } from '../../core/memoize.js';
 import { matcher } from '../../core/records/record-reader.js';
 import { relationOf } from '../../core/tables/fields.js';
@@ -51,10 +51,11 @@ export function judge(node: ExtendedFilterNode, table: Table, holder: Row, path:
     case 'inheritWhile':
       return inner(unfolded(node));
     case 'related':
-    case 'some': {
+    case 'some':
+    case 'count': {
       const { field } = node;
       const embedded = node.kind === 'related' && table.embedded(field);
-      if (!embedded) return ask([...path, field], relationOf(table, field, node.kind === 'some'), node);
+      if (!embedded) return ask([...path, field], relationOf(table, field, readsMany(node)), node);
       if (!matcherOf({ kind: 'related', field, filter: ALL })(holder)) return () => false;
       return judge(node.filter, embedded, holder[field] as Row, [...path, field], ask);
     }

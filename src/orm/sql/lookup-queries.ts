@@ -39,6 +39,8 @@ const LAST = -1;
 export interface Group {
   readonly via: RelationPath;
   readonly filter: ExtendedFilterNode;
+  /** How many related rows must match. */
+  readonly atLeast: number;
   readonly starts: Map<string, readonly [number, Start]>;
 }
 
@@ -118,7 +120,7 @@ export class LookupQueries<S> {
   private partsOf(group: Group, name: string, writer: SqlWriter<S>): Part<S>[] {
     const { adapter, table } = this.lookup;
     const source = new AliasedTable(adapter, table, aliasAt(0));
-    const { filter } = group;
+    const { filter, atLeast } = group;
     const { relation } = group.via;
     const starts = [...group.starts.values()];
     const [firstNumber, first] = starts[0]!;
@@ -136,7 +138,7 @@ export class LookupQueries<S> {
         first.values[index] === undefined ? source.sql(key) : values[given.lastIndexOf(key)]!,
       );
       const position = { source, depth: 0, isOneRow: starts.length === 1 };
-      if (!first.stored) return writer.related(relation, own, filter, { ...position, reach: origin });
+      if (!first.stored) return writer.related(relation, own, filter, { ...position, reach: origin }, false, atLeast);
       const row = {
         from: [source.from],
         where: equal<S>(
@@ -144,7 +146,7 @@ export class LookupQueries<S> {
           values,
         ),
       };
-      const test = writer.related(relation, own, filter, { ...position, reach: both(origin, row) });
+      const test = writer.related(relation, own, filter, { ...position, reach: both(origin, row) }, false, atLeast);
       return ['EXISTS (', select(['1'], row, test), ')'];
     };
     const earlier = writer.paths.length;

@@ -1,8 +1,9 @@
 // Answers the questions of `withLookup()`, by giving each record's key a number and asking the database which numbers
 // pass. So no key has to be recognised in what the driver reads back.
 import { ALL, type ExtendedFilterNode } from '../../core/filters/filter.js';
+import { rowsNeededBy } from '../../core/filters/kinds.js';
 import { entryOf } from '../../core/memoize.js';
-import type { LookupQuestion, Relations } from '../../core/tables/lookup.js';
+import type { LookupQuestion, Relations, Visibility } from '../../core/tables/lookup.js';
 import type { Table } from '../../core/tables/table.js';
 import type { Row } from '../../core/values.js';
 import {
@@ -17,7 +18,9 @@ import {
 } from '../record-keys.js';
 import { checkKey } from './bind-key.js';
 import { judge, leadsToRelation } from './embedded.js';
+import { assemble } from './fragment.js';
 import { type Group, LookupQueries, type SqlLookup } from './lookup-queries.js';
+import { visibilityIn } from './visibility.js';
 
 export class SqlRelations<S> implements Relations {
   readonly table: Table;
@@ -37,14 +40,19 @@ export class SqlRelations<S> implements Relations {
     return hasNullKey(record, this.table, field);
   }
 
+  visibility(): Promise<Visibility> {
+    const { adapter } = this.lookup;
+    return visibilityIn(adapter.dialect.name!, (text) => this.lookup.run(assemble<S>(text, adapter.tag)));
+  }
+
   async answer(questions: readonly LookupQuestion[]): Promise<boolean[][]> {
     const { table } = this;
     const groups = new Map<ExtendedFilterNode, Map<string, Group>>();
     let count = 0;
-    const numberOf = (via: RelationPath, filter: ExtendedFilterNode, start: Start): number => {
+    const numberOf = (via: RelationPath, filter: ExtendedFilterNode, start: Start, atLeast = 1): number => {
       const shapes = entryOf(groups, filter, () => new Map());
-      const shape = `${via.path.join('.')} ${start.values.map((value) => value === undefined).join()}`;
-      const { starts } = entryOf(shapes, shape, () => ({ via, filter, starts: new Map() }));
+      const shape = `${via.path.join('.')} ${atLeast} ${start.values.map((value) => value === undefined).join()}`;
+      const { starts } = entryOf(shapes, shape, () => ({ via, filter, atLeast, starts: new Map() }));
       return entryOf(starts, identityOf(start, via), () => [count++, start] as const)[0];
     };
 
@@ -52,11 +60,13 @@ export class SqlRelations<S> implements Relations {
     const mustPass = new Map<number, RelationPath>();
     const pending = questions.map(({ test, records }) =>
       records.map((record) =>
-        judge(test, table, record, [], (path, relation, { filter }) => {
+        judge(test, table, record, [], (path, relation, asked) => {
           const via = { table, path, relation };
           const start = startOf(record, via);
           if (!start) return () => false;
-          const number = numberOf(via, start.claimsNoRow ? ALL : filter, start);
+          const number = start.claimsNoRow
+            ? numberOf(via, ALL, start)
+            : numberOf(via, asked.filter, start, rowsNeededBy(asked));
           if (isDoubtful(start, via) && !relation.many) mustPass.set(numberOf(via, ALL, start), via);
           if (start.claimsNoRow) mustFail.set(number, via);
           return () => passed.has(number);

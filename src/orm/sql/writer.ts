@@ -1,6 +1,6 @@
 import { AuthzError } from '../../core/errors.js';
 import { ALL, type ExtendedFilterNode, type FieldTest } from '../../core/filters/filter.js';
-import { isFieldTest, isValueTest } from '../../core/filters/kinds.js';
+import { isFieldTest, isValueTest, readsMany, rowsNeededBy } from '../../core/filters/kinds.js';
 import { columnOf, isDirect, relationOf } from '../../core/tables/fields.js';
 import type { Links, Relation, Table } from '../../core/tables/table.js';
 import { unfolded } from '../../core/tables/walks.js';
@@ -45,19 +45,20 @@ export class SqlWriter<S> {
     return assemble(['(', this.condition(filter, { source, depth: 0, isOneRow }, false), ')'], this.adapter.tag);
   }
 
-  /** Whether a related row matches. `own` is the asking row's side of the links. */
+  /** Whether a related row matches, or `atLeast` so many do. `own` is the asking row's side of the links. */
   related(
     relation: Relation,
     own: readonly Fragment<S>[],
     filter: ExtendedFilterNode,
     position: Position<S>,
     negated = false,
+    atLeast = 1,
   ): Fragment<S> {
     const { adapter } = this;
     const { dialect, tag } = adapter;
     const { target, junction } = relation;
     const depth = this.deeper(position);
-    if ((filter.kind === 'inherit' || filter.kind === 'inheritWhile') && !junction) {
+    if ((filter.kind === 'inherit' || filter.kind === 'inheritWhile') && !junction && atLeast === 1) {
       // A list can then be joined to the tree's rows by its own key, as a query written by hand is.
       const parent = parentOf(target, filter);
       const isAlike = () => adapter.scopeOf?.(parent) === adapter.scopeOf?.(relation);
@@ -80,13 +81,15 @@ export class SqlWriter<S> {
       { source, depth, reach, isOneRow: position.isOneRow && !relation.many },
       false,
     );
-    const isPlannedOnce = position.isOneRow || this.deepest - depth >= PLANNED_ONCE;
+    const counts = atLeast > 1;
+    const isPlannedOnce = !counts && (position.isOneRow || this.deepest - depth >= PLANNED_ONCE);
     const last = [inner, dialect.name === 'postgres' && isPlannedOnce ? ' OFFSET 0' : ''];
     this.deepest = Math.max(beside, this.deepest);
     let query: Fragment<S> =
       adapter.subquery && !junction
-        ? adapter.subquery(target, source.alias, assemble(separated([...rows.where, last], ' AND '), tag))
-        : ['(', select(['1'], rows, last), ')'];
+        ? adapter.subquery(target, source.alias, assemble(separated([...rows.where, last], ' AND '), tag), counts)
+        : ['(', select([counts ? 'count(*)' : '1'], rows, last), ')'];
+    if (counts) return [query, `${negated ? ' < ' : ' >= '}${atLeast}`];
     if (dialect.name === 'sqlite' && depth > HEIGHTS_ADD_UP) query = ['(SELECT 1 FROM ', query, ')'];
     return [negated ? 'NOT EXISTS ' : 'EXISTS ', query];
   }
@@ -120,14 +123,22 @@ export class SqlWriter<S> {
         return negated ? present : untrue(present);
       }
       case 'related':
-      case 'some': {
+      case 'some':
+      case 'count': {
         const embedded = node.kind === 'related' && table.embedded(node.field);
         if (embedded) {
           const inside = new AliasedTable(this.adapter, embedded, source.alias);
           return this.condition(node.filter, { ...position, source: inside }, negated);
         }
-        const relation = relationOf(table, node.field, node.kind === 'some');
-        return this.related(relation, source.side(relation.links, 'near'), node.filter, position, negated);
+        const relation = relationOf(table, node.field, readsMany(node));
+        return this.related(
+          relation,
+          source.side(relation.links, 'near'),
+          node.filter,
+          position,
+          negated,
+          rowsNeededBy(node),
+        );
       }
       case 'inherit':
       case 'inheritWhile':

@@ -6,7 +6,7 @@ import { allowedIds, authz, filterOf, idsOf, matching, refusal, some } from '../
 import { itAtScale, DRIVE_RUNS, SEED, WALK_RUNS } from '../support/runs.js';
 import type { Prefix } from '../support/tables.js';
 import { files, folders, linked, type Row } from './rows.js';
-import { across, rulesOn, walksOn } from './rules.js';
+import { across, countsOn, rulesOn, walksOn } from './rules.js';
 import type { Drive, DriveSubject, Table } from './subject.js';
 import { addRows, createDrive } from './tables.js';
 
@@ -117,6 +117,40 @@ export function relationsProof(subject: DriveSubject, dialect: Dialect, database
         expect(holding).not.toEqual([]);
         expect(await agreed(rule, 'folders')).toEqual(idsOf(holding as any));
         expect(await agreed(not(rule), 'folders')).toHaveLength(plain.folders.length - holding.length);
+      });
+    }
+
+    it("counts a row's children and links, and its parent's children", async () => {
+      const draw = (table: Table) => fc.sample(countsOn(table), { seed: SEED, numRuns: 4, unbiased: true });
+      const cases = [
+        ...draw('folders').flatMap(
+          (rule) =>
+            [
+              ['folders', rule],
+              ['files', across('folder', false, rule)],
+            ] as const,
+        ),
+        ...(lacks.includes('manyToMany') || lacks.includes('counts') ? [] : draw('files')).map(
+          (rule) => ['files', rule] as const,
+        ),
+      ];
+      for (const [table, { requirement, text, holds }] of cases) {
+        const ids = idsOf(plain[table].filter(holds) as any);
+        const got = lacks.includes('counts') ? await kept(requirement, table) : await agreed(requirement, table);
+        expect({ text, got }).toEqual({ text, got: ids });
+        for (const one of bare[table].slice(1, 3))
+          expect(await me.check(lookedUp(not(requirement), table), one)).toBe(!ids.includes(one.id));
+      }
+    });
+
+    if (lacks.includes('counts')) {
+      it('lists by none or some, and refuses any other count', async () => {
+        const granting = await agreed(matching({ grants: is.count(is.gte(1)) }), 'folders');
+        expect(granting).toEqual(idsOf(plain.folders.filter(({ grants }) => grants.length > 0) as any));
+        const error = refusal('UNSUPPORTED_FILTER', 'keep the number in a column');
+        await expect(listed(matching({ grants: is.count(2) }), 'folders')).rejects.toEqual(error);
+        await expect(kept(matching({ tags: is.count(2) }))).rejects.toEqual(error);
+        await expect(kept(via('folder', via('parent', matching({ grants: is.count(2) }))))).rejects.toEqual(error);
       });
     }
 

@@ -277,11 +277,29 @@ function inheriting(rule: Rule, depth: number): Rule {
   };
 }
 
-/** Rules that end a walk early, on folders. Their parts are any rules, walks included. */
+/** Rules on folders that end a walk early, or count. Their parts are any rules, walks included. */
 export function walksOn(lacks: readonly Feature[]): fc.Arbitrary<Rule> {
   const parts = fc.oneof(rulesOn('folders', lacks, 0), rulesOn('folders', lacks, 1, true));
-  const options = [fc.tuple(parts, parts).map((drawn) => inheritingUntil(...drawn))];
+  const counts = countsOn('folders');
+  const options = [
+    fc.tuple(parts, parts).map((drawn) => inheritingUntil(...drawn)),
+    counts,
+    fc.tuple(counts, parts).map((drawn) => inheritingUntil(...drawn)),
+  ];
   return fc.tuple(fc.oneof(...options), fc.boolean()).map(([rule, isBan]) => (isBan ? negation(rule) : rule));
+}
+
+/** Counts of a to-many relation's rows, or of those with one of some ids. */
+export function countsOn(kind: 'files' | 'folders'): fc.Arbitrary<Rule> {
+  const fields = RELATIONS[kind].flatMap(([field, , many]) => (many ? [field] : []));
+  const tests = varied(compared([0, 1, 2, 3]));
+  return fc.tuple(fc.constantFrom(...fields), tests, fc.constantFrom(undefined, 3, 30)).map(([field, each, last]) => ({
+    requirement: matching({
+      [field]: last ? is.count<unknown>(each.operator, { id: is.lte(last) }) : is.count(each.operator),
+    }),
+    text: `count of ${field} up to ${last} ${each.text}`,
+    holds: (row) => each.holds(row[field].filter(({ id }: Row) => !last || id <= last).length, row),
+  }));
 }
 
 export function negation(rule: Rule): Rule {

@@ -3,9 +3,9 @@ import type { Database, Dialect } from '../support/databases.js';
 import type { Prefix } from '../support/tables.js';
 import type { Row } from './rows.js';
 
-/** `recursion` is inherit() with no depth, `columns` is is.field(), and `dates` is is.field() on two dates. */
+/** `recursion` is inherit() with no depth, `counts` is is.count() in a list, `columns` is is.field(), and `dates` is is.field() on two dates. */
 export type Feature =
-  'recursion' | 'manyToMany' | 'compositeKeys' | 'json' | 'lists' | 'decimals' | 'columns' | 'dates';
+  'recursion' | 'counts' | 'manyToMany' | 'compositeKeys' | 'json' | 'lists' | 'decimals' | 'columns' | 'dates';
 
 export type Table = 'files' | 'folders';
 

@@ -4,7 +4,7 @@ import { type Connection, mongo, Schema } from 'mongoose';
 import * as authzApi from 'nestjs-authz';
 import { lookupIn, toMongooseFilter } from 'nestjs-authz/mongoose';
 import { files, fileTags, folders, grants, linked, type Row, spaces, tags } from '../drive/rows.js';
-import { rulesOn, walksOn } from '../drive/rules.js';
+import { countsOn, rulesOn, walksOn } from '../drive/rules.js';
 import { allowedIds, authz, filterOf, idsOf, matching, refusal, some } from '../support/rules.js';
 import { DRIVE_RUNS, SEED, WALK_RUNS } from '../support/runs.js';
 
@@ -186,6 +186,24 @@ export function onDrive(connection: () => Connection): void {
         expect({ seed, text, got }).toEqual({ seed, text, got: idsOf(plain.folders.filter(holds) as any) });
       }
     }, 600_000);
+
+    it('counts the documents of a virtual and of an array, and refuses a count in a list', async () => {
+      for (const table of ['folders', 'files'] as const) {
+        for (const { requirement, text, holds } of fc.sample(countsOn(table), {
+          seed: SEED,
+          numRuns: 4,
+          unbiased: true,
+        }))
+          expect({ text, got: await kept(requirement, table) }).toEqual({
+            text,
+            got: idsOf(plain[table].filter(holds) as any),
+          });
+      }
+      const twoTags = matching({ tags: is.count(2) });
+      const error = refusal('UNSUPPORTED_FILTER', /can't (count|join)/);
+      await expect(kept(not(matching({ files: some({ tags: is.count(2) }) })), 'folders')).rejects.toEqual(error);
+      await expect(filterOf(twoTags).then((filter) => toMongooseFilter(filter, models.files))).rejects.toEqual(error);
+    });
 
     it('follows a long chain in no more queries than a short one, in an allow and in a ban', async () => {
       const chain = Array.from({ length: 60 }, (_, index) => ({ id: 1001 + index, parentId: 1000 + index }));

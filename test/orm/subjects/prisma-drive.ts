@@ -11,7 +11,7 @@ export const prismaDrive: DriveSubject = {
   name: 'Prisma',
   prefix: 'exact_',
   softDeletes: false,
-  lacks: (dialect) => (dialect === 'postgres' ? ['recursion'] : ['recursion', 'lists']),
+  lacks: (dialect) => (dialect === 'postgres' ? ['recursion', 'counts'] : ['recursion', 'counts', 'lists']),
   mayRefuse: (dialect) => new RegExp(dialect === 'sqlite' ? `${REFUSALS}|regard to case|literally` : REFUSALS),
   async connect(database) {
     await database.query('CREATE VIEW "_FileToTag" AS SELECT file_id AS "A", tag_id AS "B" FROM exact_file_tags');

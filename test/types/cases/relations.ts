@@ -200,3 +200,18 @@ void authz.check(ReadPage, folder);
 inherit<Folder>('parent', FolderOwner, { until: Restricted });
 // @ts-expect-error a condition is no requirement
 inherit('parent', FolderOwner, { until: { restricted: true } });
+
+export const counts: Condition<Project>[] = [
+  { members: is.count(is.lte(10)) },
+  { members: is.count(0, { userId: 1 }) },
+  { tasks: is.count(is.allOf(is.gte(1), is.lt(5)), { assigneeId: is.null() }) },
+  { members: is.allOf(is.count(is.not(3)), is.some({ userId: 1 })) },
+  // @ts-expect-error a to-one relation has no count
+  { org: is.count(1) },
+  // @ts-expect-error a count is a number
+  { members: is.count(is.lte('10')) },
+  // @ts-expect-error and no column
+  { members: is.count(is.lte(is.field('id'))) },
+  // @ts-expect-error the condition is on the related rows
+  { members: is.count(1, { ownerId: 1 }) },
+];

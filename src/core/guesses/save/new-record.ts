@@ -2,7 +2,7 @@
 // stale, and a sent one forged. Only a lookup can tell a relation from any other object, so without one both are errors.
 import { AuthzError } from '../../errors.js';
 import type { ExtendedFilterNode, Formula, Source } from '../../filters/filter.js';
-import { inFamily, isWalk, partsOf } from '../../filters/kinds.js';
+import { inFamily, isWalk, partsOf, readsMany } from '../../filters/kinds.js';
 import { entryOf } from '../../memoize.js';
 import type { Relations } from '../../tables/lookup.js';
 import { definedKeys, isList, isObject, type Row } from '../../values.js';
@@ -43,7 +43,7 @@ export class NewRecord {
     const { write } = this;
     for (const test of fieldTestsIn(filter)) {
       const { kind, field } = test;
-      if (kind === 'some' && write.isWritten(field)) throw new WrittenRelation(field);
+      if (readsMany(test) && write.isWritten(field)) throw new WrittenRelation(field);
       if (inFamily('relation', test)) throw write.unknowable(`${String(source)} reads the relation '${field}'`);
       if (kind === 'null') this.guard(field);
       const key = kind === 'at' && write.movedKeyOf(field);

@@ -2,7 +2,7 @@
 import { parseCondition } from '../../conditions/parse.js';
 import { AuthzError } from '../../errors.js';
 import type { ExtendedFilterNode, Formula, RelationTest } from '../../filters/filter.js';
-import { inFamily, isWalk, partsOf } from '../../filters/kinds.js';
+import { inFamily, isWalk, partsOf, readsMany } from '../../filters/kinds.js';
 import { anyOf } from '../../filters/logic.js';
 import { isDirect } from '../../tables/fields.js';
 import type { Relations } from '../../tables/lookup.js';
@@ -50,7 +50,7 @@ export class SideEffects {
       return relation !== undefined && (test.field === relation || test.field === name);
     });
     if (keys !== undefined) throw new WrittenRelation(keys);
-    if (test.kind === 'some' && relations.cardinalityOf(test.field, test as RelationTest)) {
+    if (readsMany(test) && relations.cardinalityOf(test.field, test as RelationTest)) {
       const isKnown = (name: string): unknown =>
         table.column(name) ?? table.embedded(name) ?? relations.cardinalityOf(name) ?? table.computed(name)?.keysOf;
       const unknown = names.find((name) => isList(this.changes[name]) && !isKnown(name));
