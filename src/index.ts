@@ -31,6 +31,7 @@ export { not } from './core/requirements/not.js';
 export { or } from './core/requirements/or.js';
 export { withDenial } from './core/requirements/permission.js';
 export { inherit } from './core/requirements/relations/inherit.js';
+export { inheritSome } from './core/requirements/relations/inherit-some.js';
 export { via, viaSome } from './core/requirements/relations/via.js';
 export { withLookup } from './core/requirements/relations/with-lookup.js';
 export { resourceRole } from './core/requirements/resource-role.js';

@@ -25,6 +25,7 @@ const IS_WHOLE: Readonly<Record<ExtendedFilterNode['kind'], (node: Row) => boole
   some: always,
   count: ({ atLeast }) => Number.isSafeInteger(atLeast) && (atLeast as number) > 0,
   inherit: always,
+  inheritSome: ({ rest }) => isList(rest) && rest.every((field) => typeof field === 'string'),
   inheritWhile: always,
   null: always,
   eq: hasValue,

@@ -16,7 +16,7 @@ export type Tree =
   | { op: 'and' | 'or' | 'xor' | 'implies'; operands: Tree[] }
   | { op: 'inheritUntil'; operand: Tree; until: Tree }
   | { op: 'not' | 'permission'; operand: Tree }
-  | { op: 'via' | 'viaSome' | 'inherit'; operand: Tree }
+  | { op: 'via' | 'viaSome' | 'inherit' | 'inheritSome'; operand: Tree }
   | { op: 'withDenial'; operand: Tree; denial: string | null };
 
 export interface Verdict {
@@ -34,6 +34,15 @@ const RELATED = {
   viaSome: (id: number) => [...PARENTS.keys()].filter((other) => PARENTS[other] === id),
   inherit: (id: number, seen: number[] = []): number[] =>
     seen.includes(id) ? [] : [id, ...RELATED.via(id).flatMap((parent) => RELATED.inherit(parent, [...seen, id]))],
+  /** Level by level, along a path that leads to a resource's nephews and its own children: parent, children, children. */
+  inheritSome(id: number): number[] {
+    const reached = [id];
+    for (const each of reached) {
+      const next = RELATED.via(each).flatMap(RELATED.viaSome).flatMap(RELATED.viaSome);
+      reached.push(...next.filter((other) => !reached.includes(other)));
+    }
+    return reached;
+  },
 };
 
 /** `ran` gets the name of each role whose own check runs, however often. */
@@ -47,14 +56,15 @@ export function judge(tree: Tree, id: number, ran: string[] = []): Verdict {
     const allowed = Array.isArray(role.passes) ? role.passes.includes(id) : role.passes;
     return allowed ? { allowed } : { allowed, blamed: role.name, denial: role.denies ? role.name : undefined };
   }
-  if (tree.op === 'via' || tree.op === 'viaSome' || tree.op === 'inherit') {
+  if (tree.op === 'via' || tree.op === 'viaSome' || tree.op === 'inherit' || tree.op === 'inheritSome') {
     let first: Verdict | undefined;
     for (const other of RELATED[tree.op](id)) {
       const inner = judge(tree.operand, other, ran);
       if (inner.allowed) return inner;
       first ??= inner;
     }
-    const name = `${tree.op}('${tree.op === 'viaSome' ? 'children' : 'parent'}')`;
+    const path = { viaSome: "'children'", inheritSome: "['parent', 'children', 'children']" }[tree.op] ?? "'parent'";
+    const name = `${tree.op}(${path})`;
     return { allowed: false, ...first, blamed: first?.blamed ?? name };
   }
   if (tree.op === 'inheritUntil') {

@@ -8,7 +8,7 @@ import { judge, PARENTS, type Tree } from './reference.js';
 import { build, IDS, trees } from './trees.js';
 
 const options = seeded(4101, 150, 3000);
-const relations = ['via', 'viaSome', 'inherit', 'inheritUntil'];
+const relations = ['via', 'viaSome', 'inherit', 'inheritUntil', 'inheritSome'];
 const filterable = ['caller', 'where', 'where'];
 const { bare, loaded, lookup, queries } = folders(PARENTS);
 const allowed = (tree: Tree) => IDS.filter((id) => judge(tree, id).allowed);

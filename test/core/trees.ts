@@ -1,6 +1,19 @@
 // Random requirements, each as a tree for the reference and as the real thing.
 import fc from 'fast-check';
-import { and, combine, inherit, is, not, or, Permission, via, viaSome, withDenial, xor } from 'nestjs-authz';
+import {
+  and,
+  combine,
+  inherit,
+  inheritSome,
+  is,
+  not,
+  or,
+  Permission,
+  via,
+  viaSome,
+  withDenial,
+  xor,
+} from 'nestjs-authz';
 import { of } from 'rxjs';
 import { callerRole, resourceRole, subclass } from '../support/roles.js';
 import { PARENTS, type RoleSpec, type Tree } from './reference.js';
@@ -78,6 +91,7 @@ export function build(tree: Tree, ran: string[], built = new Map()): any {
     const operand = inner(tree.operand);
     if (tree.op === 'withDenial') return withDenial(operand, () => (tree.denial ? new Error(tree.denial) : undefined));
     if (tree.op === 'inheritUntil') return inherit('parent', operand, { until: inner(tree.until) });
+    if (tree.op === 'inheritSome') return inheritSome(['parent', 'children', 'children'], operand);
     if (tree.op === 'viaSome') return viaSome('children', operand);
     if (tree.op === 'via' || tree.op === 'inherit') return { via, inherit }[tree.op]('parent', operand);
     return tree.op === 'not' ? not(operand) : new (subclass(Permission, 'Named', { role: () => operand }))();

@@ -1,5 +1,5 @@
 // Writes whose save would store another row than the new state shows. Each is judged by the table afterwards.
-import { anyone, fieldRules, inherit, is, not, or, via, withLookup } from 'nestjs-authz';
+import { anyone, fieldRules, inherit, inheritSome, is, not, or, via, withLookup } from 'nestjs-authz';
 import { lookupIn } from 'nestjs-authz/typeorm';
 import { DataSource, EntitySchema } from 'typeorm';
 import { failure, misuse, where } from '../support/roles.js';
@@ -111,6 +111,10 @@ describe('a list of keys beside a rule on a to-many relation', () => {
 });
 
 describe('a move within a tree', () => {
+  it('is refused under inheritSome(), whose path may come back to the record', async () => {
+    expect(await refusedKeys(update('Shelf', 3, inheritSome(['parent'], Mine), { parentId: 6 }))).toEqual(['parentId']);
+  });
+
   it.each([
     ['at any depth', inherit('parent', Mine)],
     ['with an until', inherit('parent', Mine, { until: where({ id: 99 }) })],

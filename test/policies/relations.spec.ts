@@ -1,6 +1,18 @@
 // Relations, lookups and the operators for real columns, inside policies and around their questions.
 import { Types } from 'mongoose';
-import { and, decimal, inherit, is, not, resourceRole, role, via, viaSome, withLookup } from 'nestjs-authz';
+import {
+  and,
+  decimal,
+  inherit,
+  inheritSome,
+  is,
+  not,
+  resourceRole,
+  role,
+  via,
+  viaSome,
+  withLookup,
+} from 'nestjs-authz';
 import { lookupIn, toFindWhere } from 'nestjs-authz/typeorm';
 import initSqlJs from 'sql.js';
 import { DataSource, EntitySchema } from 'typeorm';
@@ -79,6 +91,7 @@ const SharedWith: any = viaSome(
   'shares',
   resourceRole<any>('Mine', ({ user }: any) => ({ userId: user.id })),
 );
+const Third: any = resourceRole<any>('Third', { id: 3 });
 const inFiles = () => lookupIn(source.getRepository(File));
 
 describe.each([
@@ -106,6 +119,9 @@ describe.each([
     ['via', (read) => via('folder', read), [1, 4]],
     ['inherit', (read) => via('folder', inherit('parent', read)), [1, 2, 3, 4]],
     ['inherit with a depth', (read) => via('folder', inherit('parent', read, { depth: 1 })), [1, 2, 4]],
+    ['inherit with until', (read) => via('folder', inherit('parent', read, { until: Third })), [1, 2, 4]],
+    ['until', (read) => via('folder', inherit('parent', not(Third), { until: not(read) })), [1, 2, 4, 5]],
+    ['inheritSome', (read) => via('folder', inheritSome(['shares', 'folder'], read)), [1, 4]],
     ['not', (read) => not(via('folder', inherit('parent', read))), [5, 6]],
   ])(
     'gives one answer inside %s on loaded records, in SQL, and looked up from bare rows',

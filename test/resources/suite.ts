@@ -6,6 +6,7 @@ import { concurrentWrites } from './suites/concurrency.js';
 import { countedWrites } from './suites/counts.js';
 import { randomCalls } from './suites/random.js';
 import { reads } from './suites/reads.js';
+import { walksInRules } from './suites/walks.js';
 import { writes } from './suites/writes.js';
 import { trackerResources } from './rules.js';
 import { dump, SEED, sqlStore, type Store, type Tracker, type TrackerSubject } from './tracker.js';
@@ -85,6 +86,7 @@ export function resourceSuite<D>(
   writes(bed);
   concurrentWrites(bed);
   countedWrites(bed);
+  walksInRules(bed);
   randomCalls(bed);
   return bed;
 }

@@ -39,7 +39,8 @@ export function reduceOnRow(part: Formula, source: Source, row: RowTests): Formu
   switch (part.kind) {
     case 'inherit':
     case 'inheritWhile':
-      return reduce(unfolded(part as Formula & { kind: WalkKind }));
+    case 'inheritSome':
+      return reduce(unfolded(part as Formula & { kind: WalkKind }, row.relations.table));
     case 'related':
     case 'some':
     case 'count':

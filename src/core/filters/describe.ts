@@ -39,6 +39,8 @@ export function describeFormula(formula: Formula): string {
       return `itself or some ${formula.field} above has (${describeFormula(formula.filter)})`;
     case 'inheritWhile':
       return `${describeFormula({ ...formula, kind: 'inherit' })} while (${describeFormula(formula.while)})`;
+    case 'inheritSome':
+      return `itself or any along ${[formula.field, ...formula.rest].join('.')} has (${describeFormula(formula.filter)})`;
     case 'related':
       return `${formula.field} ${formula.filter.kind === 'all' ? 'is there' : `has (${describeFormula(formula.filter)})`}`;
     case 'count':

@@ -88,6 +88,13 @@ export type ExtendedFilterNode =
       readonly filter: ExtendedFilterNode;
       readonly while: ExtendedFilterNode;
     }
+  /** The row itself matches `filter`, or one that is reached by following `field` and then `rest`, once or more often. */
+  | {
+      readonly kind: 'inheritSome';
+      readonly field: string;
+      readonly rest: readonly string[];
+      readonly filter: ExtendedFilterNode;
+    }
   /** The to-many relation has this many rows that match `filter`, or more. `atLeast` is a whole number from 1. */
   | { readonly kind: 'count'; readonly field: string; readonly filter: ExtendedFilterNode; readonly atLeast: number };
 
@@ -112,6 +119,7 @@ export type Formula =
   | { readonly kind: 'not'; readonly operand: Formula }
   | { readonly kind: 'related' | 'some' | 'inherit'; readonly field: string; readonly filter: Formula }
   | { readonly kind: 'inheritWhile'; readonly field: string; readonly filter: Formula; readonly while: Formula }
+  | { readonly kind: 'inheritSome'; readonly field: string; readonly rest: readonly string[]; readonly filter: Formula }
   | { readonly kind: 'count'; readonly field: string; readonly filter: Formula; readonly atLeast: number }
   | Unfilterable
   /** A question that the database will answer later in the decision. */

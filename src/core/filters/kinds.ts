@@ -44,6 +44,7 @@ const KINDS = {
   some: RELATION,
   inherit: { ...RELATION, walks: true },
   inheritWhile: { ...leaf('relation'), parts: (node) => [node.filter, node.while], walks: true },
+  inheritSome: { ...RELATION, walks: true },
   count: { ...leaf('relation'), parts: RELATION.parts },
   eq: { ...leaf('comparison'), merges: () => 'values' },
   lt: leaf('comparison'),

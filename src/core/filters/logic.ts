@@ -81,6 +81,7 @@ export function mapParts(formula: Formula, replace: (part: Formula) => Formula):
     case 'some':
     case 'count':
     case 'inherit':
+    case 'inheritSome':
       return withFilter(formula, replace(formula.filter));
     case 'inheritWhile':
       return inherited(formula.field, replace(formula.filter), replace(formula.while));

@@ -9,7 +9,9 @@ export type Matcher = (record: Row) => boolean;
 export type Junction = Extract<ExtendedFilterNode, { operands: unknown }>;
 export type FieldNode = Extract<ExtendedFilterNode, { field: string }>;
 /** The nodes on relations that the JSON form has no kind for. */
-export type ServerRelation = Extract<ExtendedFilterNode, { kind: 'inheritWhile' | 'count' }>;
+export type ServerRelation = Extract<ExtendedFilterNode, { kind: 'inheritWhile' | 'inheritSome' | 'count' }>;
+/** The nodes that no snapshot holds. */
+type ServerNode = ServerRelation | Extract<FieldTest, { kind: 'field' }>;
 
 /** How a matcher gets at a record. */
 export interface FieldReader {
@@ -23,10 +25,8 @@ export interface FieldReader {
   isLoaded(value: unknown): boolean;
   /** A quicker way to join the matchers of an `and` or an `or`. */
   join?(node: Junction, operands: readonly Matcher[]): Matcher;
-  /** The matcher of `is.field()`, which no snapshot holds. */
-  twoFields?(node: Extract<FieldTest, { kind: 'field' }>): Matcher;
-  /** The matcher of the nodes on relations that no snapshot holds. */
-  follow?(node: ServerRelation): Matcher;
+  /** The matcher of a node that no snapshot holds, and otherwise nothing. The browser is spared even their names. */
+  onServer?(node: ExtendedFilterNode): Matcher | undefined;
   /** Throws if two strings may not be ordered as text, which gave `result`. */
   checkOrder?(node: FieldNode, left: string, right: string, holds: (sign: number) => boolean, result: boolean): void;
 }
@@ -46,7 +46,10 @@ const HOLDS: Readonly<Record<Comparator, (sign: number) => boolean>> = {
  * Turns a filter into a test of records. Every operand is tried, so that a field that was not selected is an error
  * on the first record, not only on the one whose data happens to reach it.
  */
-export function matcherWith(node: ExtendedFilterNode, reader: FieldReader): Matcher {
+export function matcherWith(given: ExtendedFilterNode, reader: FieldReader): Matcher {
+  const own = reader.onServer?.(given);
+  if (own) return own;
+  const node = given as Exclude<ExtendedFilterNode, ServerNode>;
   switch (node.kind) {
     case 'all':
     case 'none':
@@ -79,11 +82,6 @@ export function matcherWith(node: ExtendedFilterNode, reader: FieldReader): Matc
         return false;
       };
     }
-    case 'inheritWhile':
-    case 'count':
-      return reader.follow!(node);
-    case 'field':
-      return reader.twoFields!(node);
   }
   // `testOf` takes only the kinds that it knows, so a new one does not compile here.
   const test = testOf(node, reader);

@@ -25,6 +25,7 @@ function write(node: ExtendedFilterNode): JsonNode {
     case 'inherit':
       return { kind: node.kind, field: node.field, filter: write(node.filter) };
     case 'inheritWhile':
+    case 'inheritSome':
     case 'count':
       throw new AuthzError('NOT_FILTERABLE', `A rule can't be written as JSON: ${lackOfForm(node)}`);
   }
@@ -32,6 +33,7 @@ function write(node: ExtendedFilterNode): JsonNode {
 
 const FORMLESS: Readonly<Record<ServerRelation['kind'], string>> = {
   inheritWhile: 'inherit() with until',
+  inheritSome: 'inheritSome()',
   count: 'is.count()',
 };
 

@@ -4,14 +4,7 @@ import { typeOfValue } from '../filters/comparison.js';
 import { digitsOf, isDecimalObject, objectIdOf } from '../filters/digits.js';
 import type { ExtendedFilterNode, Source } from '../filters/filter.js';
 import { inFamily, isValueTest, isWalk, valuesOf } from '../filters/kinds.js';
-import {
-  compare,
-  type FieldNode,
-  type FieldReader,
-  type Matcher,
-  matcherWith,
-  type ServerRelation,
-} from '../filters/matcher.js';
+import { compare, type FieldNode, type FieldReader, type Matcher, matcherWith } from '../filters/matcher.js';
 import { orderOfReadings, readingOf } from '../filters/text-order.js';
 import {
   dataKeysOf,
@@ -27,7 +20,7 @@ import {
 } from '../guesses/index.js';
 import { isDate, isList, isObject, isPending, isPlainObject, isThenable, type Row } from '../values.js';
 import { joinPlainly } from './plain-equality.js';
-import { relationMatcher } from './relation-matchers.js';
+import { isServerRelation, relationMatcher } from './relation-matchers.js';
 
 const LOOKUP =
   "Load the relation, or let the database judge it with withLookup() and a lookup in the resource's own table.";
@@ -76,17 +69,18 @@ export class RecordReader implements FieldReader {
     return typeOfValue(value) !== undefined || (isObject(value) && !isPending(value) && !isDate(value));
   }
 
-  twoFields(node: Extract<FieldNode, { kind: 'field' }>): Matcher {
+  onServer(node: ExtendedFilterNode): Matcher | undefined {
+    if (node.kind === 'field') return this.twoFields(node);
+    return isServerRelation(node) ? relationMatcher(node, this) : undefined;
+  }
+
+  private twoFields(node: Extract<FieldNode, { kind: 'field' }>): Matcher {
     return (record) => {
       const [left, right] = [this.read(record, node), this.read(record, { ...node, field: node.other })];
       const result = left !== null && right !== null && compare(node, node.comparator, left, right, this);
       if (result === undefined) throw this.mismatch(node, left);
       return result;
     };
-  }
-
-  follow(node: ServerRelation): Matcher {
-    return relationMatcher(node, this);
   }
 
   checkOrder(node: FieldNode, left: string, right: string, holds: (sign: number) => boolean, result: boolean): void {
@@ -146,11 +140,13 @@ function testedHow(node: FieldNode): string {
   if (inFamily('digits', node)) return node.kind === 'decimal' ? 'with a decimal' : 'with an ObjectId';
   if (isValueTest(node)) return `with ${kindOf(valuesOf(node)[0])}`;
   if (node.kind === 'field') return `with '${node.other}'`;
+  if (node.kind === 'inheritSome') return 'by inheritSome()';
   return isWalk(node) ? 'by inherit()' : `by is.${node.kind}()`;
 }
 
 function remedy(node: FieldNode, actual: unknown): string {
   if (isThenable(actual)) return `That is a lazy relation, which a check does not await. Make it eager. ${LOOKUP}`;
+  if (node.kind === 'inheritSome') return 'It reads a loaded row, or an array of them.';
   if (inFamily('relation', node)) return RELATIONS;
   if (node.kind === 'null') return 'Give the field a loaded, valid value, or null.';
   if (node.kind === 'has') return 'is.has() reads an array whose items have the type of the value.';

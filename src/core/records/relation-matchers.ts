@@ -1,5 +1,5 @@
 // Tests loaded records against the nodes on relations that no snapshot holds, so that the browser's client need not.
-import { ALL } from '../filters/filter.js';
+import { ALL, type ExtendedFilterNode } from '../filters/filter.js';
 import {
   type FieldNode,
   type FieldReader,
@@ -10,16 +10,37 @@ import {
 } from '../filters/matcher.js';
 import { isList, type Row } from '../values.js';
 
+const KINDS: Readonly<Record<ServerRelation['kind'], true>> = { inheritWhile: true, inheritSome: true, count: true };
+
+export function isServerRelation(node: ExtendedFilterNode): node is ServerRelation {
+  return Object.hasOwn(KINDS, node.kind);
+}
+
 export function relationMatcher(node: ServerRelation, reader: FieldReader): Matcher {
   const matches = matcherWith(node.filter, reader);
   switch (node.kind) {
     case 'count':
       return (record) => rowsIn(reader.read(record, node) ?? [], node, reader).filter(matches).length >= node.atLeast;
+    case 'inheritSome':
+      return walking(matches, along([node.field, ...node.rest], reader));
     case 'inheritWhile': {
       const [goesOn, step] = [matcherWith(node.while, reader), { ...node, filter: ALL }];
       return walking(matches, (row) => (goesOn(row) ? relatedRows(row, step, reader) : []));
     }
   }
+}
+
+/** Gives the loaded rows that a path leads to from a row. Each of its relations may be to-one or to-many. */
+export function along(path: readonly string[], reader: FieldReader): (row: Row) => readonly Row[] {
+  const steps = path.map((field) => ({ kind: 'inheritSome', field, rest: [], filter: ALL }) as const);
+  const follow = (rows: readonly Row[], step: FieldNode): Row[] => {
+    const related = rows.flatMap((row) => {
+      const held = reader.read(row, step) ?? [];
+      return rowsIn(isList(held) ? held : [held], step, reader);
+    });
+    return [...new Set(related)];
+  };
+  return (row) => steps.reduce(follow, [row]);
 }
 
 /** The rows of a loaded to-many relation. */

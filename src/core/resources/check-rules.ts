@@ -11,6 +11,7 @@ import { WHERE_ROLE } from '../requirements/roles.js';
 import { assertExpected } from '../tables/expected-tables.js';
 import { columnOf, relationOf } from '../tables/fields.js';
 import type { Table } from '../tables/table.js';
+import { stepsOf } from '../tables/walks.js';
 import { requirementsOf } from './actions.js';
 import type { Declaration } from './declaration.js';
 
@@ -58,7 +59,7 @@ export function checkNodes(roots: readonly Node[], table: Table, what: string): 
     if (node.kind === WHERE_ROLE && node.data) checkFilter(node.data as Formula, rows);
     const step = node.kind.operands === 'related' ? (node.data as RelationRequirement).filter(STEP) : undefined;
     if (step) checkFilter(step, rows);
-    const inner = step ? follow(rows, (node.data as RelationRequirement).field) : rows;
+    const inner = step && step.kind !== 'inheritSome' ? follow(rows, (node.data as RelationRequirement).field) : rows;
     const innerOwner = node.table ? `The resource of ${node.table.name}` : owner;
     if (inner) for (const operand of node.operands) visit(operand, inner, innerOwner);
   };
@@ -78,7 +79,10 @@ export function checkNodes(roots: readonly Node[], table: Table, what: string): 
 const STEP: Formula = { kind: 'pending', name: 'a related row' };
 
 function checkFilter(filter: Formula, table: Table): void {
-  if (inFamily('relation', filter)) {
+  if (filter.kind === 'inheritSome') {
+    stepsOf(table, [filter.field, ...filter.rest]);
+    checkFilter(filter.filter, table);
+  } else if (inFamily('relation', filter)) {
     if (!table.embedded(filter.field) && !table.column(filter.field)?.type.kind.includes('json')) {
       relationOf(table, filter.field, readsMany(filter));
     }

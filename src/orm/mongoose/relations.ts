@@ -15,7 +15,7 @@ import { Finder } from './finder.js';
 import { Join, textOf } from './join.js';
 import { isModel, type Model, shareCollection } from './model.js';
 import { MongooseTable, type Reference, tableOfModel } from './table.js';
-import { needsDepth, relatedIn } from './translate.js';
+import { cannotSpread, needsDepth, relatedIn } from './translate.js';
 
 const SOURCE = 'withLookup()';
 const reader = new RecordReader(SOURCE);
@@ -94,6 +94,8 @@ function followsReference(node: ExtendedFilterNode, table: MongooseTable): boole
   if (isFieldTest(node)) return node.kind === 'null' && table.relation(node.field)?.isVirtual === true;
   if (!inFamily('relation', node)) return partsOf(node).some((part) => followsReference(part as typeof node, table));
   const embedded = table.embedded(node.field);
+  // The path may go on from an embedded object to a reference.
+  if (embedded && node.kind === 'inheritSome' && node.rest.length > 0) return true;
   if (!embedded) return table.relation(node.field) !== undefined;
   return partsOf(node).some((part) => followsReference(part as typeof node, embedded));
 }
@@ -119,6 +121,8 @@ async function judge(
       for (const operand of node.operands) answers.push(await judge(operand, rows, table, finder));
       return rows.map((_, index) => answers[node.kind === 'and' ? 'every' : 'some']((each) => each[index]));
     }
+    case 'inheritSome':
+      throw cannotSpread(`${table.name}.${node.field}`);
     case 'inherit':
     case 'inheritWhile':
       relatedIn(table, node.field, false);

@@ -31,6 +31,8 @@ export function translate(node: ExtendedFilterNode, table: MongooseTable, follow
     }
     case 'not':
       return not(translate(node.operand, table, follow, !ifUnsure));
+    case 'inheritSome':
+      return follow(node, arrayOfPeers(node, table), table, ifUnsure);
     case 'related':
     case 'some':
     case 'count':
@@ -85,6 +87,24 @@ function withDefault(query: Query, node: FieldTest | RelationNode, column: Mongo
 
 export function needsDepth(label: string): AuthzError {
   return new AuthzError('UNSUPPORTED_FILTER', `A query can't follow ${label} to any depth. Give inherit() a depth.`);
+}
+
+/** `$graphLookup` stays in one collection, and a walk knows a document by the key that others store of it. */
+function arrayOfPeers(
+  { field, rest }: Extract<RelationNode, { kind: 'inheritSome' }>,
+  table: MongooseTable,
+): Reference {
+  const related = relatedIn(table, field, table.related(field)?.many ?? true);
+  if (related instanceof MongooseTable || related.isVirtual || rest.length > 0)
+    throw cannotSpread(`${table.name}.${field}`);
+  return related;
+}
+
+export function cannotSpread(label: string): AuthzError {
+  return new AuthzError(
+    'UNSUPPORTED_FILTER',
+    `inheritSome() can't follow ${label}. With Mongoose its path must be one array of refs to the same model. Store the ids there.`,
+  );
 }
 
 export function cannotCount(label: string): AuthzError {

@@ -35,6 +35,12 @@ export function translate(node: ExtendedFilterNode, table: PrismaTable, negated:
       const matching = inner !== false && { [node.field]: { is: inner === true ? {} : inner } };
       return negated ? join('OR', [{ [node.field]: { isNot: {} } }, matching]) : matching;
     }
+    case 'inheritSome':
+      throw new AuthzError(
+        'UNSUPPORTED_FILTER',
+        `Prisma has no recursive query, so it can't say inheritSome() along ${table.name}.${node.field}. Nest viaSome() as ` +
+          'deep as the data can go, or store each pair that is reached in a table of its own and follow that.',
+      );
     case 'inherit':
     case 'inheritWhile':
       throw new AuthzError(

@@ -49,7 +49,8 @@ export function judge(node: ExtendedFilterNode, table: Table, holder: Row, path:
       return inner({ kind: 'not', operand: { kind: 'related', field: node.field, filter: ALL } });
     case 'inherit':
     case 'inheritWhile':
-      return inner(unfolded(node));
+    case 'inheritSome':
+      return inner(unfolded(node, table));
     case 'related':
     case 'some':
     case 'count': {

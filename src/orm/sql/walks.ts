@@ -6,21 +6,38 @@ import type { DialectName } from './dialects.js';
 import { type Fragment, separated, untrue } from './fragment.js';
 import { AliasedTable, both, equal, isIn, type Position, type Rows, rowsOf, select } from './rows.js';
 
-/** Asks whether `entry` leads to a row that passes, or that has an ancestor along `parent` which does. */
-export interface Walk<S> {
+/** What every recursive query needs. */
+export interface Recursion<S> {
   readonly dialect: DialectName;
+  readonly depth: number;
+  passes(position: Position<S>): Fragment<S>;
+  /** The tables that the walk reads, known once its conditions have been written. A walk inside another leaves its own to that one. */
+  reads(): readonly AliasedTable<S>[];
+}
+
+/** Asks whether `entry` leads to a row that passes, or that has an ancestor along `parent` which does. */
+export interface Walk<S> extends Recursion<S> {
   readonly entry: Relation;
   /** The asking row's side of the links of `entry`. */
   readonly own: readonly Fragment<S>[];
   readonly parent: Relation;
   /** The table of the tree, under the alias of `depth`. */
   readonly table: AliasedTable<S>;
-  readonly depth: number;
-  passes(position: Position<S>): Fragment<S>;
   /** What a row must meet for the walk to go on to its parent, if anything. */
   readonly goesOn?: (position: Position<S>) => Fragment<S>;
-  /** The tables that the walk reads, known once its conditions have been written. A walk inside another leaves its own to that one. */
-  reads(): readonly AliasedTable<S>[];
+}
+
+/** A set of keys that grows from those of the `passing` rows. */
+export interface Descent<S> {
+  readonly own: readonly Fragment<S>[];
+  /** The columns that the set holds. */
+  readonly carried: readonly Fragment<S>[];
+  /** The places among them of those that `own` is compared with, and of those that lead to more rows. */
+  readonly asked: readonly number[];
+  readonly followed: readonly number[];
+  readonly passing: Rows<S>;
+  /** The rows that lead to these `followed` columns of the set. */
+  childrenOf(set: string, columns: readonly string[]): Rows<S>;
 }
 
 const TOO_DEEP = 'nestjs-authz: the tree is too deep for inherit(). Raise max_recursive_iterations';
@@ -33,38 +50,52 @@ const UNLIMITED_IN_MYSQL = '/*+ SET_VAR(cte_max_recursion_depth = 4294967295) */
 
 /** For a list: from the rows that pass down to their descendants, once for the whole query. */
 export function walkDown<S>(walk: Walk<S>): Fragment<S> {
-  const { dialect, entry, parent, table, depth } = walk;
+  const { dialect, entry, own, parent, table, depth } = walk;
   const keys = [...new Set([...parent.links, ...entry.links].map(([, related]) => related))];
-  const carried = keys.map((column) => table.sql(column));
-  const columnsOf = (set: string, { links }: Relation): string[] =>
-    links.map(([, related]) => `${set}.${aliasFor(`k${keys.indexOf(related)}`)}`);
+  const placesOf = ({ links }: Relation): number[] => links.map(([, related]) => keys.indexOf(related));
   const scope = table.scope();
   const inherits = walk.goesOn ? [walk.goesOn({ source: table, depth })] : [];
-  const childrenOf = (set: string): Rows<S> => ({
-    from: [joined(dialect, set, table)],
-    where: [...equal(table.side(parent.links, 'near'), columnsOf(set, parent)), ...scope, ...inherits],
+  return isInDescent(walk, {
+    own,
+    carried: keys.map((column) => table.sql(column)),
+    asked: placesOf(entry),
+    followed: placesOf(parent),
+    passing: { from: [table.from], where: [...scope, walk.passes({ source: table, depth })] },
+    childrenOf: (set, columns) => ({
+      from: [joined(dialect, set, table)],
+      where: [...equal(table.side(parent.links, 'near'), columns), ...scope, ...inherits],
+    }),
   });
-  const all = (set: string, relation: Relation): Fragment<S> =>
-    select<S>(columnsOf(set, relation), { from: [set], where: [] });
+}
+
+/** Whether `own` is among the keys that the set comes to hold. */
+export function isInDescent<S>(walk: Recursion<S>, descent: Descent<S>): Fragment<S> {
+  const { dialect, depth } = walk;
+  const { own, carried, asked, followed, passing } = descent;
+  const columnsOf = (set: string, places: readonly number[]): string[] =>
+    places.map((place) => `${set}.${aliasFor(`k${place}`)}`);
+  const inRow = (places: readonly number[]): Fragment<S>[] => places.map((place) => carried[place]!);
+  const childrenOf = (set: string): Rows<S> => descent.childrenOf(set, columnsOf(set, followed));
+  const all = (set: string, places: readonly number[]): Fragment<S> =>
+    select<S>(columnsOf(set, places), { from: [set], where: [] });
 
   const descend = (set: string, first: Fragment<S>): Fragment<S> =>
     recursive(
       set,
-      keys.map((_, index) => aliasFor(`k${index}`)),
+      carried.map((_, index) => aliasFor(`k${index}`)),
       first,
       select(carried, childrenOf(set)),
     );
 
   const setOf = (name: string): string => `${aliasAt(depth)}_${name}`;
   const [near, far, farther, found] = [setOf('near'), setOf('far'), setOf('farther'), setOf('found')];
-  const passing = { from: [table.from], where: [...scope, walk.passes({ source: table, depth })] };
   const start = ['WITH RECURSIVE ', descend(near, select(unlimited(dialect, carried), passing))];
-  if (dialect !== 'mysql') return isIn(walk.own, [start, ' ', all(near, entry)]);
+  if (dialect !== 'mysql') return isIn(own, [start, ' ', all(near, asked)]);
 
   // MariaDB ends a recursion after max_recursive_iterations rounds, 1,000 by default, with no error, and a condition
   // can't change that. So two more take up the children that it left, if any, and what even they leave is an error.
   // A fourth is not worth it: the time to prepare a query grows steeply with their number.
-  const isLeft = (set: string): Fragment<S> => untrue(isIn(table.side(parent.links, 'far'), all(set, parent)));
+  const isLeft = (set: string): Fragment<S> => untrue(isIn(inRow(followed), all(set, followed)));
   const more = [
     descend(far, select(carried, childrenOf(near), isLeft(near))),
     descend(farther, `SELECT * FROM ${far}`),
@@ -74,13 +105,13 @@ export function walkDown<S>(walk: Walk<S>): Fragment<S> {
   // The links are tested here again, since the database may try the conditions of a WHERE in any order.
   const last = childrenOf(farther);
   const fail = ['CASE WHEN ', separated([...last.where, isLeft(farther)], ' AND '), ' THEN ', overflow, ' END > 0'];
-  const parts = [all(near, entry), all(farther, entry), select(table.side(entry.links, 'far'), last, fail)];
+  const parts = [all(near, asked), all(farther, asked), select(inRow(asked), last, fail)];
   const whole = [`${found} AS (`, separated(parts, ' UNION ALL '), ')'];
   // MySQL needs none of that, and loses its temporary tables when such walks are nested. Only it reads this comment,
   // which makes the last set's name an alias of the first.
   const rows = beforeWrites(near, `/*!80000 ${near} AS */ ${found}`, walk.reads());
-  const query = select<S>(columnsOf(found, entry), rows);
-  return isIn(walk.own, [separated([start, ...more, whole], ', '), ' ', query]);
+  const query = select<S>(columnsOf(found, asked), rows);
+  return isIn(own, [separated([start, ...more, whole], ', '), ' ', query]);
 }
 
 /**
@@ -147,16 +178,21 @@ function beforeWrites<S>(set: string, from: string, tables: readonly AliasedTabl
 }
 
 /** The columns of the SELECT that starts a walk. */
-function unlimited<S>(dialect: DialectName, columns: readonly Fragment<S>[]): Fragment<S>[] {
+export function unlimited<S>(dialect: DialectName, columns: readonly Fragment<S>[]): Fragment<S>[] {
   return [[dialect === 'mysql' ? UNLIMITED_IN_MYSQL : '', separated(columns, ', ')]];
 }
 
-function recursive<S>(name: string, columns: readonly string[], first: Fragment<S>, step: Fragment<S>): Fragment<S> {
+export function recursive<S>(
+  name: string,
+  columns: readonly string[],
+  first: Fragment<S>,
+  step: Fragment<S>,
+): Fragment<S> {
   return [`${name} (${columns.join(', ')}) AS (`, first, ' UNION ', step, ')'];
 }
 
 /** Puts the set first. With no statistics on it, MariaDB and SQLite may scan the table in each round. */
-function joined<S>(dialect: DialectName, set: string, ...tables: AliasedTable<S>[]): Fragment<S> {
+export function joined<S>(dialect: DialectName, set: string, ...tables: AliasedTable<S>[]): Fragment<S> {
   return separated<S>(
     [set, ...tables.map(({ from }) => from)],
     dialect === 'mysql' ? ' STRAIGHT_JOIN ' : ' CROSS JOIN ',

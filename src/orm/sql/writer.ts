@@ -3,19 +3,21 @@ import { ALL, type ExtendedFilterNode, type FieldTest } from '../../core/filters
 import { isFieldTest, isValueTest, readsMany, rowsNeededBy } from '../../core/filters/kinds.js';
 import { columnOf, isDirect, relationOf } from '../../core/tables/fields.js';
 import type { Links, Relation, Table } from '../../core/tables/table.js';
-import { unfolded } from '../../core/tables/walks.js';
+import { notBack, stepsOf, unfolded } from '../../core/tables/walks.js';
 import { inexact } from '../comparison.js';
 import type { SqlAdapter } from './adapter.js';
 import { aliasAt } from './aliases.js';
 import { assemble, chain, constant, type Fragment, separated, untrue } from './fragment.js';
+import { spreadFrom, spreadTo } from './graphs.js';
 import { JsonWriter } from './json.js';
 import { listTest } from './lists.js';
 import { AliasedTable, both, type Position, rowsOf, select } from './rows.js';
 import { compareColumns } from './two-columns.js';
 import { type Operand, valueTest } from './values.js';
-import { walkDown, walkUp } from './walks.js';
+import { type Recursion, walkDown, walkUp } from './walks.js';
 
 type Inherit = Extract<ExtendedFilterNode, { kind: 'inherit' | 'inheritWhile' }>;
+type InheritSome = Extract<ExtendedFilterNode, { kind: 'inheritSome' }>;
 
 /**
  * PostgreSQL plans an EXISTS under an OR twice, and so all that is inside it. OFFSET 0 stops that, for a subquery that
@@ -69,10 +71,8 @@ export class SqlWriter<S> {
         return negated ? untrue(walk) : walk;
       }
     }
-    const source = new AliasedTable(adapter, target, aliasAt(depth), relation);
+    const source = this.reading(new AliasedTable(adapter, target, aliasAt(depth), relation));
     const rows = rowsOf(relation, source, own);
-    this.walked?.set(target.name, source);
-    if (junction) this.walked?.set(junction.table.name, source.junction()!);
     const beside = this.deepest;
     this.deepest = depth;
     const reach = position.reach && both(position.reach, rows);
@@ -143,7 +143,9 @@ export class SqlWriter<S> {
       case 'inherit':
       case 'inheritWhile':
         parentOf(table, node);
-        return this.condition(unfolded(node), position, negated);
+        return this.condition(unfolded(node, table), position, negated);
+      case 'inheritSome':
+        return this.inheritSome(node, position, negated);
     }
   }
 
@@ -182,6 +184,41 @@ export class SqlWriter<S> {
     };
   }
 
+  private inheritSome(node: InheritSome, position: Position<S>, negated: boolean): Fragment<S> {
+    const { source } = position;
+    const path = [node.field, ...node.rest];
+    const round = (table: Table): Relation[] => stepsOf(table, path).map(({ relation }) => relation);
+    const first = round(source.table);
+    const second = round(first.at(-1)!.target);
+    const areSame = (some: Relation[], others: Relation[]): boolean => some.every((each, at) => each === others[at]);
+    if (!areSame(first, second)) {
+      // The row may be of a subclass, or in another schema. Or else each round describes the same tables anew.
+      if (areSame(second, round(second.at(-1)!.target)))
+        return this.condition(unfolded(node, source.table), position, negated);
+      if (!first.every((each, at) => this.areAlike(each, second[at]!))) throw notBack(source.table, path);
+    }
+    const own = source.side(first[0]!.links, 'near');
+    const walk = this.walking(node, position, (start) => {
+      const tables = first.map((relation, at) => {
+        const alias = aliasAt(start.depth) + (at === first.length - 1 ? '' : `_step${at}`);
+        return this.reading(new AliasedTable(this.adapter, relation.target, alias, relation));
+      });
+      const graph = { ...start, own, steps: first, tables, again: second[0]! };
+      return position.reach ? spreadFrom(graph, position.reach, this.paths) : spreadTo(graph);
+    });
+    return chain(
+      [this.condition(node.filter, position, negated), negated ? untrue(walk) : walk],
+      negated ? ' AND ' : ' OR ',
+    );
+  }
+
+  private areAlike(one: Relation, other: Relation): boolean {
+    const { adapter } = this;
+    const shape = ({ target, links, junction }: Relation): string =>
+      String([target.name, namesIn(links), junction?.table.name, junction && namesIn(junction.links)]);
+    return shape(one) === shape(other) && adapter.scopeOf?.(one) === adapter.scopeOf?.(other);
+  }
+
   private walk(
     entry: Relation,
     own: readonly Fragment<S>[],
@@ -189,32 +226,44 @@ export class SqlWriter<S> {
     node: Inherit,
     position: Position<S>,
   ): Fragment<S> {
+    return this.walking(node, position, (start) => {
+      const table = this.reading(new AliasedTable(this.adapter, parent.target, aliasAt(start.depth), parent));
+      const goesOn = node.kind === 'inherit' ? undefined : (at: Position<S>) => this.condition(node.while, at, false);
+      const walk = { ...start, entry, own, parent, table, goesOn };
+      return position.reach ? walkUp(walk, position.reach, this.paths) : walkDown(walk);
+    });
+  }
+
+  private walking(
+    node: Inherit | InheritSome,
+    position: Position<S>,
+    write: (start: Recursion<S>) => Fragment<S>,
+  ): Fragment<S> {
     const dialect = this.adapter.dialect.name;
     if (!dialect) {
+      const [name, orDepth] =
+        node.kind === 'inheritSome' ? ['inheritSome', ''] : ['inherit', ', or give inherit() a depth'];
       throw new AuthzError(
         'UNSUPPORTED_FILTER',
-        `Each database limits the recursion of inherit('${node.field}') in its own way. ` +
-          "Pass the 'dialect' option, or give inherit() a depth.",
+        `Each database limits the recursion of ${name}('${node.field}') in its own way. Pass the 'dialect' option${orDepth}.`,
       );
     }
-    const depth = this.deeper(position);
-    const table = new AliasedTable(this.adapter, parent.target, aliasAt(depth), parent);
     const outer = this.walked;
-    const walked = (this.walked ??= new Map<string, AliasedTable<S>>()).set(parent.target.name, table);
-    const walk = {
+    const walked = (this.walked ??= new Map<string, AliasedTable<S>>());
+    const sql = write({
       dialect,
-      entry,
-      own,
-      parent,
-      table,
-      depth,
-      passes: (at: Position<S>) => this.condition(node.filter, at, false),
-      goesOn: node.kind === 'inherit' ? undefined : (at: Position<S>) => this.condition(node.while, at, false),
+      depth: this.deeper(position),
+      passes: (at) => this.condition(node.filter, at, false),
       reads: () => (outer ? [] : [...walked.values()]),
-    };
-    const sql = position.reach ? walkUp(walk, position.reach, this.paths) : walkDown(walk);
+    });
     this.walked = outer;
     return sql;
+  }
+
+  /** Notes a table, and its junction, for the walk that is being written, if there is one. */
+  private reading(source: AliasedTable<S>): AliasedTable<S> {
+    for (const each of [source, source.junction()]) if (each) this.walked?.set(each.table.name, each);
+    return source;
   }
 
   private deeper({ source, depth }: Position<S>): number {

@@ -7,13 +7,14 @@ import { randomReads } from './random-reads.js';
 import { randomWrites } from './random-writes.js';
 import { reads } from './reads.js';
 import { surface } from './surface.js';
+import { walks } from './walks.js';
 import { writes } from './writes.js';
 
 export function guardedTypeOrmOn(engines: readonly Engine[]): void {
   for (const engine of engines) {
     describe(`TypeORM's guarded client on ${engine.name}`, () => {
       const bed = bedOn(engine);
-      for (const part of [surface, reads, writes, ordinary, models, application, randomReads, randomWrites])
+      for (const part of [surface, reads, writes, ordinary, walks, models, application, randomReads, randomWrites])
         describe(part.name, () => part(bed));
     });
   }

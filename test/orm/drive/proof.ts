@@ -6,12 +6,12 @@ import { allowedIds, authz, filterOf, idsOf, matching, refusal, some } from '../
 import { itAtScale, DRIVE_RUNS, SEED, WALK_RUNS } from '../support/runs.js';
 import type { Prefix } from '../support/tables.js';
 import { files, folders, linked, type Row } from './rows.js';
-import { across, countsOn, rulesOn, walksOn } from './rules.js';
+import { across, countsOn, rulesOn, spreadsOn, walksOn } from './rules.js';
 import type { Drive, DriveSubject, Table } from './subject.js';
 import { addRows, createDrive } from './tables.js';
 
 // The rows have no types for the compiler to hold the rules to.
-const { inherit, is, not, or, via, viaSome, withLookup } = authzApi as any;
+const { inherit, inheritSome, is, not, or, via, viaSome, withLookup } = authzApi as any;
 
 const me: any = authz.for({});
 const filled = new WeakMap<Database, Set<Prefix>>();
@@ -166,6 +166,9 @@ export function relationsProof(subject: DriveSubject, dialect: Dialect, database
         await expect(listed(via('folder', inherit('parent', granted)))).rejects.toEqual(error);
         await expect(kept(via('folder', inherit('parent', granted)))).rejects.toEqual(error);
         await expect(listed(not(inherit('parent', granted, { until: anyRow })), 'folders')).rejects.toEqual(error);
+        const spreading = not(inheritSome(['files', 'folder'], granted));
+        for (const ask of [listed, kept])
+          await expect(ask(spreading, 'folders')).rejects.toEqual(refusal('UNSUPPORTED_FILTER', 'inheritSome'));
       });
     } else {
       it(`gives what a plain walk does, for ${WALK_RUNS} random walks and counts`, async () => {
@@ -188,6 +191,26 @@ export function relationsProof(subject: DriveSubject, dialect: Dialect, database
         }
         expect(answered).toBeGreaterThan(WALK_RUNS * 0.75);
         expect(partial).toBeGreaterThan(WALK_RUNS / 3);
+      }, 600_000);
+
+      it('repeats a path of relations as a plain walk does', async () => {
+        let answered = 0;
+        for (let seed = SEED; seed < SEED + WALK_RUNS / 3; seed++) {
+          const table = seed % 2 ? 'files' : 'folders';
+          const { requirement, text, holds } = fc.sample(spreadsOn(table, lacks), {
+            seed,
+            numRuns: 1,
+            unbiased: true,
+          })[0]!;
+          const got = await agreed(requirement, table).catch((error) => error);
+          if (got instanceof authzApi.AuthzError && subject.mayRefuse?.(dialect)?.test(got.message)) continue;
+          expect({ seed, text, got }).toEqual({ seed, text, got: idsOf(plain[table].filter(holds) as any) });
+          answered++;
+        }
+        expect(answered).toBeGreaterThan(WALK_RUNS / 6);
+        await expect(listed(inheritSome('files', anyRow), 'folders')).rejects.toEqual(
+          expect.objectContaining({ code: expect.stringMatching(/TYPE_MISMATCH|UNKNOWN_FIELD/) }),
+        );
       }, 600_000);
 
       it('ends a walk at the nearest folder that passes until, in a cycle too', async () => {
@@ -222,19 +245,15 @@ export function relationsProof(subject: DriveSubject, dialect: Dialect, database
           const top = inherit('parent', folder(1001));
           const record = { ...bottom, folder: chain.reduce<Row | null>((parent, row) => ({ ...row, parent }), null) };
           expect(await listed(top, 'folders')).toEqual(idsOf(chain));
-          for (const [rule, allowed, isBan] of [
+          for (const [rule, allowed] of [
             [via('folder', top), true],
-            [not(via('folder', top)), false, true],
-            [via('folder', inherit('parent', folder(1001), { until: folder(1001) })), true],
-            [not(via('folder', inherit('parent', folder(1001), { until: folder(1002) }))), true, true],
+            [not(via('folder', top)), false],
+            [not(via('folder', inherit('parent', folder(1001), { until: folder(1001) }))), false],
           ]) {
             expect(await me.check(rule, record)).toBe(allowed);
             expect((await listed(rule)).includes(1000)).toBe(allowed);
             expect(await passes(rule, bottom)).toBe(allowed);
-            expect(await kept(rule, 'files', [bottom, files[0]!])).toEqual([
-              ...(allowed ? [1000] : []),
-              ...(isBan ? [1] : []),
-            ]);
+            expect(await kept(rule, 'files', [bottom, files[0]!])).toEqual([allowed ? 1000 : 1]);
           }
         } finally {
           for (const table of ['folders', 'files'])

@@ -1,6 +1,6 @@
 // Random rules on the drive. Each comes with a plain walk of the rows that uses nothing of the package.
 import fc from 'fast-check';
-import { and, type Condition, decimal, inherit, is, not, or, via, viaSome, xor } from 'nestjs-authz';
+import { and, type Condition, decimal, inherit, inheritSome, is, not, or, via, viaSome, xor } from 'nestjs-authz';
 import { inspect } from 'node:util';
 import { matching } from '../support/rules.js';
 import { KEYS, NAMES, PRICES, type Row, SCALARS } from './rows.js';
@@ -300,6 +300,28 @@ export function countsOn(kind: 'files' | 'folders'): fc.Arbitrary<Rule> {
     text: `count of ${field} up to ${last} ${each.text}`,
     holds: (row) => each.holds(row[field].filter(({ id }: Row) => !last || id <= last).length, row),
   }));
+}
+
+/** Paths that lead back to their table, with to-one and to-many relations in each place. */
+const ROUNDS = {
+  files: [['folder', 'parent', 'files']],
+  folders: [['parent'], ['files', 'folder', 'parent'], ['parent', 'files', 'folder']],
+};
+
+export function spreadsOn(kind: 'files' | 'folders', lacks: readonly Feature[]): fc.Arbitrary<Rule> {
+  const parts = fc.oneof(rulesOn(kind, lacks, 0), rulesOn(kind, lacks, 1, true));
+  const rules = fc.tuple(fc.constantFrom(...ROUNDS[kind]), parts).map(([path, rule]): Rule => ({
+    requirement: (inheritSome as any)(path, rule.requirement),
+    text: `inheritSome(${path.join('.')}, ${rule.text})`,
+    holds(start) {
+      const seen = new Set([start]);
+      for (const row of seen)
+        for (const next of path.reduce((rows, field) => rows.flatMap((each) => each[field] ?? []), [row]))
+          seen.add(next);
+      return [...seen].some((row) => rule.holds(row));
+    },
+  }));
+  return fc.oneof(rules, rules.map(negation));
 }
 
 export function negation(rule: Rule): Rule {

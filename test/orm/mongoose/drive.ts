@@ -8,7 +8,7 @@ import { countsOn, rulesOn, walksOn } from '../drive/rules.js';
 import { allowedIds, authz, filterOf, idsOf, matching, refusal, some } from '../support/rules.js';
 import { DRIVE_RUNS, SEED, WALK_RUNS } from '../support/runs.js';
 
-const { inherit, is, not, or, via, withLookup } = authzApi as any;
+const { inherit, inheritSome, is, not, or, via, withLookup } = authzApi as any;
 const me: any = authz.for({});
 const spaceKey = (region: string | null, code: number | null) =>
   region === null || code === null ? null : `${region}/${code}`;
@@ -203,6 +203,26 @@ export function onDrive(connection: () => Connection): void {
       const error = refusal('UNSUPPORTED_FILTER', /can't (count|join)/);
       await expect(kept(not(matching({ files: some({ tags: is.count(2) }) })), 'folders')).rejects.toEqual(error);
       await expect(filterOf(twoTags).then((filter) => toMongooseFilter(filter, models.files))).rejects.toEqual(error);
+    });
+
+    it('follows an array of refs through a diamond, a cycle and a hidden document, and refuses any other path', async () => {
+      const schema = new Schema({ _id: Number, hidden: Boolean, groups: [{ type: Number, ref: 'groups' }] });
+      schema.pre('find', function () {
+        this.where({ hidden: false });
+      });
+      const model = connection().model('groups', schema);
+      const inside = [[1, 2], [3], [3, 99], [4], [3], [6], [4], [7]];
+      await model.collection.insertMany(inside.map((groups, _id) => ({ _id, groups, hidden: _id === 6 })) as any);
+      const [rows, rule] = [await model.find().sort('_id').lean(), inheritSome('groups', matching({ _id: 4 }))];
+      const passing = async (asked: unknown) =>
+        (await me.filter(withLookup(asked, lookupIn(model)), rows)).map(({ _id }: Row) => _id);
+      expect([await passing(rule), await passing(not(rule))]).toEqual([
+        [0, 1, 2, 3, 4],
+        [5, 7],
+      ]);
+      await expect(kept(not(inheritSome(['files', 'folder'], granted)), 'folders')).rejects.toEqual(
+        refusal('UNSUPPORTED_FILTER', 'one array of refs'),
+      );
     });
 
     it('follows a long chain in no more queries than a short one, in an allow and in a ban', async () => {

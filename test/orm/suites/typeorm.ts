@@ -4,6 +4,7 @@ import { typeOrmDrive } from '../subjects/typeorm-drive.js';
 import type { Database, Dialect } from '../support/databases.js';
 import { typeOrmColumns } from './typeorm-columns.js';
 import { typeOrmEntities } from './typeorm-entities.js';
+import { typeOrmGroups } from './typeorm-groups.js';
 import { typeOrmLookups } from './typeorm-lookups.js';
 import { typeOrmQueries } from './typeorm-queries.js';
 import { typeOrmTables } from './typeorm-tables.js';
@@ -18,4 +19,5 @@ export function typeOrmTests(dialect: Dialect, database: () => Database): void {
   typeOrmTables(dialect, database);
   if (LONG) typeOrmWrites(database);
   relationsProof(typeOrmDrive, dialect, database);
+  typeOrmGroups(dialect, database);
 }

@@ -1,4 +1,15 @@
-import { type Condition, decimal, inherit, is, type Lookup, not, or, Permission, resourceRole } from 'nestjs-authz';
+import {
+  type Condition,
+  decimal,
+  inherit,
+  inheritSome,
+  is,
+  type Lookup,
+  not,
+  or,
+  Permission,
+  resourceRole,
+} from 'nestjs-authz';
 import { signedIn, via, viaSome, withLookup } from 'nestjs-authz';
 import { AdminRole, authz } from './model.js';
 
@@ -215,3 +226,28 @@ export const counts: Condition<Project>[] = [
   // @ts-expect-error the condition is on the related rows
   { members: is.count(1, { ownerId: 1 }) },
 ];
+
+interface Team {
+  id: number;
+  ownerId: number;
+  subteams: Team[];
+  links: { team: Team | null }[];
+  peers?: Team[];
+  projects: Project[];
+}
+declare const team: Team;
+const TeamOwner = resourceRole<{ ownerId: number }>('TeamOwner', { ownerId: 1 });
+export const InTeam = inheritSome('subteams', TeamOwner);
+export const InLinkedTeam = inheritSome(['links', 'team'], TeamOwner);
+export const InPeer = [inheritSome<Team>('peers', TeamOwner), inheritSome<Team>(['links', 'team'], TeamOwner)] as const;
+void authz.check(or(InTeam, not(InLinkedTeam), ...InPeer), team);
+// @ts-expect-error the relation leads to another type
+void authz.check(inheritSome('projects', TeamOwner), team);
+// @ts-expect-error the path stops at the junction
+void authz.check(inheritSome(['links'], TeamOwner), team);
+// @ts-expect-error a misspelt step
+void authz.check(inheritSome(['links', 'taem'], TeamOwner), team);
+// @ts-expect-error checked at once
+inheritSome<Team>('projects', TeamOwner);
+// @ts-expect-error it has no depth
+inheritSome('subteams', TeamOwner, { depth: 1 });

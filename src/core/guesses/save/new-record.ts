@@ -43,7 +43,7 @@ export class NewRecord {
     const { write } = this;
     for (const test of fieldTestsIn(filter)) {
       const { kind, field } = test;
-      if (readsMany(test) && write.isWritten(field)) throw new WrittenRelation(field);
+      if ((readsMany(test) || kind === 'inheritSome') && write.isWritten(field)) throw new WrittenRelation(field);
       if (inFamily('relation', test)) throw write.unknowable(`${String(source)} reads the relation '${field}'`);
       if (kind === 'null') this.guard(field);
       const key = kind === 'at' && write.movedKeyOf(field);

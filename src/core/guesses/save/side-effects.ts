@@ -50,7 +50,7 @@ export class SideEffects {
       return relation !== undefined && (test.field === relation || test.field === name);
     });
     if (keys !== undefined) throw new WrittenRelation(keys);
-    if (readsMany(test) && relations.cardinalityOf(test.field, test as RelationTest)) {
+    if ((readsMany(test) || test.kind === 'inheritSome') && relations.cardinalityOf(test.field, test as RelationTest)) {
       const isKnown = (name: string): unknown =>
         table.column(name) ?? table.embedded(name) ?? relations.cardinalityOf(name) ?? table.computed(name)?.keysOf;
       const unknown = names.find((name) => isList(this.changes[name]) && !isKnown(name));
@@ -58,9 +58,11 @@ export class SideEffects {
     }
     const relation = test.kind === 'related' || isWalk(test) ? table.relation(test.field) : undefined;
     if (!relation || !isDirect(relation)) return;
-    if (!(table.sharesRowsWith?.(relation.target) ?? relation.target.id === table.id)) return;
     const written = [test.field, ...keyFields(table, test.field)].find((name) => (this.changes[name] ?? null) !== null);
     if (!written) return;
+    // The path may come back to the record, which the database would judge as it is stored.
+    if (test.kind === 'inheritSome') throw new WrittenRelation(written);
+    if (!(table.sharesRowsWith?.(relation.target) ?? relation.target.id === table.id)) return;
     const steps = Math.max(stepsAlong(test.field, test), this.moves.get(test.field)?.steps ?? 0);
     this.moves.set(test.field, { relations, written, row, steps });
   }

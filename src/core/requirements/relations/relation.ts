@@ -1,4 +1,4 @@
-// What `via`, `viaSome` and `inherit` share: a requirement that must pass on one of some related records.
+// What `via`, `viaSome`, `inherit` and `inheritSome` share: a requirement that must pass on one of some related records.
 import { AuthzError, kindOf } from '../../errors.js';
 import { Conditions, type Decision } from '../../evaluation/decision.js';
 import { evaluate } from '../../evaluation/evaluate.js';
@@ -32,6 +32,11 @@ export abstract class RelationRequirement extends Expression {
   /** Whether the requirement is asked of the record itself too. */
   get startsAtRecord(): boolean {
     return true;
+  }
+
+  /** The relations that lead to a record on which the requirement is judged. */
+  get path(): readonly string[] {
+    return [this.field];
   }
 
   /** The loaded records on which the requirement may pass. They are read no further than the first that does. */
