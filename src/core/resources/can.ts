@@ -40,6 +40,7 @@ export class OnTable extends Expression {
     super();
   }
 
+  /** @internal */
   [COMPILE](builder: Builder): Node {
     const inner = builder.operand(this.requirement);
     return inner.usesResource ? nodeOn(this, inner.describe(), inner) : inner;
@@ -59,6 +60,7 @@ export class Can extends Expression {
     super();
   }
 
+  /** @internal */
   [COMPILE](builder: Builder): Node {
     const { resource, action, field } = this;
     const name = `${resource.name}.can('${action}'${field === undefined ? '' : `, { field: '${field}' }`})`;

@@ -22,10 +22,14 @@ export class CountLocks {
   private visibility: Visibility | undefined = undefined;
   /** Set once nothing that is asked can refuse the write any more. */
   isOver = false;
+  /** Set once the write has asked for a count. */
+  hasCounted = false;
 
   /** Makes safe each count that the test asks of these rows, or of a row that to-one relations lead to from them. */
   async take(open: OpenTable, test: Formula, rows: readonly Row[], areLocked = false): Promise<void> {
-    if (this.isOver || test.kind === 'some' || rows.length === 0 || !hasCount(test)) return;
+    if (this.isOver || rows.length === 0 || !hasCount(test)) return;
+    this.hasCounted = true;
+    if (test.kind === 'some') return;
     if (test.kind !== 'count' && test.kind !== 'related') {
       for (const part of partsOf(test)) await this.take(open, part, rows, areLocked);
       return;

@@ -69,6 +69,8 @@ export class Write {
     await this.references.planLinks(drafts, () => false);
     const demands = [...this.creating(drafts), ...this.fieldDemands(drafts)];
     await this.judgeUnsaved(drafts, demands);
+    if (this.isOneByOne(drafts))
+      return this.oneByOne(inputs, async (write, sent) => (await write.create([sent], own))[0]!);
     return this.references.aroundSave(async () => {
       const keys = await this.saving(drafts, (connection, table) => connection.insert(table, drafts));
       return this.judgeSaved(drafts, keys, demands);
@@ -139,6 +141,15 @@ export class Write {
       ...creating.map((demand) => ({ ...demand, drafts: moves })),
     ];
     await this.judgeUnsaved(all, demands);
+    if (this.isOneByOne(all)) {
+      const byRow = new Map<StoredRow, Update[]>();
+      updates.forEach((update, index) => entryOf(byRow, locked[index]!, () => []).push(update));
+      const rows = await this.oneByOne([...byRow.values()], (write, some) =>
+        write.update(some, action, own, { keepsHiddenLinks }),
+      );
+      const saved = new Map([...byRow.keys()].map((row, index) => [row, rows[index]![0]!]));
+      return locked.map((row) => saved.get(row)!);
+    }
     const changed = all.filter((draft) => draft.fields.size > 0);
     const rows = await this.references.aroundSave(async () => {
       if (changed.length > 0)
@@ -159,8 +170,10 @@ export class Write {
   }
 
   async delete(keys: readonly (Key | undefined)[]): Promise<void> {
-    const rows = await this.lock(keys, actionNode(this.resource, 'delete', this.decision), []);
-    await this.saving([], (connection, table) => connection.delete(table, [...new Set(rows)]));
+    const rows = [...new Set(await this.lock(keys, actionNode(this.resource, 'delete', this.decision), []))];
+    if (this.isOneByOne(rows))
+      await this.oneByOne(rows, (write, { values }) => write.delete([keyIn(values, this.rules.table.key)]));
+    else await this.saving([], (connection, table) => connection.delete(table, rows));
   }
 
   /** Whether the caller may read each row that this write has saved. */
@@ -168,6 +181,17 @@ export class Write {
     this.locks.isOver = true;
     const outcomes = await this.judge.judge(actionNode(this.resource, 'read', this.decision), rows.map(this.stateOf));
     return outcomes.map((outcome) => outcome === true);
+  }
+
+  /** Rows that each pass a count may not pass it together, as when the last two admins both leave. */
+  private isOneByOne(rows: readonly unknown[]): boolean {
+    return rows.length > 1 && this.locks.hasCounted;
+  }
+
+  private async oneByOne<T, R>(items: readonly T[], run: (write: Write, item: T) => Promise<R>): Promise<R[]> {
+    const results: R[] = [];
+    for (const item of items) results.push(await run(new Write(this.open, this.rules, this.decision), item));
+    return results;
   }
 
   /** Each row has one state, so that what was asked about it is not asked again. */

@@ -66,7 +66,11 @@ export class SqlWriter<S> {
       const isAlike = () => adapter.scopeOf?.(parent) === adapter.scopeOf?.(relation);
       // Two schemas may each have a table of one name. Only a table that is known by its name alone is described twice.
       const isSame = parent.target === target || (parent.target.id === target.id && target.hasUnknownColumns);
-      if (parent === relation || (isSame && isAlike())) {
+      // A walk knows a row by the column that its children point at, which may be NULL on one that is reached by another.
+      const isKnown = parent.links.every(
+        ([, far]) => far.nullable === false || relation.links.some(([, own]) => own.name === far.name),
+      );
+      if (parent === relation || (isSame && isKnown && isAlike())) {
         const walk = this.walk(relation, own, parent, filter, position);
         return negated ? untrue(walk) : walk;
       }

@@ -78,6 +78,24 @@ export function countedWrites(bed: Bed): void {
       expect(await bed.refusal(() => tasks.update(1, { projectId: 2 }))).toEqual([403]);
     });
 
+    it('judges each row of a list once those before it are written', async () => {
+      const HasSpare = inProject('HasSpare', { tasks: is.count(is.gte(2), { state: 'open' }) });
+      const references = resourceRole<any>('HasRoom', { tasks: is.count(is.lt(3)) });
+      const { authz, Tasks } = await boot({ delete: HasSpare, close: { before: HasSpare, after: anyone } }, [
+        { projectId: { references } },
+      ]);
+      const [tasks, seat] = [authz.for(ann).on(Tasks), { title: 'seat', projectId: 1 }];
+      const close = (keys: number[]) => tasks.updateMany(keys, { state: 'closed' }, { action: 'close' });
+      for (const write of [() => tasks.deleteMany([1, 2]), () => close([1, 2])])
+        expect(await bed.refusal(write)).toEqual([403]);
+      expect(await bed.refusal(() => tasks.createMany([seat, seat]))).toEqual([403, 'projectId']);
+      await tasks.create(seat);
+      expect(await close([2, 1, 2])).toMatchObject(
+        ['task 2', 'task 1', 'task 2'].map((title) => ({ title, state: 'closed' })),
+      );
+      expect((await tasksOf(1)).map(({ state }) => state)).toEqual(['closed', 'closed', 'open']);
+    });
+
     it('leaves the last row when all are deleted at once', async () => {
       const { authz, Tasks } = await boot({ delete: inProject('HasSpare', { tasks: is.count(is.gte(2)) }) });
       const statuses = await Promise.all([1, 2].map((id) => statusOf(authz.for(ann).on(Tasks).delete(id))));

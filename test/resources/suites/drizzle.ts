@@ -304,11 +304,14 @@ export function drizzleModels(bed: Bed, database: () => Database, dialect: Datab
           }),
         );
         expect(await on().allowed('read', ['abc', UUID, 'x'])).toEqual([UUID]);
-        await pool.db.transaction(async (transaction) => {
+        const done = pool.db.transaction(async (transaction) => {
           for (const call of ['get', 'delete']) expect(await statusOf(on(transaction)[call]('abc'))).toEqual([404]);
           await on(transaction).delete(UUID);
         });
-        expect(await query('SELECT * FROM d_keyed')).toEqual([]);
+        // postgres.js rolls back a transaction in which any query has failed.
+        if (postgresJs) await expect(done).rejects.toMatchObject({ code: '22P02' });
+        else await done;
+        expect(await query('SELECT * FROM d_keyed')).toEqual(postgresJs ? [{ id: UUID }] : []);
       });
     }
 
