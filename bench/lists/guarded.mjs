@@ -72,15 +72,15 @@ function prismaByHand(client) {
   };
 }
 
-function typeOrmQueries(sourceOf) {
-  const tasks = (user) => sourceOf(user).getRepository('Task');
-  const page = ({ user, projects, take }, relations) =>
-    tasks(user).find({ where: { projectId: In(projects) }, order: { id: 'DESC' }, take, relations });
+function typeOrmQueries(source) {
+  const tasks = source.getRepository('Task');
+  const page = ({ projects, take }, relations) =>
+    tasks.find({ where: { projectId: In(projects) }, order: { id: 'DESC' }, take, relations });
   return {
-    'one row': ({ user, id }) => tasks(user).findOneBy({ id }),
+    'one row': ({ id }) => tasks.findOneBy({ id }),
     page: (call) => page(call),
     'page with includes': (call) => page(call, { project: true, comments: true }),
-    update: ({ user, id, title }) => tasks(user).update(id, { title }),
+    update: ({ id, title }) => tasks.update(id, { title }),
   };
 }
 
@@ -104,15 +104,23 @@ async function contendersOf({ TypeORM, Prisma, ZenStack }, cleanUps) {
   const typeOrm = await boot(TypeORM.provider, (name) => forTypeOrm.tableOf(entityOf(name)));
   const prisma = await boot(Prisma.provider, (name) => forPrisma.tableOf('PRISMA', name.toLowerCase()));
   cleanUps.push(...[typeOrm, prisma].map(({ app }) => app.close.bind(app)));
-  // An application has one guarded client, for the current caller. Making one for each call counts against it here.
+  // As in an application, one guarded client serves every caller.
+  const [source, client] = [
+    forTypeOrm.guarded(TypeORM.client, typeOrm.authz),
+    forPrisma.guarded(Prisma.client, prisma.authz),
+  ];
+  const asCaller = ({ authz }, queries) =>
+    Object.fromEntries(
+      Object.entries(queries).map(([work, run]) => [work, (call) => authz.runAs({ id: call.user }, () => run(call))]),
+    );
   return {
-    TypeORM: [
-      { ...typeOrmByHand(TypeORM), update: typeOrm.resourceUpdate },
-      typeOrmQueries((id) => forTypeOrm.guarded(TypeORM.client, typeOrm.authz.for({ id }))),
-    ],
+    TypeORM: [{ ...typeOrmByHand(TypeORM), update: typeOrm.resourceUpdate }, asCaller(typeOrm, typeOrmQueries(source))],
     Prisma: [
       { ...prismaByHand(Prisma.client), update: prisma.resourceUpdate },
-      prismaQueries((id) => forPrisma.guarded(Prisma.client, prisma.authz.for({ id }))),
+      asCaller(
+        prisma,
+        prismaQueries(() => client),
+      ),
     ],
     ZenStack: [prismaByHand(ZenStack.client), prismaQueries(ZenStack.clientOf)],
   };

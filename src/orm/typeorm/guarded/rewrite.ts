@@ -50,8 +50,8 @@ export async function rewrite(source: DataSource, views: Views, [sql, given]: Qu
     if (subquery === undefined) {
       // The third argument is for TypeORM 0.3.
       const [own, ownValues] = driver.escapeQueryWithParameters(
-        view.sql(withFlags),
-        view.parameters,
+        view.sql(withFlags, tables.length === 1 && namesOneRow(tokens, entity)),
+        view.parameters(),
         ...([{}] as unknown as []),
       );
       subquery = isNumbered ? renumbered(own, values.length) : own;
@@ -73,6 +73,20 @@ function assertWholePatterns(tokens: readonly Token[], values: readonly unknown[
     if (!goesOn && typeof pattern === 'string' && pattern.replaceAll('\\\\', '').endsWith('\\'))
       throw badInput('A pattern ends in a backslash that escapes nothing.');
   }
+}
+
+/** Whether the statement seems to ask for a row by its key. That only chooses between two ways to write the same rule. */
+function namesOneRow(tokens: readonly Token[], { primaryColumns }: EntityMetadata): boolean {
+  const isGiven = (name: string): boolean =>
+    tokens.some((token, index) => {
+      const [operator, first, second, third] = tokens.slice(index + 1, token.text === name ? index + 5 : index);
+      if (operator?.text === '=') return first?.kind === 'parameter';
+      return operator?.text === 'in' && second?.kind === 'parameter' && third?.text === ')';
+    });
+  return (
+    !tokens.some(({ text }) => text === 'or' || text === 'not') &&
+    primaryColumns.every(({ databaseName }) => isGiven(databaseName))
+  );
 }
 
 function renumbered(sql: string, by: number): string {

@@ -29,8 +29,9 @@ export interface View {
   isFunction(field: string): boolean;
   /** The columns whose rule is a function, by their names in the database. */
   readonly unfilterable: ReadonlyMap<string, string>;
-  readonly parameters: Record<string, unknown>;
-  sql(withFlags: boolean): string;
+  parameters(): Record<string, unknown>;
+  /** Its parameters are known once this has run. With `isOneRow`, PostgreSQL plans each subquery of the rule only once. */
+  sql(withFlags: boolean, isOneRow: boolean): string;
 }
 
 /** The field whose rule a column is under. */
@@ -57,7 +58,9 @@ export class Views {
     const { driver } = sourceOf(entity);
     const statement = new Statement(entity, 'authz_', {});
     const rows = await access.rows(table);
-    const where = conditionOn(statement, entity, rows);
+    const conditions = new Map<boolean, string>();
+    const where = (isOneRow: boolean): string =>
+      entryOf(conditions, isOneRow, () => conditionOn(statement, entity, rows, isOneRow));
     const flags = new Map<ExtendedFilterNode, { name: string; sql: string }>([[NONE, { name: NEVER, sql: '1 = 0' }]]);
     const rules = new Map<string, ExtendedFilterNode | undefined>();
     for (const field of access.rulesOf(table).resource.definition.read.keys()) {
@@ -94,9 +97,9 @@ export class Views {
           .filter((column) => isFunction(fieldOf(column)))
           .map((column) => [column.databaseName.toLowerCase(), fieldOf(column)]),
       ),
-      parameters: statement.parameters(),
-      sql: (withFlags) =>
-        `(SELECT ${columns}${withFlags ? more.join('') : ''} FROM ${statement.from(table, ROW).text} WHERE ${where})`,
+      parameters: () => statement.parameters(),
+      sql: (withFlags, isOneRow) =>
+        `(SELECT ${columns}${withFlags ? more.join('') : ''} FROM ${statement.from(table, ROW).text} WHERE ${where(isOneRow)})`,
     };
   }
 
@@ -136,15 +139,20 @@ export class Views {
       flagOf: () => undefined,
       isFunction: () => false,
       unfilterable: new Map(),
-      parameters: statement.parameters(),
+      parameters: () => statement.parameters(),
       sql: () => sql,
     };
   }
 }
 
-function conditionOn(statement: Statement, entity: EntityMetadata, filter: ExtendedFilterNode): string {
+function conditionOn(
+  statement: Statement,
+  entity: EntityMetadata,
+  filter: ExtendedFilterNode,
+  isOneRow = false,
+): string {
   const table = describeTable(entity);
-  const { text } = new SqlWriter(statement).write(filter, table, ROW);
+  const { text } = new SqlWriter(statement).write(filter, table, ROW, isOneRow);
   return table.softDelete ? `${text} AND ${statement.reference(table.softDelete, ROW).text} IS NULL` : text;
 }
 
