@@ -94,6 +94,10 @@ export function hasCount(node: Formula): boolean {
   return node.kind === 'count' || partsOf(node).some(hasCount);
 }
 
+export function followsRelation(node: Formula): boolean {
+  return inFamily('relation', node) || partsOf(node).some(followsRelation);
+}
+
 export function traitsOf(node: Formula): Traits<Formula> {
   return KINDS[node.kind] as Traits<Formula>;
 }

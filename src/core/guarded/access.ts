@@ -14,6 +14,7 @@ import { allOf, implies } from '../filters/logic.js';
 import { obstacleIn } from '../filters/obstacle.js';
 import { entryOf } from '../memoize.js';
 import { Declaration } from '../resources/declaration.js';
+import { planned, withKeys } from '../resources/list-filter.js';
 import { openOn, OpenTable } from '../resources/open-table.js';
 import { inverseRequirement, readRequirement } from '../resources/read-rules.js';
 import { actionNode, onAnyRow } from '../resources/reads.js';
@@ -52,6 +53,10 @@ export class GuardedAccess {
   private readonly resources: Resources;
   private readonly rules = new Map<Table, TableRules>();
   private readonly filters = new Map<Node, Promise<Formula>>();
+  private readonly said = new Map<Table, Map<ExtendedFilterNode, Promise<ExtendedFilterNode>>>();
+  private readonly plans = new Map<Table, Promise<ExtendedFilterNode>>();
+  /** That of the query, which `open` is given before any filter is asked for. */
+  private connection!: Connection;
 
   private constructor(
     private readonly client: GuardedClient,
@@ -124,6 +129,15 @@ export class GuardedAccess {
 
   /** The rows that the caller may read. */
   async rows(table: Table): Promise<ExtendedFilterNode> {
+    return this.sayable(table, await this.readRule(table));
+  }
+
+  /** The same, for a query that would otherwise read the whole table to find them. It may ask the database. */
+  listed(table: Table): Promise<ExtendedFilterNode> {
+    return entryOf(this.plans, table, async () => planned(this.on(table), await this.rows(table)));
+  }
+
+  private async readRule(table: Table): Promise<ExtendedFilterNode> {
     const { resource } = this.rulesOf(table);
     return filterable(await this.filterOf(actionNode(resource, 'read', this.decision)), `the rows of ${table.name}`);
   }
@@ -171,7 +185,8 @@ export class GuardedAccess {
 
   /** Has the lookups of this table's rules use this connection, such as the application's transaction. */
   open(table: Table, connection: Connection): OpenTable {
-    const open = openOn(connection, true, () => table);
+    this.connection = connection;
+    const open = this.on(table);
     this.decision.memo = withEntry(this.decision.memo, this.rulesOf(table).resource, open);
     return open;
   }
@@ -191,7 +206,19 @@ export class GuardedAccess {
     const filter = await this.filterOf(remembered(compile(this.caller, requirement)));
     if (filter === NONE || filter === ALL) return filter as ExtendedFilterNode;
     if (obstacleIn(filter) !== undefined) return undefined;
-    return implies(await this.rows(table), filter) ? ALL : (filter as ExtendedFilterNode);
+    return implies(await this.readRule(table), filter) ? ALL : this.sayable(table, filter as ExtendedFilterNode);
+  }
+
+  private sayable(table: Table, filter: ExtendedFilterNode): Promise<ExtendedFilterNode> {
+    return entryOf(
+      entryOf(this.said, table, () => new Map()),
+      filter,
+      () => withKeys(this.on(table), filter),
+    );
+  }
+
+  private on(table: Table): OpenTable {
+    return openOn(this.connection, true, () => table);
   }
 
   /** A decision does one thing at a time. */

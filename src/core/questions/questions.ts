@@ -5,13 +5,15 @@ import { compile, compileEach, decide, decisionOnMany, forAnswers, observed } fr
 import { Decision } from '../evaluation/decision.js';
 import { evaluateWhole } from '../evaluation/evaluate.js';
 import type { Node } from '../evaluation/node.js';
-import { type Outcome, Refusal, toFormula } from '../evaluation/outcome.js';
+import { isSettled, type Outcome, Refusal, toFormula, toOutcome } from '../evaluation/outcome.js';
 import { Rows, Scope } from '../evaluation/scope.js';
 import { type Explanation, Tracer } from '../evaluation/trace.js';
 import type { FilterNode } from '../filters/filter.js';
+import { followsRelation } from '../filters/kinds.js';
 import { obstacleIn } from '../filters/obstacle.js';
 import { tablesExpectedBy } from '../requirements/expected-tables.js';
 import { POLICY, policyShortcut } from '../requirements/policy.js';
+import { listFilter } from '../resources/list-filter.js';
 import { expecting } from '../tables/expected-tables.js';
 import { andThen, type Later } from '../values.js';
 import { follow, layOut } from './fast-path.js';
@@ -79,10 +81,15 @@ export function where(caller: Caller, requirement: unknown): Later<FilterNode> {
     throw new AuthzError('NOT_FILTERABLE', `${node.describe()} can't filter a list: ${obstacle}`);
   };
   const decision = new Decision(caller, false);
-  const work = () => andThen(evaluateWhole(node, decision, new Rows('query')), filterable);
+  const expected = tablesExpectedBy(node);
+  const forList = (outcome: Outcome): Later<Outcome> =>
+    expected.length === 0 || isSettled(outcome) || !followsRelation(outcome)
+      ? outcome
+      : listFilter(outcome as FilterNode, expected, decision).then((filter) => toOutcome(filter));
+  const work = () => andThen(andThen(evaluateWhole(node, decision, new Rows('query')), filterable), forList);
   return andThen(
     observed(node, caller, work, () => decision.asked),
-    (outcome) => expecting(toFormula(outcome) as FilterNode, tablesExpectedBy(node)),
+    (outcome) => expecting(toFormula(outcome) as FilterNode, expected),
   );
 }
 

@@ -27,6 +27,16 @@ export interface Relations {
    * number that grows with the records, apart from the database's limit on parameters.
    */
   answer(questions: readonly LookupQuestion[]): Promise<readonly (readonly boolean[])[]>;
+  /**
+   * For a resource's list, where the ORM can't say all of a filter: the same rows, with keys in place of those parts. The keys
+   * name rows that pass, never rows that fail, so a row that comes later is left out and not let in.
+   */
+  withKeys?(filter: ExtendedFilterNode): Later<ExtendedFilterNode>;
+  /**
+   * For a resource's list: the same rows, in a form in which the database finds them without reading the whole table. It may
+   * ask first how many the caller has.
+   */
+  planned?(filter: ExtendedFilterNode): Later<ExtendedFilterNode>;
   /** For a resource, inside the application's transaction: what its queries see of what others commit meanwhile. */
   visibility(): Later<Visibility>;
 }

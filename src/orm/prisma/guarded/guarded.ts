@@ -204,7 +204,9 @@ async function answer(
   };
   return GuardedAccess.run(owner, { table, action }, (access) => {
     const args = plainArguments(given, client._previewFeatures.includes('strictUndefinedChecks'));
-    return run(new Query(access, connection), table, partsOf(args, takes, `${table.id}.${name}()`), name);
+    const query = new Query(access, connection);
+    query.open(table);
+    return run(query, table, partsOf(args, takes, `${table.id}.${name}()`), name);
   });
 }
 
