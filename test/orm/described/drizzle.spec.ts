@@ -11,7 +11,10 @@ const tasks = pgTable('tasks', {
   token: text('token').default(sql`gen_random_uuid()`),
   changedAt: timestamp('changed_at').$onUpdate(() => new Date()),
 });
-const notes = pgTable('notes', { id: serial('id').primaryKey(), taskId: integer('task_id') });
+const notes = pgTable('notes', {
+  id: serial('id').primaryKey(),
+  taskId: integer('task_id').references(() => tasks.id),
+});
 
 const declared = (source: unknown): any =>
   source === notes
@@ -49,5 +52,14 @@ describe('a table of Drizzle', () => {
   it('tells which side of a one-to-one relation has the foreign key', () => {
     expect(relationIn(describeTable(notes, declared), 'task')).toEqual(['tasks', true, 'taskId = id']);
     expect(relationIn(table, 'note')).toEqual(['notes', false, 'id = taskId']);
+  });
+
+  it('takes a primary key for the foreign key too, where no constraint says that it is not', () => {
+    const loose = pgTable('notes', { id: serial('id').primaryKey(), taskId: integer('task_id') });
+    const note = () => ({ many: false, target: loose, links: [['id', 'taskId']] });
+    expect(describeTable(tasks, (): any => ({ note })).relation('note')).toMatchObject({
+      ownsKey: true,
+      mayBeInverse: true,
+    });
   });
 });
