@@ -13,7 +13,7 @@ export interface NullOperator {
   readonly '~null': true;
 }
 
-/** `is.related`, for a field that holds an `R`. */
+/** `is.related` and `is.inherited`, for a field that holds an `R`. */
 export interface RelatedOperator<R> {
   readonly '~related': (related: R) => void;
 }
@@ -131,6 +131,16 @@ export interface Operators {
   ): AtOperator;
   /** The to-one relation has a row, and it matches. */
   related<R>(condition: NoInfer<Condition<R>>): RelatedOperator<R>;
+  /**
+   * The record itself matches, or an ancestor along this to-one relation does. It is `inherit()` for places that take only
+   * a condition, such as a held role's `where` and a `cannot`.
+   *
+   * @example
+   * ```ts
+   * const held = { role: 'editor', where: { parent: is.inherited({ id: 7 }) } }; // on folder 7, and all below it
+   * ```
+   */
+  inherited<R>(condition: NoInfer<Condition<R>>): RelatedOperator<R>;
   /** The to-many relation has a row that matches. */
   some<R>(condition: NoInfer<Condition<R>>): SomeOperator<R>;
   /** Every row of the to-many relation matches, which is so when it has none. */

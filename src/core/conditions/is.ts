@@ -2,7 +2,7 @@ import { AuthzError } from '../errors.js';
 import { isList } from '../values.js';
 import type { Operators } from './condition.js';
 import { count } from './count.js';
-import { at, eachOf, empty, every, isNull, not, related, some } from './nesting-operators.js';
+import { at, eachOf, empty, every, inherited, isNull, not, related, some } from './nesting-operators.js';
 import { FieldOperator, type Parse } from './operator.js';
 import { comparison, has, hasAny, oneOf, otherField, text } from './value-operators.js';
 
@@ -40,6 +40,7 @@ export const is: Operators = Object.freeze({
   hasAny: operator('hasAny', 1, hasAny),
   at: operator('at', 2, at),
   related: operator('related', 1, related),
+  inherited: operator('inherited', 1, inherited),
   some: operator('some', 1, some),
   every: operator('every', 1, every),
   empty: operator('empty', 0, empty),

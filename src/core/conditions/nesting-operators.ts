@@ -1,7 +1,7 @@
 // The operators that hold other operators, or a condition on related rows.
 import { ALL, type ExtendedFilterNode } from '../filters/filter.js';
 import { inFamily, isValueTest, valuesOf } from '../filters/kinds.js';
-import { allOf, negate } from '../filters/logic.js';
+import { allOf, inherited as inheritedAlong, negate } from '../filters/logic.js';
 import { isList } from '../values.js';
 import { invalid, type Parse } from './operator.js';
 
@@ -53,6 +53,9 @@ export const related: Parse = (context, condition) => ({
   field: context.field,
   filter: context.condition(condition),
 });
+
+export const inherited: Parse = (context, condition) =>
+  inheritedAlong(context.field, context.condition(condition), ALL) as ExtendedFilterNode;
 
 export const some: Parse = (context, condition) => ({
   kind: 'some',

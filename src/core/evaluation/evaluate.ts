@@ -42,7 +42,7 @@ function conclude(outcome: Outcome, _: Node, decision: Decision): Outcome {
 export function evaluate(node: Node, decision: Decision, scope: Scope): Later<Outcome> {
   if (!node.shared && decision.tracer === undefined) return node.kind.run(node, decision, scope);
   const known = (node.usesResource ? scope.memo : decision.memo)?.get(node) as Outcome | undefined;
-  decision.tracer?.enter(node, known !== undefined);
+  decision.tracer?.enter(node, known !== undefined, scope);
   const outcome = known ?? node.kind.run(node, decision, scope);
   return outcome instanceof Promise
     ? later(outcome, remember, node, decision, scope)

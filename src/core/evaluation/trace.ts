@@ -2,7 +2,8 @@ import { inspect } from 'node:util';
 import { describeFormula } from '../filters/describe.js';
 import type { Formula } from '../filters/filter.js';
 import type { Node } from './node.js';
-import { type Outcome, Refusal } from './outcome.js';
+import { BLAMELESS, type Outcome, Refusal } from './outcome.js';
+import type { Scope } from './scope.js';
 
 /** One requirement that a decision reached. Those that a short circuit skipped do not appear. */
 export interface TraceStep {
@@ -29,6 +30,11 @@ export interface Explanation {
   readonly allowed: boolean;
   /** The name of the role to blame, if a denial has one. */
   readonly deniedBy: string | null;
+  /**
+   * The step of a policy's rule that refused: a `deny`, a `cannot` or a restriction. It is absent if the caller only lacks
+   * an allow. Of several, it is the first that was reached.
+   */
+  readonly denyRule?: TraceStep;
   /** The requirement that was asked about. */
   readonly trace: TraceStep;
   /** The verdict, and the trace as an indented tree. */
@@ -37,36 +43,52 @@ export interface Explanation {
 
 type Draft = { -readonly [K in keyof TraceStep]: TraceStep[K] } & { children: TraceStep[] };
 
+/** A step, with what was judged in it. */
+export interface Visit {
+  readonly step: Draft;
+  readonly node: Node;
+  readonly scope: Scope;
+  readonly children: Visit[];
+  outcome: Outcome;
+}
+
 const MARKS = { passed: '✓', failed: '✗', unknown: '?' } as const;
 
 /** Records a decision's steps. A decision does one thing at a time, so a stack is enough, also across awaits. */
 export class Tracer {
-  private readonly open: Draft[] = [];
-  private last: TraceStep | undefined;
+  /** In the order in which they ended, so the whole requirement's is the last. */
+  readonly visits: Visit[] = [];
+  private readonly open: Visit[] = [];
 
-  enter(node: Node, repeated: boolean): void {
+  enter(node: Node, repeated: boolean, scope: Scope): void {
     const step: Draft = { name: String(node.label), outcome: 'unknown', ...(repeated && { repeated }), children: [] };
-    this.open.at(-1)?.children.push(step);
-    this.open.push(step);
+    const visit: Visit = { step, node, scope, children: [], outcome: BLAMELESS };
+    const parent = this.open.at(-1);
+    parent?.children.push(visit);
+    parent?.step.children.push(step);
+    this.open.push(visit);
   }
 
   note(condition: Formula): void {
-    this.open.at(-1)!.condition = describeFormula(condition);
+    this.open.at(-1)!.step.condition = describeFormula(condition);
   }
 
   leave(outcome: Outcome): void {
-    const step = this.open.pop()!;
+    const visit = this.open.pop()!;
+    const { step } = visit;
+    visit.outcome = outcome;
     if (outcome === true) step.outcome = 'passed';
     else if (outcome instanceof Refusal) step.outcome = 'failed';
-    this.last = printable(step, () => lines(step, '').join('\n'));
+    printable(step, () => lines(step, '').join('\n'));
+    this.visits.push(visit);
   }
 
-  explain(refusal: Refusal | undefined): Explanation {
-    const trace = this.last!;
+  explain(refusal?: Refusal, denyRule?: TraceStep): Explanation {
+    const trace = this.visits.at(-1)!.step;
     const deniedBy = refusal?.deniedBy ?? null;
     const denied = deniedBy === null ? 'denied' : `denied by ${deniedBy}`;
     return printable(
-      { allowed: !refusal, deniedBy, trace },
+      { allowed: !refusal, deniedBy, ...(denyRule && { denyRule }), trace },
       () => `${refusal ? denied : 'allowed'}\n${trace.toString()}`,
     );
   }

@@ -16,6 +16,7 @@ import { POLICY, policyShortcut } from '../requirements/policy.js';
 import { listFilter } from '../resources/list-filter.js';
 import { expecting } from '../tables/expected-tables.js';
 import { andThen, type Later } from '../values.js';
+import { denyRuleAmong } from './deny-rule.js';
 import { follow, layOut } from './fast-path.js';
 
 export function judge(caller: Caller, requirement: unknown, resource: unknown): Later<Outcome> {
@@ -97,6 +98,8 @@ export function explain(caller: Caller, requirement: unknown, resource: unknown)
   const decision = new Decision(caller, false);
   const tracer = (decision.tracer = new Tracer());
   return andThen(evaluateWhole(compile(caller, requirement), decision, Scope.of(resource)), (outcome) =>
-    tracer.explain(outcome instanceof Refusal ? outcome : undefined),
+    outcome instanceof Refusal
+      ? andThen(denyRuleAmong(tracer.visits), (rule) => tracer.explain(outcome, rule))
+      : tracer.explain(),
   );
 }

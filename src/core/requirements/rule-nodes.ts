@@ -48,7 +48,10 @@ function joinNodes(kind: Kind, label: string, all: readonly Node[], neutral: Nod
   return operands.length > 1 ? Node.operator(kind, label, operands) : (operands[0] ?? neutral);
 }
 
-/** Passes unless a rule that refuses matches. */
+/**
+ * Passes unless a rule that refuses matches. For `explain`, the operand is a rule's own node, an `or` of such operands, or
+ * an `and` that ends with one.
+ */
 export function unlessNode(operand: Node): Node {
   if (operand === PASS) return FAIL;
   return operand === FAIL ? PASS : Node.operator(NOT, 'unless', [operand]);
