@@ -1,6 +1,7 @@
 // Compiles the examples in the README and docs/ against the built package. A page's `ts` blocks make one module, together
 // with any scaffolding in <!-- ts ... --> comments. Lines keep their numbers, so an error points into the page.
-// Its `tsx` blocks make another. It also checks that each link leads to a file, and to a heading there.
+// Its `tsx` blocks make another. It also checks that each link leads to a file, and to a heading there,
+// and that the newcomer's pages stay short.
 import { existsSync, mkdirSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import ts from 'typescript';
@@ -11,6 +12,10 @@ const pages = [
   'sample-app/README.md',
   ...readdirSync('docs', { recursive: true }).map((name) => `docs/${name}`),
 ].filter((name) => name.endsWith('.md'));
+// The blocks of these are the files of an application, which check-tutorial.mjs builds.
+const followed = ['docs/tutorial.md', 'docs/guides/resources.md'];
+// With the README they are all that a newcomer must read. Words are counted as `wc -w` does, code included.
+const MOST_WORDS = 4000;
 const { config } = ts.readConfigFile('tsconfig.json', ts.sys.readFile);
 const { options } = ts.convertCompilerOptionsFromJson(
   { ...config.compilerOptions, paths: {}, noUncheckedIndexedAccess: false, jsx: 'react-jsx' },
@@ -74,9 +79,11 @@ rmSync('temp/docs', { recursive: true, force: true });
 mkdirSync('temp/docs', { recursive: true });
 const problems = pages.flatMap((page) => {
   const markdown = readFileSync(page, 'utf8');
-  // The tutorial's blocks are the files of an application, which check-tutorial.mjs builds.
-  const languages = page === 'docs/tutorial.md' ? [] : ['ts', 'tsx'];
+  const languages = followed.includes(page) ? [] : ['ts', 'tsx'];
   return [...brokenLinks(page, markdown), ...languages.flatMap((each) => compileErrors(page, markdown, each))];
 });
+const wayIn = ['README.md', ...followed];
+const words = wayIn.flatMap((page) => readFileSync(page, 'utf8').match(/\S+/g)).length;
+if (words > MOST_WORDS) problems.push(`${wayIn.join(', ')}: ${words} words in all, and the limit is ${MOST_WORDS}.`);
 console.log(problems.join('\n') || `The examples and links of ${pages.length} pages are sound.`);
 process.exitCode = Number(problems.length > 0);

@@ -14,13 +14,7 @@ export function importRecipe(recipe: string, given: Record<string, unknown> = {}
   return importCode(blocksOf(recipe, 'ts'), given);
 }
 
-/** The same for the files of a guide, which are the blocks that begin with a file's name. */
-export function importGuide(guide: string): Promise<any> {
-  const blocks = readFileSync(`docs/guides/${guide}.md`, 'utf8').matchAll(/^```ts\n(\/\/ [\w.]+\.ts\n.*?)^```$/gms);
-  return importCode(Array.from(blocks, ([, code]) => code).join('\n'), {});
-}
-
-async function importCode(code: string, given: Record<string, unknown>): Promise<any> {
+export async function importCode(code: string, given: Record<string, unknown>): Promise<any> {
   mkdirSync('temp', { recursive: true });
   const folder = mkdtempSync(resolve('temp/recipe-'));
   Object.assign(globalThis, given);
