@@ -2,21 +2,13 @@
 import * as d from 'drizzle-orm';
 import { drizzle } from 'drizzle-orm/node-postgres';
 import { integer, pgTable } from 'drizzle-orm/pg-core';
-import { Kysely, PostgresDialect, sql } from 'kysely';
+import { Kysely, PostgresDialect } from 'kysely';
 import * as forDrizzle from 'nestjs-authz/drizzle';
 import * as forKysely from 'nestjs-authz/kysely';
 import * as forPrisma from 'nestjs-authz/prisma';
 import * as forTypeOrm from 'nestjs-authz/typeorm';
 import pg from 'pg';
 import { DataSource, EntitySchema } from 'typeorm';
-
-const PAGE = 20;
-
-/** The recursive query that one would write by hand, as the text before and after the user's id. */
-const SHARED = [
-  'files.folder_id IN (WITH RECURSIVE shared (id) AS (SELECT folder_id FROM shares WHERE user_id = ',
-  ' UNION SELECT f.id FROM folders f JOIN shared ON f.parent_id = shared.id) SELECT id FROM shared)',
-];
 
 export async function withTypeOrm(url) {
   const [key, number] = [{ type: Number, primary: true }, { type: Number }];
@@ -35,8 +27,8 @@ export async function withTypeOrm(url) {
     ['files', { id: key, folder_id: number }, { folder: toOne('folders', 'folder_id') }],
   ].map(([name, columns, relations]) => new EntitySchema({ name, columns, relations }));
   const source = await new DataSource({ type: 'postgres', url, entities, poolSize: 1 }).initialize();
-  const page = () => source.getRepository('files').createQueryBuilder('files').orderBy('files.id', 'DESC').take(PAGE);
   return {
+    client: source,
     lookup: (table) => forTypeOrm.lookupIn(source.getRepository(table)),
     isMember: (project, user) =>
       source
@@ -45,8 +37,6 @@ export async function withTypeOrm(url) {
         .where('p.id = :project', { project })
         .andWhere('EXISTS (SELECT 1 FROM members m WHERE m.project_id = p.id AND m.user_id = :user)', { user })
         .getExists(),
-    filtered: (filter) => forTypeOrm.applyFilter(page(), filter).getMany(),
-    shared: (user) => page().where(SHARED.join(':user'), { user }).getMany(),
     close: () => source.destroy(),
   };
 }
@@ -69,9 +59,27 @@ model tasks {
   id Int @id
   project_id Int
   project projects @relation(fields: [project_id], references: [id])
+}
+model folders {
+  id Int @id
+  parent_id Int?
+  parent folders? @relation("tree", fields: [parent_id], references: [id])
+  children folders[] @relation("tree")
+  shares shares[]
+  files files[]
+}
+model shares {
+  folder_id Int
+  user_id Int
+  folder folders @relation(fields: [folder_id], references: [id])
+  @@id([folder_id, user_id])
+}
+model files {
+  id Int @id
+  folder_id Int
+  folder folders @relation(fields: [folder_id], references: [id])
 }`;
 
-/** Prisma has no recursive query. */
 export function withPrisma(prisma) {
   return {
     lookup: (table) => forPrisma.lookupIn(prisma, table),
@@ -108,7 +116,6 @@ export function withDrizzle(url) {
     ofFiles: d.relations(files, ({ one }) => ({ folder: one(folders, to(folders, files.folder_id)) })),
   };
   const db = drizzle({ connection: { connectionString: url, max: 1 } });
-  const page = (where) => db.select().from(files).where(where).orderBy(d.desc(files.id)).limit(PAGE);
   return {
     lookup: (name) => forDrizzle.lookupIn(db, schema[name], { schema }),
     async isMember(project, user) {
@@ -122,8 +129,6 @@ export function withDrizzle(url) {
         .where(d.and(d.eq(projects.id, project), d.exists(member)));
       return rows.length > 0;
     },
-    filtered: (filter) => page(forDrizzle.toDrizzleWhere(filter, files, { schema })),
-    shared: (user) => page(d.sql(SHARED, user)),
     close: () => db.$client.end(),
   };
 }
@@ -140,7 +145,6 @@ export function withKysely(url) {
     files: { folder: { kind: 'one', table: 'folders', on: { folder_id: 'id' }, relations: inFolder } },
   };
   const options = (table) => ({ dialect: 'postgres', table, relations: relations[table] });
-  const page = (where) => db.selectFrom('files').selectAll().where(where).orderBy('id', 'desc').limit(PAGE).execute();
   return {
     lookup: (table) => forKysely.lookupIn(db, options(table)),
     async isMember(project, user) {
@@ -157,8 +161,6 @@ export function withKysely(url) {
         .where((eb) => eb.exists(member(eb)));
       return (await query.execute()).length > 0;
     },
-    filtered: (filter) => page(forKysely.toKyselyWhere(filter, options('files'))),
-    shared: (user) => page(sql(SHARED, user)),
     close: () => db.destroy(),
   };
 }

@@ -1,26 +1,25 @@
-// Times lookups and a recursive list against queries written by hand, and prints their plans.
+// Times lookups against queries written by hand, and prints their plans.
 import { inherit, is, or, resourceRole, via, withLookup } from 'nestjs-authz';
 import { planOf, race, rounded, watch } from './measure.mjs';
 
 const DEPTH = 12;
 const TREE = 2 ** DEPTH - 1;
-const [FEW, MANY] = [1, 2];
+export const [ONE, FEW, MANY] = [0, 1, 2];
 
 const Member = resourceRole('Member', ({ user }) => ({ members: is.some({ user_id: user.id }) }));
 const Lead = resourceRole('Lead', ({ user }) => ({ members: is.some({ user_id: user.id, level: is.gte(2) }) }));
 const Owner = resourceRole('Owner', ({ user }) => ({ owner_id: user.id }));
-const Viewer = resourceRole('Viewer', ({ user }) => ({ shares: is.some({ user_id: user.id }) }));
+export const Viewer = resourceRole('Viewer', ({ user }) => ({ shares: is.some({ user_id: user.id }) }));
 const ReadTask = via('project', Member);
 const ReadFile = via('folder', inherit('parent', Viewer));
 
 /**
  * Project 1 has `roster` members and the others 10. Folders form binary trees, one for each 100,000 files. One user has
- * three folders shared, and another a fifth of the deepest ones.
+ * a folder near the leaves shared, one has three near a root, and one a fifth of the deepest ones.
  */
 export async function fillRelations(client, size, roster) {
   const folders = Math.ceil(size / 100_000) * TREE;
   await client.query(`
-    DROP TABLE IF EXISTS projects, members, tasks, folders, shares, files;
     CREATE TABLE projects AS SELECT id, id % 7 AS owner_id FROM generate_series(1, 1000) id;
     CREATE TABLE members AS
       SELECT id AS project_id, user_id, user_id % 3 AS level
@@ -31,6 +30,7 @@ export async function fillRelations(client, size, roster) {
       FROM generate_series(0, ${folders - 1}) id;
     CREATE TABLE shares AS
       SELECT id AS folder_id, ${FEW} AS user_id FROM folders WHERE id IN (9, 20, 100)
+      UNION ALL SELECT 1000, ${ONE}
       UNION ALL SELECT id, ${MANY} FROM folders WHERE (id - 1) % ${TREE} >= ${TREE >> 1} AND id % 5 = 0
       UNION ALL SELECT id, 3 + id % 500 FROM folders;
     CREATE TABLE files AS SELECT id, 1 + (id::bigint * 7919 % ${folders})::int AS folder_id FROM generate_series(1, ${size}) id;
@@ -43,9 +43,8 @@ export async function fillRelations(client, size, roster) {
   await client.query('VACUUM ANALYZE');
 }
 
-/** Gives a table for each sort of work, and the plans of the first ORM. */
-export async function timeRelations({ client, authz, orms, length, warmUp, proceed }) {
-  const tables = { task: {}, buttons: {}, page: {}, file: {} };
+export async function timeRelations({ client, authz, orms, roster, length, warmUp, proceed, showsSql }) {
+  const tables = { task: {}, buttons: {}, file: {} };
   const plans = {};
   // The fastest tenth are the runs that did not wait for a core.
   const timed = async (queries) => (await race(queries, warmUp), race(queries, { ...length, share: 0.1 }));
@@ -94,27 +93,7 @@ export async function timeRelations({ client, authz, orms, length, warmUp, proce
       ms: rounded((await timed([buttons]))[0]),
     };
 
-    if (!orm.shared) continue;
-    for (const [id, who] of [
-      [FEW, 'three shares'],
-      [MANY, 'many shares'],
-    ]) {
-      proceed();
-      const [byHand, filtered] = [
-        async () => orm.shared(id),
-        async () => orm.filtered(await authz.for({ id }).where(ReadFile)),
-      ];
-      const hand = await inspect(`A page, ${who}, by hand`, byHand);
-      const own = await inspect(`A page, ${who}`, filtered, hand.result);
-      const [base, time] = await timed([byHand, filtered]);
-      tables.page[`${name}: ${who}`] = {
-        'by hand, ms': rounded(base),
-        'with where()': rounded(time / base),
-        'pages by hand': hand.pages,
-        pages: own.pages,
-      };
-    }
-
+    if (name === 'Prisma') continue;
     // Each check is refused, and so climbs to the top.
     const open = withLookup(ReadFile, orm.lookup('files'));
     const cases = { 'depth 3': [FEW, 7], 'depth 12': [FEW, TREE - 1], 'depth 12, many shares': [MANY, TREE - 1] };
@@ -130,5 +109,14 @@ export async function timeRelations({ client, authz, orms, length, warmUp, proce
       tables.file[name][title] = `${rounded(depths[index])} ms, ${pages} pages`;
     }
   }
-  return { tables, plans };
+  const titles = {
+    task: `Check one task, in projects of 10 and ${roster.toLocaleString('en')} members`,
+    buttons: 'checkMany, with three rules on 100 tasks',
+    file: 'Check one file under shared folders',
+  };
+  for (const [name, title] of Object.entries(titles)) {
+    console.log(`\n${title}`);
+    console.table(tables[name]);
+  }
+  if (showsSql) for (const [title, plan] of Object.entries(plans)) console.log(`\n${title}\n${plan}`);
 }

@@ -12,7 +12,7 @@ import { DataSource, EntitySchema } from 'typeorm';
 import { kyselyByHand } from './kysely-by-hand.mjs';
 import { prismaClient } from './prisma-client.mjs';
 
-export async function withTypeOrm(url) {
+export async function withTypeOrm(url, type = 'postgres') {
   const [key, number] = [{ type: Number, primary: true }, { type: Number }];
   const toOne = (target, name) => ({ type: 'many-to-one', target, joinColumn: { name } });
   const toMany = (target, inverseSide) => ({ type: 'one-to-many', target, inverseSide });
@@ -29,7 +29,7 @@ export async function withTypeOrm(url) {
     ['Admin', { orgId: key, userId: key }, { org: toOne('Org', 'orgId') }],
   ].map(([name, columns, relations]) => new EntitySchema({ name, tableName: name, columns, relations }));
   const [Task] = entities;
-  const source = await new DataSource({ type: 'postgres', url, entities, poolSize: 1 }).initialize();
+  const source = await new DataSource({ type, url, entities, poolSize: 1 }).initialize();
   const rule = `(t."assigneeId" = :user
     OR EXISTS (SELECT 1 FROM "Member" m WHERE m."projectId" = t."projectId" AND m."userId" = :user)
     OR EXISTS (SELECT 1 FROM "Project" p JOIN "Admin" a ON a."orgId" = p."orgId" WHERE p.id = t."projectId" AND a."userId" = :user))`;
@@ -158,6 +158,7 @@ export function withDrizzle(url) {
         d.and(d.eq(tasks.id, id), d.or(d.eq(tasks.assigneeId, user), d.exists(member(user)), d.exists(admin(user)))),
       );
   return {
+    schema,
     table: forDrizzle.tableOf('DRIZZLE', tasks, { schema }),
     provider: { provide: 'DRIZZLE', useValue: db },
     byHand: {
@@ -196,14 +197,10 @@ export function withKysely(url) {
     members: usersOf('Member', 'projectId'),
   });
   const types = { ...integers('id', 'assigneeId', 'projectId'), title: 'text' };
+  const options = { dialect: 'postgres', table: 'Task', key: 'id', types, relations: { project } };
   return {
-    table: forKysely.tableOf('KYSELY', {
-      dialect: 'postgres',
-      table: 'Task',
-      key: 'id',
-      types,
-      relations: { project },
-    }),
+    options,
+    table: forKysely.tableOf('KYSELY', options),
     provider: { provide: 'KYSELY', useValue: db },
     byHand: kyselyByHand(db),
     close: () => db.destroy(),
