@@ -4,6 +4,7 @@ import { start } from '../support/apps.js';
 import { failure } from '../support/roles.js';
 import { concurrentWrites } from './suites/concurrency.js';
 import { countedWrites } from './suites/counts.js';
+import { plannedLists } from './suites/planned-lists.js';
 import { randomCalls } from './suites/random.js';
 import { reads } from './suites/reads.js';
 import { walksInRules } from './suites/walks.js';
@@ -87,6 +88,7 @@ export function resourceSuite<D>(
   concurrentWrites(bed);
   countedWrites(bed);
   walksInRules(bed);
+  plannedLists(bed);
   randomCalls(bed);
   return bed;
 }

@@ -17,6 +17,10 @@ export interface Tracker {
   readonly tables: Record<Exclude<TableName, 'taskLabels'>, ResourceTable<any>>;
   /** Runs `work` in a transaction of the application's own. */
   transaction<T>(work: (transaction: any) => Promise<T>): Promise<T>;
+  /** The rows that a filter selects. */
+  list?(table: keyof Tracker['tables'], filter: any): Promise<any[]>;
+  /** Gives this title to the tasks that a filter selects, in one statement. */
+  retitle?(filter: any, title: string): Promise<unknown>;
   /** Projects as the ORM loads them, each with its tasks. */
   projectsWithTasks(): Promise<any[]>;
   /** Every statement that the ORM has sent. */
@@ -31,6 +35,8 @@ export interface Store {
   readonly hasSavepoints: boolean;
   /** Puts these rows in place of all others. A key that is left out is made from 1,000 on. */
   reset(data: Data): Promise<void>;
+  /** Runs a statement, if the database has SQL. */
+  query?(sql: string): Promise<unknown>;
   /** In the order of their keys, with booleans and decimals as numbers. */
   rows(table: TableName): Promise<any[]>;
 }
@@ -96,6 +102,7 @@ export async function sqlStore(database: Database): Promise<Store> {
   return {
     isServer: dialect !== 'sqlite',
     hasSavepoints: true,
+    query: (sql) => database.query(sql),
     async reset(data) {
       for (const table of [...TABLES].reverse()) await database.query(`DELETE FROM "r_${table}"`);
       for (const table of TABLES) {

@@ -14,6 +14,7 @@ import { obstacleIn } from '../filters/obstacle.js';
 import { tablesExpectedBy } from '../requirements/expected-tables.js';
 import { POLICY, policyShortcut } from '../requirements/policy.js';
 import { listFilter } from '../resources/list-filter.js';
+import { resourcesOf } from '../resources/resources.js';
 import { expecting } from '../tables/expected-tables.js';
 import { andThen, type Later } from '../values.js';
 import { denyRuleAmong } from './deny-rule.js';
@@ -90,7 +91,7 @@ export function where(caller: Caller, requirement: unknown): Later<FilterNode> {
   const work = () => andThen(andThen(evaluateWhole(node, decision, new Rows('query')), filterable), forList);
   return andThen(
     observed(node, caller, work, () => decision.asked),
-    (outcome) => expecting(toFormula(outcome) as FilterNode, expected),
+    (outcome) => expecting(toFormula(outcome) as FilterNode, expected, resourcesOf(caller.host)),
   );
 }
 

@@ -1,10 +1,12 @@
 // A relation names its table, and that table's resource, if it has one, describes it.
 import { AuthzError } from '../../core/errors.js';
 import { entryOf } from '../../core/memoize.js';
-import { assertFilterOf, tablesAskedBy } from '../../core/tables/expected-tables.js';
+import { assertFilterOf, registeredBehind } from '../../core/tables/expected-tables.js';
 import type { DialectName } from '../sql/dialects.js';
 import { type Catalog, KyselyTable, type Shape } from './kysely-table.js';
 import type { KyselyWhereOptions } from './options.js';
+
+export const NAMESPACE = 'kysely';
 
 /** The options that each `tableOf()` was given, by the source that it made. */
 export const shapesOfSources = new WeakMap<object, Shape>();
@@ -30,9 +32,9 @@ export class ResourceCatalog implements Catalog {
 
 /** The table of a list. It refuses a filter that was made for another. `caller` is as in `applyFilter()`. */
 export function tableForFilter(filter: object, options: KyselyWhereOptions, caller: string): KyselyTable {
-  const asked = tablesAskedBy(filter);
-  const table = new ResourceCatalog(options.dialect, (name) => asked.find(({ id }) => id === name)).describe(options);
-  if (asked.length > 0 && options.table === undefined) {
+  const registered = registeredBehind(filter);
+  const table = new ResourceCatalog(options.dialect, (name) => registered?.sourceOf(NAMESPACE, name)).describe(options);
+  if (registered && options.table === undefined) {
     throw new AuthzError(
       'INVALID_OPTIONS',
       `The filter given to ${caller} asks a resource, and must know which table it is for. Pass the options of its tableOf().`,

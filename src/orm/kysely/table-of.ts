@@ -11,7 +11,7 @@ import { type Class, isObject } from '../../core/values.js';
 import { assertToken } from '../assert-token.js';
 import type { DialectName } from '../sql/dialects.js';
 import { adapterFor } from './adapter.js';
-import { ResourceCatalog, shapesOfSources } from './catalog.js';
+import { NAMESPACE, ResourceCatalog, shapesOfSources } from './catalog.js';
 import { type Database, KyselyConnection } from './connection.js';
 import { TABLE_OPTIONS } from './kysely-table.js';
 import type { ColumnTypes, KyselyRelation, KyselyWhereOptions } from './options.js';
@@ -25,8 +25,6 @@ interface KyselyTableOptions<Types, Relations> extends Pick<KyselyWhereOptions, 
   readonly types: Types;
   readonly relations?: Relations;
 }
-
-const NAMESPACE = 'kysely';
 
 const ADAPTERS = { postgres: PostgresAdapter, mysql: MysqlAdapter, sqlite: SqliteAdapter };
 

@@ -12,6 +12,7 @@ import { disagreement, hasNullKey, labelOf, type RelationPath, startOf, unfitKey
 import { visibilityIn } from '../sql/visibility.js';
 import { type PrismaClient, Sender } from './client.js';
 import { findKeys, type Key } from './find-keys.js';
+import { planned } from './planned.js';
 import type { PrismaColumn, PrismaTable } from './table.js';
 import { cannotCount, translate } from './translate.js';
 
@@ -29,6 +30,10 @@ export class PrismaRelations implements Relations {
 
   hasNullKey(record: Row, field: string): boolean {
     return hasNullKey(record, this.table, field);
+  }
+
+  planned(filter: ExtendedFilterNode): Promise<ExtendedFilterNode> {
+    return planned(new Sender(this.client as PrismaClient), this.table, filter);
   }
 
   visibility(): Promise<Visibility> {

@@ -20,6 +20,7 @@ import { checkKey } from './bind-key.js';
 import { judge, leadsToRelation } from './embedded.js';
 import { assemble } from './fragment.js';
 import { type Group, LookupQueries, type SqlLookup } from './lookup-queries.js';
+import { planned } from './planned.js';
 import { visibilityIn } from './visibility.js';
 
 export class SqlRelations<S> implements Relations {
@@ -38,6 +39,10 @@ export class SqlRelations<S> implements Relations {
 
   hasNullKey(record: Row, field: string): boolean {
     return hasNullKey(record, this.table, field);
+  }
+
+  planned(filter: ExtendedFilterNode): Promise<ExtendedFilterNode> {
+    return planned(this.lookup, filter);
   }
 
   visibility(): Promise<Visibility> {

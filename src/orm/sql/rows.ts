@@ -64,17 +64,22 @@ export function equal<S>(left: readonly Fragment<S>[], right: readonly Fragment<
   return left.map((column, index) => [column, ' = ', right[index]!]);
 }
 
-/** The rows of `target` that are related to the row whose side of the links is `own`. */
-export function rowsOf<S>(
-  { links, junction }: Relation,
-  target: AliasedTable<S>,
-  own: readonly Fragment<S>[],
-): Rows<S> {
+/** The rows of `target` that count as related, and the columns by which a row that asks is linked to them. */
+export function entranceOf<S>({ links, junction }: Relation, target: AliasedTable<S>): { columns: S[]; rows: Rows<S> } {
   const scope = target.scope();
-  if (!junction) return { from: [target.from], where: [...equal(target.side(links, 'far'), own), ...scope] };
+  if (!junction) return { columns: target.side(links, 'far'), rows: { from: [target.from], where: scope } };
   const middle = target.junction()!;
   const onward = equal<S>(target.side(junction.links, 'far'), middle.side(junction.links, 'near'));
-  return { from: [middle.from, target.from], where: [...equal(middle.side(links, 'far'), own), ...onward, ...scope] };
+  return {
+    columns: middle.side(links, 'far'),
+    rows: { from: [middle.from, target.from], where: [...onward, ...scope] },
+  };
+}
+
+/** The rows of `target` that are related to the row whose side of the links is `own`. */
+export function rowsOf<S>(relation: Relation, target: AliasedTable<S>, own: readonly Fragment<S>[]): Rows<S> {
+  const { columns, rows } = entranceOf(relation, target);
+  return { from: rows.from, where: [...equal(columns, own), ...rows.where] };
 }
 
 export function both<S>(first: Rows<S>, second: Rows<S>): Rows<S> {

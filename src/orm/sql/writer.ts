@@ -10,6 +10,7 @@ import { aliasAt } from './aliases.js';
 import { assemble, chain, constant, type Fragment, separated, untrue } from './fragment.js';
 import { spreadFrom, spreadTo } from './graphs.js';
 import { JsonWriter } from './json.js';
+import { KeySets, PLAN, type Planned } from './key-sets.js';
 import { listTest } from './lists.js';
 import { AliasedTable, both, type Position, rowsOf, select } from './rows.js';
 import { compareColumns } from './two-columns.js';
@@ -42,9 +43,16 @@ export class SqlWriter<S> {
   constructor(private readonly adapter: SqlAdapter<S>) {}
 
   /** The result is bracketed, since ORMs join conditions with a bare AND. */
-  write(filter: ExtendedFilterNode, table: Table, alias: string, isOneRow = false): S {
-    const source = new AliasedTable(this.adapter, table, alias);
-    return assemble(['(', this.condition(filter, { source, depth: 0, isOneRow }, false), ')'], this.adapter.tag);
+  write(filter: Planned, table: Table, alias: string, isOneRow = false): S {
+    const { adapter } = this;
+    const position = { source: new AliasedTable(adapter, table, alias), depth: 0, isOneRow };
+    const plan = adapter.dialect.name && filter[PLAN];
+    const condition = plan ? this.keySets().write(filter, plan, position) : this.condition(filter, position, false);
+    return assemble(['(', condition, ')'], adapter.tag);
+  }
+
+  keySets(): KeySets<S> {
+    return new KeySets(this.adapter, (node, position) => this.condition(node, position, false));
   }
 
   /** Whether a related row matches, or `atLeast` so many do. `own` is the asking row's side of the links. */

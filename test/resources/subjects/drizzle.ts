@@ -6,7 +6,7 @@ import * as pg from 'drizzle-orm/pg-core';
 import { drizzle as onSqlJs } from 'drizzle-orm/sql-js';
 import * as lite from 'drizzle-orm/sqlite-core';
 import { createPool } from 'mysql2/promise';
-import { tableOf } from 'nestjs-authz/drizzle';
+import { tableOf, toDrizzleWhere } from 'nestjs-authz/drizzle';
 import { defineRelations, VERSION_1 } from '../../orm/subjects/drizzle.js';
 import type { Database, Dialect } from '../../orm/support/databases.js';
 import { postgresJs } from '../../orm/support/postgres-js.js';
@@ -129,6 +129,8 @@ export function openPool({ dialect, url, sqlite }: Database, max: number, config
     mysql: () => onMysql({ ...config, client: createPool({ uri: url, connectionLimit: max }) }),
     sqlite: () => onSqlJs(sqlite!, config),
   }[dialect]();
+  // Some tests cut a connection, and a pool's end() does not wait for its sockets before the database is dropped.
+  if (dialect === 'postgres' && !postgresJs) db.$client.on('error', () => {});
   return { db, close: async () => db.$client?.end?.() };
 }
 
@@ -155,6 +157,16 @@ export const drizzleTracker: TrackerSubject = {
       providers: [{ provide: DB, useValue: db }],
       tables: mapValues(tables, (table) => tableOf(DB, table, options)),
       transaction: database.dialect === 'sqlite' ? byHand : (work) => db.transaction(work),
+      list: async (name, filter) =>
+        db
+          .select()
+          .from(tables[name])
+          .where(toDrizzleWhere(filter, tables[name], options)),
+      retitle: async (filter, title) =>
+        db
+          .update(tables.tasks)
+          .set({ title })
+          .where(toDrizzleWhere(filter, tables.tasks, options)),
       async projectsWithTasks() {
         const [projects, tasks] = [
           await db.select().from(tables.projects).orderBy(tables.projects.id),

@@ -1,6 +1,6 @@
 import { Kysely, type KyselyConfig, MysqlDialect, PostgresDialect, SqliteDialect } from 'kysely';
 import { createPool } from 'mysql2';
-import { tableOf } from 'nestjs-authz/kysely';
+import { applyFilter, tableOf } from 'nestjs-authz/kysely';
 import pg from 'pg';
 import type { Database } from '../../orm/support/databases.js';
 import { postgresJs } from '../../orm/support/postgres-js.js';
@@ -27,7 +27,9 @@ export function openKysely(
   });
   // Kysely does not listen to a client that it has taken from the pool.
   const pool = () =>
-    new pg.Pool({ connectionString: url, max }).on('connect', (client) => client.on('error', () => {}));
+    new pg.Pool({ connectionString: url, max })
+      .on('error', () => {})
+      .on('connect', (client) => client.on('error', () => {}));
   const dialect = {
     postgres: () =>
       postgresJs
@@ -111,6 +113,14 @@ export const kyselyTracker: TrackerSubject = {
         Object.keys(SHAPES).map((name) => [name, tableOf(DB, trackerOptions(name, database))]),
       ) as any,
       transaction: (work) => db.transaction().execute(work),
+      list: (name, filter) =>
+        applyFilter(
+          db.selectFrom(trackerOptions(name, database).table).selectAll(),
+          filter,
+          trackerOptions(name, database),
+        ).execute(),
+      retitle: (filter, title) =>
+        applyFilter(db.updateTable('r_tasks').set({ title }), filter, trackerOptions('tasks', database)).execute(),
       async projectsWithTasks() {
         const tasks = await all('r_tasks');
         return (await all('r_projects')).map((project) => ({

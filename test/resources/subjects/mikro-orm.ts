@@ -1,5 +1,5 @@
 import { EntityManager, EntitySchema, types } from '@mikro-orm/core';
-import { tableOf } from 'nestjs-authz/mikro-orm';
+import { tableOf, toMikroOrmWhere } from 'nestjs-authz/mikro-orm';
 import { connectMikroOrm } from '../../orm/subjects/mikro-orm.js';
 import { taskHook, type TrackerSubject } from '../tracker.js';
 
@@ -91,6 +91,9 @@ export const mikroOrmTracker: TrackerSubject = {
       providers: [{ provide: EntityManager, useValue: orm.em }],
       tables: Object.fromEntries(Object.keys(entities).map((name) => [name, table(name)])) as any,
       transaction: (work) => orm.em.fork().transactional(work),
+      list: (name, filter) => orm.em.fork().find(entities[name], toMikroOrmWhere(filter, orm.em, entities[name])),
+      retitle: (filter, title) =>
+        orm.em.fork().nativeUpdate(entities.tasks, toMikroOrmWhere(filter, orm.em, entities.tasks), { title }),
       projectsWithTasks: () =>
         orm.em
           .fork()

@@ -1,4 +1,4 @@
-import { tableOf } from 'nestjs-authz/prisma';
+import { tableOf, toPrismaWhere } from 'nestjs-authz/prisma';
 import { adapterFor } from '../../orm/subjects/prisma.js';
 import type { Database } from '../../orm/support/databases.js';
 import { taskHook, type Tracker, type TrackerSubject } from '../tracker.js';
@@ -69,6 +69,8 @@ export function trackerOn(prisma: any, statements: string[] = [], options?: obje
       Object.entries(models).map(([name, model]) => [name, tableOf(PrismaService, model, options)]),
     ) as any,
     transaction: (work) => prisma.$transaction(work, { timeout: 60_000, maxWait: 60_000 }),
+    list: (name, filter) => prisma[models[name]].findMany({ where: toPrismaWhere(filter, prisma[models[name]]) }),
+    retitle: (filter, title) => prisma.task.updateMany({ where: toPrismaWhere(filter, prisma.task), data: { title } }),
     projectsWithTasks: () =>
       prisma.project.findMany({ include: { tasks: { orderBy: { id: 'asc' } } }, orderBy: { id: 'asc' } }),
     statements,

@@ -1,4 +1,4 @@
-import { tableOf } from 'nestjs-authz/sequelize';
+import { tableOf, toSequelizeWhere } from 'nestjs-authz/sequelize';
 import { DataTypes, type Sequelize } from 'sequelize';
 import { connectSequelize } from '../../orm/subjects/sequelize.js';
 import { taskHook, type TrackerSubject } from '../tracker.js';
@@ -97,6 +97,8 @@ export const sequelizeTracker: TrackerSubject = {
       providers: Object.values(models).map((model) => ({ provide: `${model.name}Repository`, useValue: model })),
       tables: Object.fromEntries(Object.entries(models).map(([name, model]) => [name, tableOf(model)])) as any,
       transaction: (work) => sequelize.transaction(work),
+      list: (name, filter) => models[name].findAll({ where: toSequelizeWhere(filter, models[name]) }),
+      retitle: (filter, title) => models.tasks.update({ title }, { where: toSequelizeWhere(filter, models.tasks) }),
       projectsWithTasks: () =>
         models.projects.findAll({
           include: [{ model: models.tasks.unscoped(), as: 'tasks' }],

@@ -1,4 +1,4 @@
-import { tableOf } from 'nestjs-authz/typeorm';
+import { applyFilter, tableOf } from 'nestjs-authz/typeorm';
 import { DataSource, EntitySchema, type EntitySubscriberInterface } from 'typeorm';
 import { connectTypeOrm } from '../../orm/subjects/typeorm.js';
 import type { Dialect } from '../../orm/support/databases.js';
@@ -93,6 +93,9 @@ export const typeOrmTracker: TrackerSubject = {
       providers: [{ provide: DataSource, useValue: source }],
       tables: Object.fromEntries(Object.entries(entities).map(([name, entity]) => [name, tableOf(entity)])) as any,
       transaction: (work) => source.transaction(work),
+      list: (name, filter) => applyFilter(source.createQueryBuilder<any>(entities[name], 'row'), filter).getMany(),
+      retitle: (filter, title) =>
+        applyFilter(source.createQueryBuilder().update<any>(entities.tasks).set({ title }), filter).execute(),
       projectsWithTasks: () =>
         source.manager.find<any>('Project', {
           relations: { tasks: true },

@@ -19,7 +19,7 @@ import { Finance } from '../rules.js';
 import type { Bed } from '../suite.js';
 import { type Data, dump, type TableName, TABLES, type Tracker } from '../tracker.js';
 
-function resourcesOf(rules: Rules, { tables }: Tracker, names: Name[], key: string): Record<Name, any> {
+export function resourcesOf(rules: Rules, { tables }: Tracker, names: Name[], key: string): Record<Name, any> {
   const resources = {} as Record<Name, any>;
 
   function build(rule: Rule, table: Name): any {
@@ -99,7 +99,7 @@ async function send(rows: any, call: Call, key: string): Promise<any> {
 }
 
 /** The columns that the reference knows, as it holds them, in one order. */
-function plain(data: Data, tables: readonly TableName[] = TABLES): Data {
+export function plain(data: Data, tables: readonly TableName[] = TABLES): Data {
   const rowsOf = (table: TableName) => {
     const names = [
       ...keyColumnsOf(table),

@@ -4,6 +4,7 @@ import { ALL, type ExtendedFilterNode } from '../../../core/filters/filter.js';
 import { allOf, negate, withFilter } from '../../../core/filters/logic.js';
 import { assertFilterOf } from '../../../core/tables/expected-tables.js';
 import { isList, isPlainObject, type Row } from '../../../core/values.js';
+import { keyColumnsOf } from '../../key-columns.js';
 import type { PrismaTable } from '../table.js';
 import { join, type Where } from '../where.js';
 import { columnNamed, FieldReference, itemsOf, objectOf, partsOf, RuleCondition, unsupported } from './arguments.js';
@@ -28,7 +29,16 @@ export function conditionOf(query: Query, table: PrismaTable, where: unknown = {
 
 /** The rows that the caller may read, and that meet the condition. */
 export async function readableWhere(query: Query, table: PrismaTable, where: unknown): Promise<Where> {
-  return join('AND', [await conditionOf(query, table, where), await query.readable(table)]);
+  return join('AND', [await conditionOf(query, table, where), await query.readable(table, !givesKey(table, where))]);
+}
+
+/** Whether it seems to give values for a key. That only chooses between two ways to write the same rule. */
+function givesKey(table: PrismaTable, where: unknown): boolean {
+  return Object.entries(isPlainObject(where) ? where : {}).some(([field, given]) => {
+    if (field === 'AND') return itemsOf(given).some((each) => givesKey(table, each));
+    const isKey = table.uniques!.has(field) || keyColumnsOf(table).some(({ name }) => name === field);
+    return isKey && (isPlainObject(given) ? (given.equals ?? given.in) !== undefined : isValue(given));
+  });
 }
 
 /** A unique `where` or a cursor, with each compound key as its columns. */

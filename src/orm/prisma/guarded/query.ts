@@ -34,10 +34,10 @@ export class Query {
     return typeof where === 'boolean' ? where : join('AND', writeLists(where, table, isRequired));
   }
 
-  /** The rows that the caller may read, for the top of a `where`. */
-  async readable(table: PrismaTable): Promise<Where> {
+  /** The rows that the caller may read, for the top of a `where`. With `isList`, nothing else there says where to start. */
+  async readable(table: PrismaTable, isList = false): Promise<Where> {
     this.open(table);
-    return this.matching(table, await this.access.rows(table), true);
+    return this.matching(table, await (isList ? this.access.listed(table) : this.access.rows(table)), true);
   }
 
   /** Of those, the ones on which they may read a field. */

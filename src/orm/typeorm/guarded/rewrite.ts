@@ -4,6 +4,7 @@ import { badInput } from '../../../core/resources/refused.js';
 import { dialectOfSource } from '../data-source.js';
 import { entityNamed, isTableName } from './entities-by-name.js';
 import { type NamedTable, namedTables } from './named-tables.js';
+import { reachOf } from './reach.js';
 import { type Token, tokensOf, TRUSTED, unreadable } from './sql-tokens.js';
 import { FLAG, unfilterable, type View, type Views } from './views.js';
 
@@ -48,14 +49,15 @@ export async function rewrite(source: DataSource, views: Views, [sql, given]: Qu
     position = path.at(-1)!.end;
     let subquery = numbered.get(view);
     if (subquery === undefined) {
+      const reach = reachOf(tokens, entity, path === tables[0]!.path, tables.length === 1);
       // The third argument is for TypeORM 0.3.
       const [own, ownValues] = driver.escapeQueryWithParameters(
-        view.sql(withFlags, tables.length === 1 && namesOneRow(tokens, entity)),
+        await view.sql(withFlags, reach),
         view.parameters(),
         ...([{}] as unknown as []),
       );
       subquery = isNumbered ? renumbered(own, values.length) : own;
-      if (isNumbered) numbered.set(view, subquery);
+      if (isNumbered && reach !== 'all') numbered.set(view, subquery);
       for (const value of ownValues) values.push(value);
     }
     text += hasAlias ? subquery : `${subquery} ${sql.slice(path.at(-1)!.start, position)}`;
@@ -73,20 +75,6 @@ function assertWholePatterns(tokens: readonly Token[], values: readonly unknown[
     if (!goesOn && typeof pattern === 'string' && pattern.replaceAll('\\\\', '').endsWith('\\'))
       throw badInput('A pattern ends in a backslash that escapes nothing.');
   }
-}
-
-/** Whether the statement seems to ask for a row by its key. That only chooses between two ways to write the same rule. */
-function namesOneRow(tokens: readonly Token[], { primaryColumns }: EntityMetadata): boolean {
-  const isGiven = (name: string): boolean =>
-    tokens.some((token, index) => {
-      const [operator, first, second, third] = tokens.slice(index + 1, token.text === name ? index + 5 : index);
-      if (operator?.text === '=') return first?.kind === 'parameter';
-      return operator?.text === 'in' && second?.kind === 'parameter' && third?.text === ')';
-    });
-  return (
-    !tokens.some(({ text }) => text === 'or' || text === 'not') &&
-    primaryColumns.every(({ databaseName }) => isGiven(databaseName))
-  );
 }
 
 function renumbered(sql: string, by: number): string {

@@ -11,6 +11,7 @@ import type { ColumnMetadata } from '../column-types.js';
 import { sourceOf } from '../data-source.js';
 import { describeTable } from '../entity-table.js';
 import { Statement } from '../statement.js';
+import type { Reach } from './reach.js';
 import { refuse } from './refuse.js';
 
 export const ROW = aliasFor('row');
@@ -30,8 +31,8 @@ export interface View {
   /** The columns whose rule is a function, by their names in the database. */
   readonly unfilterable: ReadonlyMap<string, string>;
   parameters(): Record<string, unknown>;
-  /** Its parameters are known once this has run. With `isOneRow`, PostgreSQL plans each subquery of the rule only once. */
-  sql(withFlags: boolean, isOneRow: boolean): string;
+  /** Its parameters are known once this has run. */
+  sql(withFlags: boolean, reach: Reach): Promise<string>;
 }
 
 /** The field whose rule a column is under. */
@@ -58,9 +59,11 @@ export class Views {
     const { driver } = sourceOf(entity);
     const statement = new Statement(entity, 'authz_', {});
     const rows = await access.rows(table);
-    const conditions = new Map<boolean, string>();
-    const where = (isOneRow: boolean): string =>
-      entryOf(conditions, isOneRow, () => conditionOn(statement, entity, rows, isOneRow));
+    const conditions = new Map<Reach, Promise<string>>();
+    const where = (reach: Reach): Promise<string> =>
+      entryOf(conditions, reach, async () =>
+        conditionOn(statement, entity, reach === 'all' ? await access.listed(table) : rows, reach === 'one'),
+      );
     const flags = new Map<ExtendedFilterNode, { name: string; sql: string }>([[NONE, { name: NEVER, sql: '1 = 0' }]]);
     const rules = new Map<string, ExtendedFilterNode | undefined>();
     for (const field of access.rulesOf(table).resource.definition.read.keys()) {
@@ -98,8 +101,8 @@ export class Views {
           .map((column) => [column.databaseName.toLowerCase(), fieldOf(column)]),
       ),
       parameters: () => statement.parameters(),
-      sql: (withFlags, isOneRow) =>
-        `(SELECT ${columns}${withFlags ? more.join('') : ''} FROM ${statement.from(table, ROW).text} WHERE ${where(isOneRow)})`,
+      sql: async (withFlags, reach) =>
+        `(SELECT ${columns}${withFlags ? more.join('') : ''} FROM ${statement.from(table, ROW).text} WHERE ${await where(reach)})`,
     };
   }
 
@@ -140,7 +143,7 @@ export class Views {
       isFunction: () => false,
       unfilterable: new Map(),
       parameters: () => statement.parameters(),
-      sql: () => sql,
+      sql: () => Promise.resolve(sql),
     };
   }
 }
