@@ -29,7 +29,12 @@ export function conditionOf(query: Query, table: PrismaTable, where: unknown = {
 
 /** The rows that the caller may read, and that meet the condition. */
 export async function readableWhere(query: Query, table: PrismaTable, where: unknown): Promise<Where> {
-  return join('AND', [await conditionOf(query, table, where), await query.readable(table, !givesKey(table, where))]);
+  return join('AND', [await conditionOf(query, table, where), await ruleBeside(query, table, where)]);
+}
+
+/** The rows that the caller may read, in the form that suits a query with this condition. */
+export function ruleBeside(query: Query, table: PrismaTable, where: unknown): Promise<Where> {
+  return query.readable(table, !givesKey(table, where));
 }
 
 /** Whether it seems to give values for a key. That only chooses between two ways to write the same rule. */

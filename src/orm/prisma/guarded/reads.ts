@@ -5,7 +5,7 @@ import type { PrismaTable } from '../table.js';
 import { join, type Where } from '../where.js';
 import { columnNamed, itemsOf, objectOf } from './arguments.js';
 import { testsOf } from './column-tests.js';
-import { readableWhere, uniqueWhere } from './conditions.js';
+import { conditionOf, readableWhere, ruleBeside, uniqueWhere } from './conditions.js';
 import { AGGREGATES, allRowsOf, PAGE, pageOf, rowsWhere } from './page.js';
 import { type Query, written } from './query.js';
 import { SELECTION, selectionOf } from './selection.js';
@@ -38,9 +38,12 @@ const findMany: Operation = {
   action: 'read',
   takes: [...PAGE, 'distinct', ...RESULT],
   async run(query, table, args, name) {
-    const [rows, where] = [allRowsOf(query, table), await readableWhere(query, table, args.where)];
-    const page = await pageOf(query, rows, where, args);
-    const { select, show } = await selectionOf(query, rowsWhere(rows, where), args);
+    const [rows, condition] = [allRowsOf(query, table), await conditionOf(query, table, args.where)];
+    // The rule may ask the database, so it waits until the selection is known to be within the limits.
+    const where = async (): Promise<Where> => join('AND', [condition, await ruleBeside(query, table, args.where)]);
+    const any = async (more: Where): Promise<boolean> => rowsWhere(rows, await where()).any(more);
+    const { select, show } = await selectionOf(query, { ...rows, any }, args);
+    const page = await pageOf(query, rows, await where(), args);
     const found = await query.send<Row | Row[] | null>(table, name, {
       ...page,
       select,
