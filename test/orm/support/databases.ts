@@ -64,6 +64,8 @@ export const postgres: Engine = {
     const admin = await connectToPostgres(url);
     await admin.query(`CREATE DATABASE ${OWN_DATABASE}${suffix}`);
     await admin.query(`ALTER DATABASE ${OWN_DATABASE}${suffix} SET synchronous_commit = off`);
+    // With no statistics on a few rows, PostgreSQL takes a random rule for a large query, and compiles it for seconds.
+    await admin.query(`ALTER DATABASE ${OWN_DATABASE}${suffix} SET jit = off`);
     return connectToPostgres(ownDatabaseAt(url, suffix), async () => {
       await admin.query(`DROP DATABASE ${OWN_DATABASE}${suffix} WITH (FORCE)`);
       await admin.close();

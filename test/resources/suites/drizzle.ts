@@ -7,7 +7,7 @@ import { drizzle as onMysql } from 'drizzle-orm/mysql2';
 import { drizzle as onPostgres } from 'drizzle-orm/node-postgres';
 import { drizzle as onProxy } from 'drizzle-orm/sqlite-proxy';
 import { createConnection } from 'mysql2/promise';
-import { and, anyone, not, resource, resourceRole, role } from 'nestjs-authz';
+import { and, anyone, not, resource, resourceRole } from 'nestjs-authz';
 import { tableOf, toDrizzleWhere } from 'nestjs-authz/drizzle';
 import pg from 'pg';
 import { defineRelations, VERSION_1 } from '../../orm/subjects/drizzle.js';
