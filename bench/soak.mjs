@@ -147,7 +147,13 @@ async function serve() {
     ]);
     process.send({ reloaded: now(), rules: Object.fromEntries(rules) });
   };
-  app.get(DataSource).subscribers.push({ beforeTransactionCommit: () => void process.send({ committing: now() }) });
+  // Every write is a transaction, and only one that edits the rules notifies.
+  const editing = new WeakSet();
+  app.get(DataSource).subscribers.push({
+    beforeQuery: ({ query, queryRunner }) => void (query.includes('pg_notify') && editing.add(queryRunner)),
+    beforeTransactionCommit: ({ queryRunner }) =>
+      void (editing.has(queryRunner) && process.send({ committing: now() })),
+  });
   process.on('message', () => {
     globalThis.gc();
     process.send({ heap: process.memoryUsage().heapUsed / 2 ** 20 });

@@ -11,7 +11,7 @@ import { ShutdownDeadline } from './web/shutdown-deadline.js';
 @Module({
   imports: [
     // With `strict`, a handler that does not say who may call it stops the boot.
-    AuthzModule.forRoot({ strict: true }),
+    AuthzModule.forRoot({ strict: 'explicit' }),
     AccessModule,
     AccountsModule,
     AdminModule,

@@ -1,30 +1,14 @@
 import { Module } from '@nestjs/common';
-import { ModerateBoardPermission, ReadBoardPermission, StartTopicPermission } from './board.permissions.js';
+import { AuthzModule } from 'nestjs-authz';
 import { ForumRbac } from './forum.rbac.js';
-import { ReadProfilePermission } from './profile.permissions.js';
+import { Boards, People, Replies, Topics } from './resources.js';
 import { AdminRole, UserRole } from './roles.js';
-import {
-  ModerateTopicPermission,
-  ReadTopicPermission,
-  ReplyPermission,
-  TopicAdminPermission,
-} from './topic.permissions.js';
+import { TopicAdminPermission } from './topic-admin.permission.js';
 
 /** Role classes, permissions and policies are ordinary providers: `AuthzModule` finds them here. */
 @Module({
-  providers: [
-    UserRole,
-    AdminRole,
-    ReadBoardPermission,
-    StartTopicPermission,
-    ModerateBoardPermission,
-    ReadTopicPermission,
-    ReplyPermission,
-    TopicAdminPermission,
-    ModerateTopicPermission,
-    ReadProfilePermission,
-    ForumRbac,
-  ],
+  imports: [AuthzModule.forFeature([Boards, Topics, Replies, People])],
+  providers: [UserRole, AdminRole, TopicAdminPermission, ForumRbac],
   exports: [ForumRbac],
 })
 export class AccessModule {}

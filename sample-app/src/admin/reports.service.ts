@@ -3,14 +3,15 @@ import { ModuleRef } from '@nestjs/core';
 import { AuthzService, type Explanation } from 'nestjs-authz';
 import { type AccessMatrix, accessMatrix } from 'nestjs-authz/testing';
 import { EntityManager } from 'typeorm';
-import { ReadTopicPermission, ReplyPermission, TopicAdminPermission } from '../access/topic.permissions.js';
+import { Topics } from '../access/resources.js';
+import { TopicAdminPermission } from '../access/topic-admin.permission.js';
 import type { User } from '../accounts/user.entity.js';
 import { UsersService } from '../accounts/users.service.js';
 import { DEMO_ACCOUNTS } from '../database/seed.js';
-import { findTopic } from '../forum/topic.entity.js';
+import { Topic } from '../forum/topic.entity.js';
 import type { WhyForm } from './forms.js';
 
-const PERMISSIONS = { read: ReadTopicPermission, reply: ReplyPermission, edit: TopicAdminPermission };
+const PERMISSIONS = { read: Topics.can('read'), reply: Topics.can('reply'), edit: TopicAdminPermission };
 
 /** Asks about other people than the caller. */
 @Injectable()
@@ -34,7 +35,7 @@ export class ReportsService {
   async why({ userId, action, topicId }: WhyForm): Promise<Explanation | undefined> {
     if (topicId === null) return undefined;
     const user = userId === null ? null : await this.users.find({ id: userId });
-    const topic = await findTopic(this.db, topicId);
+    const topic = await this.db.findOneBy(Topic, { id: topicId });
     if (!topic || (userId !== null && !user)) throw new NotFoundException();
     return this.authz.for(user).explain(PERMISSIONS[action], topic);
   }

@@ -1,18 +1,16 @@
 import { Body, Controller, Get, Post, Query, Redirect, Render } from '@nestjs/common';
-import { AuthorizedResource, ChecksInHandler, RequirePermission } from 'nestjs-authz';
-import { ReadBoardPermission, StartTopicPermission } from '../access/board.permissions.js';
-import { CurrentUser } from '../accounts/current-user.decorator.js';
-import { User } from '../accounts/user.entity.js';
+import { AuthorizedResource, AuthzService, ChecksInHandler, RequirePermission } from 'nestjs-authz';
+import { Boards, Topics } from '../access/resources.js';
+import { UserRole } from '../access/roles.js';
 import { Board } from './board.entity.js';
 import { pageNumber, type TopicForm, topicForm } from './forms.js';
 import { ListsService } from './lists.service.js';
-import { TopicsService } from './topics.service.js';
 
 @Controller()
 export class BoardsController {
   constructor(
     private readonly lists: ListsService,
-    private readonly topics: TopicsService,
+    private readonly authz: AuthzService,
   ) {}
 
   @Get()
@@ -23,28 +21,24 @@ export class BoardsController {
   }
 
   @Get('boards/:id')
-  @RequirePermission(ReadBoardPermission)
+  @RequirePermission(Boards.can('read'))
   @Render('topics')
   show(@AuthorizedResource() board: Board, @Query('page', { schema: pageNumber }) page: number) {
     return this.lists.page(page, board);
   }
 
   @Get('boards/:id/new')
-  @RequirePermission(StartTopicPermission)
+  @RequirePermission(UserRole, Boards.can('post'))
   @Render('topic-form')
   newTopic(@AuthorizedResource() board: Board) {
     return { board };
   }
 
   @Post('boards/:id/new')
-  @RequirePermission(StartTopicPermission)
+  @RequirePermission(UserRole, Boards.can('post'))
   @Redirect('/', 303)
-  async createTopic(
-    @AuthorizedResource() board: Board,
-    @CurrentUser() user: User,
-    @Body({ schema: topicForm }) form: TopicForm,
-  ) {
-    const topic = await this.topics.create(board, user, form);
-    return { url: `/topics/${topic.id}` };
+  async createTopic(@AuthorizedResource() { boardId }: Board, @Body({ schema: topicForm }) form: TopicForm) {
+    const { id } = await this.authz.on(Topics).create(form, { set: { boardId } });
+    return { url: `/topics/${id}` };
   }
 }

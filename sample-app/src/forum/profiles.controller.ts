@@ -1,44 +1,40 @@
-import { Body, Controller, Get, Post, Redirect, Render } from '@nestjs/common';
-import { AuthorizedResource, AuthzService, Redact, RequirePermission } from 'nestjs-authz';
-import { EntityManager } from 'typeorm';
-import { OwnerOrAdmin, ProfileFields, TopicFields } from '../access/field-rules.js';
-import { ReadProfilePermission } from '../access/profile.permissions.js';
-import { TopicAdminPermission } from '../access/topic.permissions.js';
-import { User } from '../accounts/user.entity.js';
+import { Body, Controller, Get, Param, Post, Redirect, Render } from '@nestjs/common';
+import { AuthzService, ChecksInHandler, RequirePermission } from 'nestjs-authz';
+import { People, Topics } from '../access/resources.js';
+import { UserRole } from '../access/roles.js';
 import { type ProfileForm, profileForm } from './forms.js';
 import { ListsService } from './lists.service.js';
 
 @Controller('people/:id')
-@RequirePermission(ReadProfilePermission)
+@RequirePermission(UserRole)
+@ChecksInHandler()
 export class ProfilesController {
   constructor(
-    private readonly db: EntityManager,
     private readonly lists: ListsService,
     private readonly authz: AuthzService,
   ) {}
 
   /** The template is given only the fields that the caller may read, so it can't leak the others. */
   @Get()
-  @Redact(ProfileFields)
   @Render('profile')
-  show(@AuthorizedResource() person: User) {
-    return person;
+  show(@Param('id') id: string) {
+    return this.authz.on(People).get(id);
   }
 
   @Post()
   @Redirect('/', 303)
-  async update(@AuthorizedResource() person: User, @Body({ schema: profileForm }) form: ProfileForm) {
-    const changes = await this.authz.authorizeUpdate(OwnerOrAdmin, person, form, ProfileFields);
-    if (Object.keys(changes).length > 0) await this.db.update(User, person.id, changes);
+  async update(@Param('id') id: string, @Body({ schema: profileForm }) form: ProfileForm) {
+    const person = await this.authz.on(People).update(id, form);
     return { url: `/people/${person.id}` };
   }
 
   /** For public/profile.js, which draws the buttons in the browser. */
   @Get('topics')
-  async topics(@AuthorizedResource() person: User) {
+  async topics(@Param('id') id: string) {
+    const person = await this.authz.on(People).get(id);
     return {
-      snapshot: await this.authz.snapshot({ edit: TopicAdminPermission }),
-      topics: await this.authz.redact(TopicFields, await this.lists.latestBy(person.id)),
+      snapshot: await this.authz.snapshot({ edit: Topics.can('update') }),
+      topics: await this.lists.latestBy(person.id!),
     };
   }
 }

@@ -1,5 +1,6 @@
 import { Column, Entity, ManyToOne, PrimaryGeneratedColumn } from 'typeorm';
 import { User } from '../accounts/user.entity.js';
+import { Topic } from './topic.entity.js';
 
 @Entity('replies')
 export class Reply {
@@ -8,5 +9,6 @@ export class Reply {
   @Column('integer') authorId!: number;
   @Column('text') body!: string;
   @Column() createdAt!: Date;
+  @ManyToOne(() => Topic) topic!: Topic;
   @ManyToOne(() => User) author!: User;
 }

@@ -1,12 +1,4 @@
-import {
-  Column,
-  Entity,
-  type EntityManager,
-  JoinColumn,
-  ManyToOne,
-  PrimaryGeneratedColumn,
-  VirtualColumn,
-} from 'typeorm';
+import { Column, Entity, JoinColumn, ManyToOne, PrimaryGeneratedColumn, VirtualColumn } from 'typeorm';
 import { User } from '../accounts/user.entity.js';
 import { Board } from './board.entity.js';
 
@@ -25,16 +17,4 @@ export class Topic {
 
   @VirtualColumn('integer', { query: (topic) => `SELECT COUNT(*) FROM replies WHERE "topicId" = ${topic}.id` })
   replyCount!: number;
-}
-
-/** With what the pages show. The rules need none of it, since they look a topic's board up. */
-export function selectTopics(db: EntityManager) {
-  return db
-    .createQueryBuilder(Topic, 'topic')
-    .innerJoinAndSelect('topic.board', 'board')
-    .innerJoinAndSelect('topic.author', 'author');
-}
-
-export function findTopic(db: EntityManager, id: number): Promise<Topic | null> {
-  return selectTopics(db).where({ id }).getOne();
 }

@@ -1,12 +1,8 @@
-import { Body, Controller, Get, Param, Post, Redirect, Render } from '@nestjs/common';
-import { AuthorizedResource, AuthzService, ChecksInHandler, RequirePermission } from 'nestjs-authz';
-import { ModerateBoardPermission } from '../access/board.permissions.js';
-import { TopicFields } from '../access/field-rules.js';
+import { Body, Controller, Get, Post, Redirect, Render } from '@nestjs/common';
+import { AuthorizedResource, AuthzService, RequirePermission } from 'nestjs-authz';
+import { Boards, Replies, Topics } from '../access/resources.js';
 import { UserRole } from '../access/roles.js';
-import { ReadTopicPermission, ReplyPermission, TopicAdminPermission } from '../access/topic.permissions.js';
-import { CurrentUser } from '../accounts/current-user.decorator.js';
-import { User } from '../accounts/user.entity.js';
-import { routeId } from '../web/fields.js';
+import { TopicAdminPermission } from '../access/topic-admin.permission.js';
 import { type EditForm, editForm, type ReplyForm, replyForm } from './forms.js';
 import { ListsService } from './lists.service.js';
 import { Topic } from './topic.entity.js';
@@ -21,20 +17,25 @@ export class TopicsController {
   ) {}
 
   @Get()
-  @RequirePermission(ReadTopicPermission)
+  @RequirePermission(Topics.can('read'))
   @Render('topic')
   async show(@AuthorizedResource() topic: Topic) {
     // The requirements that guard the routes, so a button appears exactly when its route would let the user in.
-    const may = await this.authz.checkEach({ edit: TopicAdminPermission, reply: ReplyPermission }, topic);
-    return { topic, may, replies: await this.topics.replies(topic) };
+    const may = await this.authz.checkEach({ edit: TopicAdminPermission, reply: Topics.can('reply') }, topic);
+    return { may, ...(await this.topics.thread(topic.id)) };
   }
 
   @Get('edit')
   @RequirePermission(TopicAdminPermission)
   @Render('topic-form')
   async edit(@AuthorizedResource() topic: Topic) {
-    const { write } = await this.authz.fields(TopicFields, topic);
-    return { topic, board: topic.board, write, targets: await this.lists.boards(ModerateBoardPermission) };
+    const boards = await this.lists.boards();
+    return {
+      topic,
+      board: boards.find(({ boardId }) => boardId === topic.boardId),
+      moderates: await this.authz.check(Topics.can('moderate'), topic),
+      targets: await this.authz.filter(Boards.can('moderate'), boards),
+    };
   }
 
   @Post('edit')
@@ -45,25 +46,19 @@ export class TopicsController {
     return { url: `/topics/${topic.id}` };
   }
 
-  /** The service checks `TopicAdminPermission`. Guests are stopped before it, or its 404 would tell them what exists. */
   @Post('delete')
-  @RequirePermission(UserRole)
-  @ChecksInHandler()
+  @RequirePermission(UserRole, Topics.can('delete'))
   @Redirect('/', 303)
-  async remove(@Param('id') id: string) {
-    const topic = await this.topics.remove(routeId(id));
+  async remove(@AuthorizedResource() topic: Topic) {
+    await this.topics.remove(topic.id);
     return { url: `/boards/${topic.boardId}` };
   }
 
   @Post('replies')
-  @RequirePermission(ReplyPermission)
+  @RequirePermission(UserRole, Topics.can('reply'))
   @Redirect('/', 303)
-  async reply(
-    @AuthorizedResource() topic: Topic,
-    @CurrentUser() user: User,
-    @Body({ schema: replyForm }) form: ReplyForm,
-  ) {
-    await this.topics.reply(topic, user, form);
+  async reply(@AuthorizedResource() topic: Topic, @Body({ schema: replyForm }) form: ReplyForm) {
+    await this.authz.on(Replies).create(form, { set: { topicId: topic.id } });
     return { url: `/topics/${topic.id}#latest` };
   }
 }

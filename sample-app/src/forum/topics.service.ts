@@ -1,53 +1,38 @@
 import { Injectable, NotFoundException } from '@nestjs/common';
+import { InjectRepository } from '@nestjs/typeorm';
 import { AuthzService } from 'nestjs-authz';
-import { EntityManager } from 'typeorm';
-import { TopicFields } from '../access/field-rules.js';
-import { ModerateTopicPermission, TopicAdminPermission } from '../access/topic.permissions.js';
-import type { User } from '../accounts/user.entity.js';
-import type { Board } from './board.entity.js';
-import type { EditForm, ReplyForm, TopicForm } from './forms.js';
+import { Repository } from 'typeorm';
+import { Topics } from '../access/resources.js';
+import type { EditForm } from './forms.js';
 import { Reply } from './reply.entity.js';
-import { findTopic, Topic } from './topic.entity.js';
+import { Topic } from './topic.entity.js';
 
+/** Each query is judged for the current caller, so these are safe to call from anywhere. */
 @Injectable()
 export class TopicsService {
   constructor(
-    private readonly db: EntityManager,
+    @InjectRepository(Topic) private readonly topics: Repository<Topic>,
+    @InjectRepository(Reply) private readonly replies: Repository<Reply>,
     private readonly authz: AuthzService,
   ) {}
 
-  create({ boardId }: Board, author: User, form: TopicForm): Promise<{ id: number }> {
-    return this.db.save(Topic, { ...form, boardId, authorId: author.id, createdAt: new Date() });
-  }
-
-  async update(topic: Topic, { draft, moveTo = topic.boardId, ...form }: EditForm): Promise<void> {
-    // Publishing is one way: a topic that became a draft again would take other people's replies with it.
-    const wanted = { ...form, draft: draft ? undefined : false, boardId: moveTo };
-    // A move needs a moderator of both boards: the field rule asks about the old one, and `after` about the new.
-    const after = moveTo === topic.boardId ? TopicAdminPermission : ModerateTopicPermission;
-    const changes = await this.authz.authorizeUpdate(
-      { before: TopicAdminPermission, after },
-      topic,
-      wanted,
-      TopicFields,
-    );
-    await this.db.update(Topic, topic.id, changes);
-  }
-
-  /** Checks for itself, so it is safe to call from anywhere. `authz.authorize()` is check and deny in one. */
-  async remove(id: number): Promise<Topic> {
-    const topic = await findTopic(this.db, id);
+  async thread(id: number): Promise<{ topic: Topic; replies: Reply[] }> {
+    const [topic] = await this.topics.find({ where: { id }, relations: { board: true, author: true } });
     if (!topic) throw new NotFoundException();
-    if (!(await this.authz.check(TopicAdminPermission, topic))) await this.authz.deny(TopicAdminPermission, topic);
-    await this.db.delete(Topic, id);
-    return topic;
+    const replies = await this.replies.find({ where: { topicId: id }, relations: { author: true }, order: { id: 1 } });
+    return { topic, replies };
   }
 
-  replies(topic: Topic): Promise<Reply[]> {
-    return this.db.find(Reply, { where: { topicId: topic.id }, relations: { author: true }, order: { id: 'ASC' } });
+  update(topic: Topic, { draft, pinned = topic.pinned, moveTo = topic.boardId, ...text }: EditForm): Promise<void> {
+    return this.topics.manager.transaction(async (db) => {
+      // Publishing is one way: a topic that became a draft again would take other people's replies with it.
+      await db.update(Topic, topic.id, { ...text, ...(!draft && { draft }) });
+      if (pinned === topic.pinned && moveTo === topic.boardId) return;
+      await this.authz.on(Topics, db).update(topic.id, { pinned, boardId: moveTo }, { action: 'moderate' });
+    });
   }
 
-  async reply(topic: Topic, author: User, { body }: ReplyForm): Promise<void> {
-    await this.db.insert(Reply, { topicId: topic.id, authorId: author.id, body, createdAt: new Date() });
+  async remove(id: number): Promise<void> {
+    await this.topics.delete(id);
   }
 }

@@ -7,7 +7,7 @@ export const id = z
   .regex(/^[1-9]\d{0,8}$/, 'Must be a positive whole number')
   .transform(Number);
 
-/** Guards run before pipes, so a permission's `load` parses the parameter itself. */
+/** An id in a path that no row could have is a missing row. */
 export function routeId(param: unknown): number {
   const { data } = id.safeParse(param);
   if (data === undefined) throw new NotFoundException();

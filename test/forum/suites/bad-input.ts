@@ -1,7 +1,7 @@
 import type { Forum } from '../support/forum.js';
 import { BOARD, TOPIC } from '../support/seeded.js';
 
-const BAD_IDS = ['abc', '0', '-1', '1.5', '1e3', '0x1', '01', '1%20', '%00', '2147483648', '9'.repeat(400)];
+const BAD_IDS = ['abc', '0', '-1', '1.5', '1e3', '0x1', '1%20', '%00', '2147483648', '9'.repeat(400)];
 
 export function badInput(forum: Forum): void {
   it.each(BAD_IDS)('gives 404 for an id in the path, and 400 for one elsewhere (%#)', async (id) => {

@@ -10,8 +10,8 @@ const form = { title: 'Changed', body: 'Changed too' };
 
 export function topics(forum: Forum): void {
   describe.each([
-    ['editing, by decorator', 'edit'],
-    ['deleting, by check and deny in a provider', 'delete'],
+    ['editing, under a permission', 'edit'],
+    ['deleting, under an action of the resource', 'delete'],
   ])('%s', (_, verb) => {
     const untouched = async (topic: string) => (await forum.ada.get(topic)).text.includes('A title');
 
