@@ -8,6 +8,7 @@ import { sessions } from './accounts/sessions.js';
 import { AppModule } from './app.module.js';
 import type { Config } from './config.js';
 import { ErrorFilter } from './web/error.filter.js';
+import { mistakes } from './web/fields.js';
 import { PageInterceptor } from './web/page.interceptor.js';
 import { useViews } from './web/views.js';
 
@@ -22,7 +23,7 @@ export async function createApp(config: Config, options?: NestApplicationOptions
   app.enableCsrfProtection();
   useViews(app);
   app.use(await sessions(app.get(DataSource)), passport.session());
-  app.useGlobalPipes(new StandardSchemaValidationPipe());
+  app.useGlobalPipes(new StandardSchemaValidationPipe({ exceptionFactory: mistakes }));
   app.useGlobalInterceptors(new PageInterceptor(app.get(AuthzService)));
   app.useGlobalFilters(new ErrorFilter());
   return app;

@@ -2,11 +2,12 @@ import { once } from 'node:events';
 import { createServer } from 'node:http';
 import type { AddressInfo } from 'node:net';
 import { join } from 'node:path';
-import { type Browser, chromium, type Page } from 'playwright-core';
+import { type Browser, chromium, type Page, type Route } from 'playwright-core';
 import { DEMO_PASSWORD } from '../../sample-app/src/database/seed.js';
 import { findChromium } from '../support/chromium.js';
+import { Client } from './support/client.js';
 import { Instance } from './support/instance.js';
-import { TOPIC } from './support/seeded.js';
+import { BOARD, TOPIC, USER } from './support/seeded.js';
 import { embeddedStore, type Store } from './support/stores.js';
 
 const SCREENSHOTS = process.env.SCREENSHOTS ?? 'temp/screenshots';
@@ -105,6 +106,9 @@ it('lets a member draft, publish, reply to and delete a topic of their own, and 
   await submit('Reply', { body: 'A reply' });
   expect(await page.locator('.text').allInnerTexts()).toEqual([markup, 'A reply']);
   await follow(button('Delete'));
+  expect(await page.locator('main').innerText()).toContain('Its reply goes with it.');
+  await shoot('delete-topic');
+  await follow(button('Delete topic'));
   expect(await titles()).not.toContain('Hello, all');
 
   expect((await page.goto(`${TOPIC.welcome}/edit`))!.status()).toBe(403);
@@ -137,12 +141,14 @@ it('lets an administrator edit rules, appoint a moderator, read the matrix and a
   await follow(parents.getByRole('button'));
   expect(await page.getByRole('alert').innerText()).toMatch(/member -> staff -> member|staff -> member -> staff/);
   await shoot('cycle');
+  expect(await parents.getByLabel('staff').isChecked()).toBe(true);
   await page.goto('/admin');
   expect(await parents.getByLabel('staff').isChecked()).toBe(false);
 
   const mayBobEdit = async () => {
     await follow(link('Why?'));
-    await submit('Explain', { userId: 'bob', action: 'edit', topicId: 'Welcome to the forum' }, 'selectOption');
+    await field('topicId').fill('1');
+    await submit('Explain', { userId: 'bob', action: 'edit' }, 'selectOption');
     return page.locator('article header').innerText();
   };
   expect(await mayBobEdit()).toBe('Denied by TopicCreatorRole');
@@ -234,6 +240,7 @@ it('lets an administrator put a condition on a rule, and see what the role ends 
   await signIn('ada');
   await add('private flag', 'maybe');
   expect(await page.getByRole('alert').innerText()).toContain('The private flag is either "yes" or "no".');
+  expect([await field('action').inputValue(), await field('value').inputValue()]).toEqual(['reply', 'maybe']);
   await add('name', 'Help');
   await shoot('condition');
   expect(await page.locator('.chip', { hasText: 'allow reply on all boards whose name is "Help"' }).count()).toBe(1);
@@ -256,4 +263,86 @@ it("refuses another origin's form, though the browser sends the session with it"
   } finally {
     other.close().closeAllConnections();
   }
+});
+
+it("keeps an author's new text when a moderator, whose form is older, pins the topic", async () => {
+  const bob = await Client.signedIn(forum.origin, 'bob');
+  const topic = await bob.startTopic(BOARD.help, { body: 'Two\nlines' });
+  await signIn('mia');
+  await page.goto(`${topic}/edit`);
+  await bob.post(`${topic}/edit`, { title: 'A title', body: 'New text' });
+  await submit('Save', { pinned: 'yes' }, 'selectOption');
+  expect(await page.locator('h1, .text').allInnerTexts()).toEqual(['A title pinned', 'New text']);
+});
+
+it('stores one reply for two clicks on a slow connection, and keeps a reply whose session has ended', async () => {
+  await signIn('bob');
+  await page.goto('/topics/4');
+  // The first click reaches the forum, but the browser stays on the page, as it does while an answer is on its way.
+  const swallow = async (route: Route) => {
+    expect((await route.fetch({ maxRedirects: 0 })).status()).toBe(303);
+    await route.fulfill({ status: 204 });
+  };
+  await page.route(/replies$/, swallow, { times: 1 });
+  await field('body').fill('Only once');
+  await Promise.all([page.waitForResponse(/replies$/), button('Reply').click({ noWaitAfter: true })]);
+  await follow(button('Reply'));
+  expect(await page.locator('.text', { hasText: 'Only once' }).count()).toBe(1);
+
+  await page.context().clearCookies();
+  await submit('Reply', { body: 'Written slowly' });
+  await submit('Sign in', { name: 'bob', password: DEMO_PASSWORD });
+  await shoot('kept');
+  expect(await field('body').inputValue()).toBe('Written slowly');
+  await follow(button('Reply'));
+  expect(await page.locator('.text').last().innerText()).toBe('Written slowly');
+});
+
+it('fits every page on a phone and on a desktop, with the longest words that the forms take', async () => {
+  const ada = await Client.signedIn(forum.origin, 'ada');
+  const [long, role] = [(length: number) => 'W'.repeat(length), 'w'.repeat(30)];
+  const board = (await ada.post('/admin/boards', { name: long(60), description: long(200), parentId: BOARD.help }))
+    .location!;
+  const boardId = Number(board.split('/').at(-1));
+  const topic = await ada.startTopic(boardId, { title: long(120), body: long(500) });
+  await ada.post('/admin/roles', { name: role });
+  await ada.post('/admin/rules', {
+    role,
+    effect: 'deny',
+    action: 'read',
+    boards: 'all',
+    field: 'name',
+    value: long(60),
+  });
+  await ada.post('/admin/people/grants', { userId: USER.bob, role, boardId });
+  const pages = {
+    home: '/',
+    board,
+    topic,
+    edit: `${topic}/edit`,
+    delete: `${topic}/delete`,
+    profile: `/people/${USER.ada}`,
+    rules: '/admin',
+    'delete-role': `/admin/roles/${role}/delete`,
+    people: '/admin/people',
+    boards: '/admin/boards',
+    'edit-board': `/admin${board}`,
+    matrix: '/admin/matrix',
+    why: `/admin/why?userId=${USER.bob}&action=edit&topicId=${topic.split('/').at(-1)}`,
+    'sign-in': '/signin',
+  };
+
+  await signIn('ada');
+  const tooWide: string[] = [];
+  for (const [name, path] of Object.entries(pages)) {
+    await page.goto(path);
+    await page.waitForSelector('[aria-busy=true]', { state: 'detached' });
+    for (const width of [390, 1160]) {
+      await page.setViewportSize({ width, height: 640 });
+      await shoot(`long-${name}-${width}`);
+      if ((await page.evaluate<number>('document.documentElement.scrollWidth')) > width)
+        tooWide.push(`${name} at ${width}`);
+    }
+  }
+  expect(tooWide).toEqual([]);
 });

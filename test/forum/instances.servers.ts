@@ -70,7 +70,7 @@ describe('two instances that rely on notifications', () => {
     const [counts] = await sql(
       `SELECT ${tables.map((name) => `(SELECT count(*)::int FROM ${name}) AS ${name}`).join()}`,
     );
-    expect(counts).toEqual({ migrations: 2, settings: 1, users: 5, topics: 6 });
+    expect(counts).toEqual({ migrations: 3, settings: 1, users: 5, topics: 6 });
   });
 
   it('share sign-ins and sign-outs', async () => {
@@ -108,6 +108,15 @@ describe('two instances that rely on notifications', () => {
     await revoke();
     expect(await sam.status(TOPIC.rota)).toBe(200);
     await samGets(404);
+  });
+
+  it('store a reply once, though each gets a click', async () => {
+    const form = { body: 'Twice', formKey: 'one' };
+    const answers = await Promise.all(
+      [ada, ada.at(b.origin)].map((each) => each.post(`${TOPIC.welcome}/replies`, form)),
+    );
+    expect(answers.map(({ status }) => status)).toEqual([303, 303]);
+    expect(await sql(`SELECT id FROM replies WHERE body = 'Twice'`)).toHaveLength(1);
   });
 
   it('never store a cycle of which each makes half', async () => {

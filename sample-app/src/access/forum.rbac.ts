@@ -1,13 +1,12 @@
 import { Inject, Injectable } from '@nestjs/common';
-import { and, type AuthzContext, type HeldRole, Rbac, type RbacRules } from 'nestjs-authz';
+import { type AuthzContext, type HeldRole, is, Rbac, type RbacRules } from 'nestjs-authz';
 import { EntityManager } from 'typeorm';
 import type { User } from '../accounts/user.entity.js';
 import { Config } from '../config.js';
 import { PRIORITY } from '../database/database.module.js';
 import { notifications } from '../database/notifications.js';
 import { Board } from '../forum/board.entity.js';
-import { PublicBoardRole } from './roles.js';
-import { conditionRole } from './rule-conditions.js';
+import { boardsRole } from './rule-conditions.js';
 import { type Action, StoredRole } from './stored-role.entity.js';
 
 export const RULES_CHANNEL = 'forum_rules';
@@ -32,19 +31,19 @@ export class ForumRbac extends Rbac<Action, typeof Board, string> {
     // One query, so that roles and rules come from the same moment.
     for (const role of await this.db.find(StoredRole, { relations: { rules: true }, order: { rules: { id: 1 } } })) {
       rules.role(role.name, role.parents);
-      for (const { effect, action, boards, condition } of role.rules) {
-        const when = [
-          ...(boards === 'public' ? [PublicBoardRole] : []),
-          ...(condition ? [conditionRole(condition)] : []),
-        ];
-        if (when.length === 0) rules[effect](role.name, action, Board);
-        else rules[effect](role.name, action, Board, when.length === 1 ? when[0]! : and(...when));
+      for (const rule of role.rules) {
+        const when = boardsRole(rule);
+        if (when) rules[rule.effect](role.name, rule.action, Board, when);
+        else rules[rule.effect](role.name, rule.action, Board);
       }
     }
   }
 
+  /** A role on a board is held on all the boards below it too, with its allows and its denies. */
   roles({ user }: AuthzContext<User>): HeldRole[] {
-    const granted = user.grants.map(({ role, boardId }) => (boardId === null ? role : { role, where: { boardId } }));
+    const granted = user.grants.map(({ role, boardId }) =>
+      boardId === null ? role : { role, where: { parent: is.inherited({ boardId }) } },
+    );
     return ['member', ...granted];
   }
 }

@@ -1,6 +1,6 @@
 // Who may do what to each table. Every action but `create` also needs `read`, and a field that is not listed, such as a
 // password's hash or `isAdmin`, is never shown and never written.
-import { and, anyone, inherit, or, resource, via } from 'nestjs-authz';
+import { and, anyone, or, resource, via } from 'nestjs-authz';
 import { tableOf } from 'nestjs-authz/typeorm';
 import { User } from '../accounts/user.entity.js';
 import { Board } from '../forum/board.entity.js';
@@ -11,15 +11,15 @@ import { AdminRole, PublishedRole, SelfRole, TopicCreatorRole, UserRole } from '
 import type { Action } from './stored-role.entity.js';
 
 const byRules = (action: Action) => or(AdminRole, ForumRbac.can(action, Board));
-const moderates = inherit<Board>('parent', and(byRules('read'), byRules('moderate')));
 
 export const Boards = resource(tableOf(Board), {
   actions: {
-    read: or(byRules('read'), moderates),
+    read: byRules('read'),
     post: and(UserRole, byRules('post')),
     reply: and(UserRole, byRules('reply')),
-    moderate: moderates,
+    moderate: and(UserRole, byRules('moderate')),
     create: AdminRole,
+    update: AdminRole,
   },
   fields: {
     read: ['boardId', 'parentId', 'name', 'description', 'private', 'parent'],
@@ -40,7 +40,7 @@ export const Topics = resource(tableOf(Topic), {
     update: Editor,
     delete: Editor,
     // It is asked before and after, so a move needs a moderator of both boards.
-    moderate: and(UserRole, Moderator),
+    moderate: Moderator,
   },
   fields: {
     read: [

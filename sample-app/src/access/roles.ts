@@ -1,10 +1,11 @@
 import { Injectable } from '@nestjs/common';
 import type { Request } from 'express';
-import { type AuthzContext, redirect, resourceRole, Role } from 'nestjs-authz';
+import { type AuthzContext, is, redirect, resourceRole, Role } from 'nestjs-authz';
 import type { User } from '../accounts/user.entity.js';
 import type { Board } from '../forum/board.entity.js';
 import type { Topic } from '../forum/topic.entity.js';
-import { flash, wantsPage } from '../web/browser.js';
+import { wantsPage } from '../web/browser.js';
+import { askToSignIn } from '../web/unsent-form.js';
 
 declare module 'nestjs-authz' {
   interface AuthzTypes {
@@ -21,10 +22,7 @@ export class UserRole extends Role {
   override async deny({ execution }: AuthzContext) {
     const request = execution?.switchToHttp().getRequest<Request>();
     // Returning nothing leaves an API client with the default, a 401.
-    if (!request || !wantsPage(request)) return;
-    await flash(request, 'Please sign in first.');
-    // A form can't be sent again by a redirect, so only a page is returned to.
-    return redirect(request.method === 'GET' ? `/signin?next=${encodeURIComponent(request.originalUrl)}` : '/signin');
+    return request && wantsPage(request) ? redirect(await askToSignIn(request)) : undefined;
   }
 }
 
@@ -42,5 +40,10 @@ export class AdminRole extends Role {
 
 export const TopicCreatorRole = resourceRole<Topic>('TopicCreatorRole', ({ user }) => ({ authorId: user.id }));
 export const PublishedRole = resourceRole<Topic>('PublishedRole', { draft: false });
-export const PublicBoardRole = resourceRole<Board>('PublicBoardRole', { private: false });
 export const SelfRole = resourceRole<User>('SelfRole', ({ user }) => ({ id: user.id }));
+
+/** A board is private if it says so, or if one above it does. */
+export const PrivateBoardRole = resourceRole<Board>('PrivateBoardRole', { parent: is.inherited({ private: true }) });
+export const PublicBoardRole = resourceRole<Board>('PublicBoardRole', {
+  parent: is.not(is.inherited({ private: true })),
+});

@@ -4,6 +4,7 @@ import { AuthGuard } from '@nestjs/passport';
 import type { Request } from 'express';
 import { AllowAnyone } from 'nestjs-authz';
 import { localPath } from '../web/fields.js';
+import { pageOf } from '../web/unsent-form.js';
 
 @Controller()
 @AllowAnyone()
@@ -16,9 +17,13 @@ export class SignInController {
   @UseGuards(AuthGuard('local'))
   @Redirect('/', 303)
   async signIn(@Req() request: Request, @Query('next', { schema: localPath.catch('/') }) next: string) {
+    const { unsent } = request.session;
     // Passport starts a new session here, so an id that was planted before is worth nothing.
     await promisify(request.logIn.bind(request))(request.user!);
-    return { url: next };
+    if (!unsent || next !== '/') return { url: next };
+    request.session.unsent = unsent;
+    await promisify(request.session.save.bind(request.session))();
+    return { url: pageOf(unsent) };
   }
 
   @Post('signout')

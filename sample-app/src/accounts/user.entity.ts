@@ -11,7 +11,7 @@ export class User {
   @OneToMany(() => Grant, (grant) => grant.user) grants!: Grant[];
 }
 
-/** A role that a user holds on one board, or with no board everywhere. */
+/** A role that a user holds on one board and those below it, or with no board everywhere. */
 @Entity('grants')
 export class Grant {
   @PrimaryGeneratedColumn() id!: number;

@@ -31,6 +31,12 @@ export class RulesController {
     return this.rules.setParents(form);
   }
 
+  @Get('roles/:name/delete')
+  @Render('admin/delete-role')
+  async confirmRemoveRole(@Param('name', { schema: customRole }) name: string) {
+    return { name, ...(await this.rules.dependents(name)) };
+  }
+
   @Post('roles/:name/delete')
   @Redirect('/admin', 303)
   removeRole(@Param('name', { schema: customRole }) name: string) {

@@ -1,13 +1,16 @@
 import { BadRequestException, ConflictException, Injectable, NotFoundException } from '@nestjs/common';
-import { AuthzError, inspectRbac } from 'nestjs-authz';
+import { inspectRbac } from 'nestjs-authz';
 import { EntityManager } from 'typeorm';
 import { ForumRbac, RULES_CHANNEL } from '../access/forum.rbac.js';
-import { conditionJson, conditionRole, conditionText } from '../access/rule-conditions.js';
+import { boardsText, conditionJson } from '../access/rule-conditions.js';
 import { StoredRole, StoredRule } from '../access/stored-role.entity.js';
+import { Grant } from '../accounts/user.entity.js';
 import { Config } from '../config.js';
 import { exclusively } from '../database/exclusively.js';
 import { notify } from '../database/notifications.js';
+import { changesOf } from '../web/changes.js';
 import type { RoleForm, RuleForm } from './forms.js';
+import { RoleList } from './role-list.js';
 
 @Injectable()
 export class RulesService {
@@ -19,26 +22,34 @@ export class RulesService {
 
   /** Each role with its own rules, and with what it ends up allowed to do once inheritance and denies are counted. */
   async roles() {
-    const roles = await this.db.find(StoredRole, {
-      relations: { rules: true },
-      order: { name: 'ASC', rules: { id: 'ASC' } },
-    });
-    const inspection = inspectRbac(this.rbac);
-    return roles.map(({ name, parents, rules }) => ({
+    const list = await RoleList.load(this.db);
+    const [inspection, faults] = [inspectRbac(this.rbac), list.faults()];
+    return list.roles.map(({ name, parents, rules }) => ({
       name,
       parents,
-      rules: rules.map((rule) => ({ ...rule, condition: rule.condition && conditionText(rule.condition) })),
+      rules: rules.map((rule) => ({ ...rule, boards: boardsText(rule), fault: faults.get(rule.id) })),
       permissions: inspection.permissionsOf(name),
     }));
   }
 
-  addRole(role: RoleForm): Promise<void> {
-    return this.edit((db) => db.insert(StoredRole, role));
+  /** What would go with a role. */
+  async dependents(role: string) {
+    if (!(await this.db.existsBy(StoredRole, { name: role }))) throw new NotFoundException('There is no such role.');
+    return {
+      grants: await this.db.find(Grant, { where: { role }, relations: { user: true, board: true }, order: { id: 1 } }),
+      rules: await this.db.countBy(StoredRule, { role }),
+    };
   }
 
-  setParents({ name, parents }: RoleForm): Promise<void> {
+  addRole({ name, parents }: RoleForm): Promise<void> {
+    return this.edit((db) => db.insert(StoredRole, { name, parents }));
+  }
+
+  setParents({ name, ...form }: RoleForm): Promise<void> {
     return this.edit(async (db) => {
-      if (!(await db.existsBy(StoredRole, { name }))) throw new NotFoundException('There is no such role.');
+      const role = await db.findOneBy(StoredRole, { name });
+      if (!role) throw new NotFoundException('There is no such role.');
+      const { parents = role.parents } = changesOf(form, role);
       await db.update(StoredRole, { name }, { parents });
     });
   }
@@ -49,39 +60,28 @@ export class RulesService {
 
   addRule({ field, test, value, ...rule }: RuleForm): Promise<void> {
     if (!field && value) throw new BadRequestException('Nothing was stored. Choose the field that the value is for.');
-    const condition = field && conditionJson(field, test, value);
-    try {
-      if (condition) conditionRole(condition);
-    } catch (error) {
-      if (!(error instanceof AuthzError) || error.code !== 'INVALID_CONDITION') throw error;
-      const advice = field === 'private' ? 'The private flag is either "yes" or "no".' : 'Give some text to look for.';
-      throw new BadRequestException(`Nothing was stored: "${conditionText(condition)}" is not a condition. ${advice}`);
-    }
-    return this.edit((db) => db.insert(StoredRule, { ...rule, condition }));
+    return this.edit((db) => db.insert(StoredRule, { ...rule, condition: field && conditionJson(field, test, value) }));
   }
 
   removeRule(id: number): Promise<void> {
     return this.edit((db) => db.delete(StoredRule, { id }));
   }
 
-  /** One edit at a time: two that are each sound could make a cycle together. */
+  /** One edit at a time: two that are each sound could make a cycle together. A refused one is rolled back. */
   private async edit(change: (db: EntityManager) => Promise<unknown>): Promise<void> {
     await exclusively(this.db, async (transaction) => {
+      const before = await RoleList.load(transaction);
       await change(transaction);
-      await this.validate(transaction);
+      const after = await RoleList.load(transaction);
+      const broken = after.brokenInheritance(before);
+      if (broken) throw new ConflictException(`Nothing was stored. ${broken}`);
+      const fault = after.newFault(before);
+      if (fault) throw new BadRequestException(`Nothing was stored. ${fault}`);
+      // A throwaway policy reads the uncommitted rules, so that no instance is ever given some that it can't load.
+      await new ForumRbac(transaction, this.config).reload();
       if (this.config.databaseUrl) await notify(transaction, RULES_CHANNEL);
     });
     // The administrator's next page must not race the notification.
     await this.rbac.reload();
-  }
-
-  /** A throwaway policy reads the uncommitted rules. What it refuses is rolled back, and no instance ever sees it. */
-  private async validate(transaction: EntityManager): Promise<void> {
-    try {
-      await new ForumRbac(transaction, this.config).reload();
-    } catch (error) {
-      const refused = error instanceof AuthzError && (error.code === 'CYCLE' || error.code === 'UNKNOWN_NAME');
-      throw refused ? new ConflictException(`Nothing was stored. ${error.message}`) : error;
-    }
   }
 }

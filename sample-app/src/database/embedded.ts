@@ -1,6 +1,6 @@
-import { renameSync, writeFileSync } from 'node:fs';
+import { existsSync, readFileSync, renameSync, writeFileSync } from 'node:fs';
 import { lock } from 'proper-lockfile';
-import type { Database } from 'sql.js';
+import type { Database, SqlJsStatic } from 'sql.js';
 import { DataSource } from 'typeorm';
 import type { SqljsDriver } from 'typeorm/driver/sqljs/SqljsDriver.js';
 import { type OpenDatabase, schema } from './schema.js';
@@ -8,6 +8,7 @@ import { type OpenDatabase, schema } from './schema.js';
 /** SQLite in WebAssembly. It works in memory, and writes the whole file after each change. */
 export async function openEmbedded(file: string): Promise<OpenDatabase> {
   const unlock = await claim(file);
+  let saved: Uint8Array = existsSync(file) ? readFileSync(file) : new Uint8Array();
   const dataSource: DataSource = new DataSource({
     ...schema,
     type: 'sqljs',
@@ -15,15 +16,31 @@ export async function openEmbedded(file: string): Promise<OpenDatabase> {
     migrationsRun: true,
     autoSave: true,
     autoSaveCallback(bytes: Uint8Array) {
-      // To export, sql.js reopens the database, which forgets this setting.
-      ((dataSource.driver as SqljsDriver).databaseConnection as Database).run('PRAGMA foreign_keys = ON');
-      // Written aside and renamed, so that a crash leaves the old file or the new one, never half of one.
-      writeFileSync(`${file}.tmp`, bytes, { mode: 0o600, flush: true });
-      renameSync(`${file}.tmp`, file);
+      const driver = dataSource.driver as SqljsDriver;
+      const database = () => driver.databaseConnection as Database;
+      try {
+        // TypeORM also calls this after a read that starts with WITH.
+        if (Buffer.compare(bytes, saved) !== 0) replace(file, bytes);
+        saved = bytes;
+      } catch (error) {
+        // What is not in the file has not happened, so memory goes back to it.
+        database().close();
+        driver.databaseConnection = new (database().constructor as SqlJsStatic['Database'])(new Uint8Array(saved));
+        throw error;
+      } finally {
+        // To export, sql.js reopens the database, which forgets this setting.
+        database().run('PRAGMA foreign_keys = ON');
+      }
     },
   });
   await dataSource.initialize();
   return { dataSource, priority: dataSource, onApplicationShutdown: () => dataSource.destroy().then(() => unlock()) };
+}
+
+/** Written aside and renamed, so that a crash leaves the old file or the new one, never half of one. */
+function replace(file: string, bytes: Uint8Array): void {
+  writeFileSync(`${file}.tmp`, bytes, { mode: 0o600, flush: true });
+  renameSync(`${file}.tmp`, file);
 }
 
 /** Two processes would overwrite each other's changes. The retries outlast the lock that a crashed one leaves. */

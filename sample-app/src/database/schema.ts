@@ -6,12 +6,13 @@ import { Reply } from '../forum/reply.entity.js';
 import { Topic } from '../forum/topic.entity.js';
 import { CreateForum1797724800000 } from './migrations/1797724800000-create-forum.js';
 import { AddSubBoardsProfilesAndConditions1797811200000 } from './migrations/1797811200000-add-sub-boards-profiles-and-conditions.js';
+import { AddFormKeys1798848000000 } from './migrations/1798848000000-add-form-keys.js';
 import { Setting } from './setting.entity.js';
 
 export const schema = {
   entities: [Board, Grant, Reply, Setting, StoredRole, StoredRule, Topic, User],
   // A stored database must open in every later release: add a migration, and never change one.
-  migrations: [CreateForum1797724800000, AddSubBoardsProfilesAndConditions1797811200000],
+  migrations: [CreateForum1797724800000, AddSubBoardsProfilesAndConditions1797811200000, AddFormKeys1798848000000],
 };
 
 /** A database that has been migrated to that schema. Nest closes it after the last request has ended. */

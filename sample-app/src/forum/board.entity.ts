@@ -7,5 +7,6 @@ export class Board {
   @Column('text') name!: string;
   @Column('text') description!: string;
   @Column('boolean') private!: boolean;
+  @Column('text', { nullable: true }) formKey!: string | null;
   @ManyToOne(() => Board) @JoinColumn({ name: 'parentId' }) parent?: Board | null;
 }

@@ -1,16 +1,18 @@
 import { Body, Controller, Get, Post, Query, Redirect, Render } from '@nestjs/common';
-import { AuthorizedResource, AuthzService, ChecksInHandler, RequirePermission } from 'nestjs-authz';
+import { AuthorizedResource, ChecksInHandler, RequirePermission } from 'nestjs-authz';
 import { Boards, Topics } from '../access/resources.js';
 import { UserRole } from '../access/roles.js';
 import { Board } from './board.entity.js';
+import { CreateOnce } from './create-once.js';
 import { pageNumber, type TopicForm, topicForm } from './forms.js';
 import { ListsService } from './lists.service.js';
+import { Topic } from './topic.entity.js';
 
 @Controller()
 export class BoardsController {
   constructor(
     private readonly lists: ListsService,
-    private readonly authz: AuthzService,
+    private readonly once: CreateOnce,
   ) {}
 
   @Get()
@@ -38,7 +40,7 @@ export class BoardsController {
   @RequirePermission(UserRole, Boards.can('post'))
   @Redirect('/', 303)
   async createTopic(@AuthorizedResource() { boardId }: Board, @Body({ schema: topicForm }) form: TopicForm) {
-    const { id } = await this.authz.on(Topics).create(form, { set: { boardId } });
+    const { id } = await this.once.create(Topics, Topic, form, { boardId });
     return { url: `/topics/${id}` };
   }
 }

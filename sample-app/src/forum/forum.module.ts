@@ -4,6 +4,7 @@ import { AuthzService } from 'nestjs-authz';
 import { guarded } from 'nestjs-authz/typeorm';
 import { Board } from './board.entity.js';
 import { BoardsController } from './boards.controller.js';
+import { CreateOnce } from './create-once.js';
 import { ListsService } from './lists.service.js';
 import { ProfilesController } from './profiles.controller.js';
 import { Reply } from './reply.entity.js';
@@ -15,6 +16,6 @@ import { TopicsService } from './topics.service.js';
   // The repositories of this module hold only what the caller may read, and judge each write.
   imports: [guarded(TypeOrmModule.forFeature([Board, Topic, Reply]), AuthzService)],
   controllers: [BoardsController, ProfilesController, TopicsController],
-  providers: [ListsService, TopicsService],
+  providers: [CreateOnce, ListsService, TopicsService],
 })
 export class ForumModule {}

@@ -1,8 +1,10 @@
 import { Injectable } from '@nestjs/common';
 import { InjectRepository } from '@nestjs/typeorm';
-import { AuthzService } from 'nestjs-authz';
+import { AuthzService, withLookup } from 'nestjs-authz';
+import { lookupIn } from 'nestjs-authz/typeorm';
 import { Repository } from 'typeorm';
 import { Boards, Topics } from '../access/resources.js';
+import { PrivateBoardRole } from '../access/roles.js';
 import { Board } from './board.entity.js';
 import { Topic } from './topic.entity.js';
 
@@ -32,10 +34,12 @@ export class ListsService {
       .limit(PAGE_SIZE + 1)
       .getMany();
     const [boards, topics] = [await this.boards(), rows.slice(0, PAGE_SIZE)];
+    // A lookup reads through the plain client, so it also finds a private board above that the caller can't see.
+    const isPrivate = withLookup(PrivateBoardRole, lookupIn(this.boardRows));
     return {
       board,
       boards,
-      boardButtons: await this.authz.checkMany({ post: Boards.can('post') }, boards),
+      boardButtons: await this.authz.checkMany({ post: Boards.can('post'), isPrivate }, boards),
       topics,
       topicButtons: await this.authz.checkMany({ edit: Topics.can('update') }, topics),
       page,

@@ -2,6 +2,7 @@ import { Body, Controller, Get, Param, Post, Redirect, Render } from '@nestjs/co
 import { AuthzService, ChecksInHandler, RequirePermission } from 'nestjs-authz';
 import { People, Topics } from '../access/resources.js';
 import { UserRole } from '../access/roles.js';
+import { changesOf } from '../web/changes.js';
 import { type ProfileForm, profileForm } from './forms.js';
 import { ListsService } from './lists.service.js';
 
@@ -24,7 +25,8 @@ export class ProfilesController {
   @Post()
   @Redirect('/', 303)
   async update(@Param('id') id: string, @Body({ schema: profileForm }) form: ProfileForm) {
-    const person = await this.authz.on(People).update(id, form);
+    const person = await this.authz.on(People).get(id, { action: 'update' });
+    await this.authz.on(People).update(id, changesOf(form, person));
     return { url: `/people/${person.id}` };
   }
 

@@ -9,6 +9,7 @@ export class Reply {
   @Column('integer') authorId!: number;
   @Column('text') body!: string;
   @Column() createdAt!: Date;
+  @Column('text', { nullable: true }) formKey!: string | null;
   @ManyToOne(() => Topic) topic!: Topic;
   @ManyToOne(() => User) author!: User;
 }

@@ -12,6 +12,7 @@ export class Topic {
   @Column('boolean') draft!: boolean;
   @Column('boolean', { default: false }) pinned!: boolean;
   @Column() createdAt!: Date;
+  @Column('text', { nullable: true }) formKey!: string | null;
   @ManyToOne(() => Board) @JoinColumn({ name: 'boardId' }) board!: Board;
   @ManyToOne(() => User) author!: User;
 

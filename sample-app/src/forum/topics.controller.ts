@@ -3,8 +3,10 @@ import { AuthorizedResource, AuthzService, RequirePermission } from 'nestjs-auth
 import { Boards, Replies, Topics } from '../access/resources.js';
 import { UserRole } from '../access/roles.js';
 import { TopicAdminPermission } from '../access/topic-admin.permission.js';
+import { CreateOnce } from './create-once.js';
 import { type EditForm, editForm, type ReplyForm, replyForm } from './forms.js';
 import { ListsService } from './lists.service.js';
+import { Reply } from './reply.entity.js';
 import { Topic } from './topic.entity.js';
 import { TopicsService } from './topics.service.js';
 
@@ -13,6 +15,7 @@ export class TopicsController {
   constructor(
     private readonly topics: TopicsService,
     private readonly lists: ListsService,
+    private readonly once: CreateOnce,
     private readonly authz: AuthzService,
   ) {}
 
@@ -46,6 +49,13 @@ export class TopicsController {
     return { url: `/topics/${topic.id}` };
   }
 
+  @Get('delete')
+  @RequirePermission(UserRole, Topics.can('delete'))
+  @Render('delete-topic')
+  confirmRemove(@AuthorizedResource() topic: Topic) {
+    return { topic };
+  }
+
   @Post('delete')
   @RequirePermission(UserRole, Topics.can('delete'))
   @Redirect('/', 303)
@@ -58,7 +68,7 @@ export class TopicsController {
   @RequirePermission(UserRole, Topics.can('reply'))
   @Redirect('/', 303)
   async reply(@AuthorizedResource() topic: Topic, @Body({ schema: replyForm }) form: ReplyForm) {
-    await this.authz.on(Replies).create(form, { set: { topicId: topic.id } });
+    await this.once.create(Replies, Reply, form, { topicId: topic.id });
     return { url: `/topics/${topic.id}#latest` };
   }
 }

@@ -1,8 +1,9 @@
-import { Injectable, NotFoundException } from '@nestjs/common';
+import { ConflictException, Injectable, NotFoundException } from '@nestjs/common';
 import { InjectRepository } from '@nestjs/typeorm';
 import { AuthzService } from 'nestjs-authz';
 import { Repository } from 'typeorm';
 import { Topics } from '../access/resources.js';
+import { changesOf } from '../web/changes.js';
 import type { EditForm } from './forms.js';
 import { Reply } from './reply.entity.js';
 import { Topic } from './topic.entity.js';
@@ -23,12 +24,22 @@ export class TopicsService {
     return { topic, replies };
   }
 
-  update(topic: Topic, { draft, pinned = topic.pinned, moveTo = topic.boardId, ...text }: EditForm): Promise<void> {
-    return this.topics.manager.transaction(async (db) => {
-      // Publishing is one way: a topic that became a draft again would take other people's replies with it.
-      await db.update(Topic, topic.id, { ...text, ...(!draft && { draft }) });
-      if (pinned === topic.pinned && moveTo === topic.boardId) return;
-      await this.authz.on(Topics, db).update(topic.id, { pinned, boardId: moveTo }, { action: 'moderate' });
+  async update(topic: Topic, { draft, moveTo, ...form }: EditForm): Promise<void> {
+    // Publishing is one way: a topic that became a draft again would take other people's replies with it.
+    const { pinned, boardId, ...text } = changesOf(
+      { ...form, draft: draft ? undefined : false, boardId: moveTo },
+      topic,
+    );
+    await this.topics.manager.transaction(async (db) => {
+      if (Object.keys(text).length > 0) {
+        // Another save may have come between the guard and here.
+        const unchanged = form.seen ? { title: topic.title, body: topic.body } : {};
+        const { affected } = await db.update(Topic, { id: topic.id, ...unchanged }, text);
+        if (!affected)
+          throw new ConflictException('Nothing was stored, since the topic was changed just now. Save again.');
+      }
+      if (pinned !== undefined || boardId !== undefined)
+        await this.authz.on(Topics, db).update(topic.id, { pinned, boardId }, { action: 'moderate' });
     });
   }
 

@@ -4,9 +4,14 @@ import type { Request, Response } from 'express';
 import { AuthzError } from 'nestjs-authz';
 import { QueryFailedError } from 'typeorm';
 import { wantsPage } from './browser.js';
+import { EditConflict } from './changes.js';
+import { askToSignIn, pageOf, sentForm, takeUnsent } from './unsent-form.js';
 
-/** How PostgreSQL and SQLite report a broken unique or foreign key. */
-const BROKEN_KEY = /^2350[35] |(UNIQUE|FOREIGN KEY) constraint failed/;
+/** How PostgreSQL and SQLite report a broken key. */
+const BROKEN_KEYS = [
+  [/^23505 |UNIQUE constraint failed/, 'Nothing was stored, since that is there already.'],
+  [/^23503 |FOREIGN KEY constraint failed/, 'Nothing was stored, since something that you chose is no longer there.'],
+] as const;
 
 /** Answers every error with a page, or with JSON for an API client. A `redirect()` denial never comes here. */
 @Catch()
@@ -14,14 +19,32 @@ export class ErrorFilter implements ExceptionFilter {
   private readonly logger = new Logger('Forum');
 
   catch(error: unknown, host: ArgumentsHost): void {
-    const response = host.switchToHttp().getResponse<Response>();
+    const [request, response] = [
+      host.switchToHttp().getRequest<Request>(),
+      host.switchToHttp().getResponse<Response>(),
+    ];
     const { statusCode, message } = describe(error);
     if (statusCode >= 500) this.logger.error(error);
     response.status(statusCode);
-    if (!wantsPage(host.switchToHttp().getRequest<Request>())) response.json({ statusCode, message });
-    // A guest's browser is redirected instead, so its only 401 is a failed sign-in.
-    else if (statusCode === 401) response.render('sign-in', { failed: true });
-    else response.render('error', { statusCode, title: STATUS_CODES[statusCode], message });
+    if (!wantsPage(request)) return void response.json({ statusCode, message });
+    if (statusCode === 401 && request.path === '/signin') return response.render('sign-in', { failed: true });
+
+    const sent = request.method === 'POST' && request.body ? sentForm(request) : undefined;
+    // A session may have ended on a private board, where a guest finds nothing.
+    if (statusCode === 401 || (statusCode === 404 && sent && !request.user)) {
+      askToSignIn(request).then(
+        (url) => response.redirect(url),
+        (failure) => this.catch(failure, host),
+      );
+    } else if (sent && (statusCode === 400 || statusCode === 409)) {
+      if (error instanceof EditConflict) sent.fields.seen = error.seen;
+      // The form's own route draws it again, under its own guard.
+      Object.assign(response.locals, { sent, problem: message, statusCode });
+      request.app(Object.assign(request, { method: 'GET', url: pageOf(sent) }), response);
+    } else {
+      const form = sent ?? takeUnsent(request);
+      response.render('error', { statusCode, title: STATUS_CODES[statusCode], message, text: form?.fields.body });
+    }
   }
 }
 
@@ -30,8 +53,9 @@ function describe(error: unknown): { statusCode: number; message: string } {
     const { message = error.message } = error.getResponse() as { message?: string | string[] };
     return { statusCode: error.getStatus(), message: [message].flat().join('\n') };
   }
-  if (error instanceof QueryFailedError && BROKEN_KEY.test(`${(error as { code?: string }).code} ${error.message}`)) {
-    return { statusCode: 409, message: 'That already exists, or refers to something that does not.' };
+  if (error instanceof QueryFailedError) {
+    const broken = BROKEN_KEYS.find(([sign]) => sign.test(`${(error as { code?: string }).code} ${error.message}`));
+    if (broken) return { statusCode: 409, message: broken[1] };
   }
   if (error instanceof AuthzError && error.code === 'STALE_RULES') {
     return { statusCode: 503, message: 'The forum cannot confirm who may do what. Try again shortly.' };

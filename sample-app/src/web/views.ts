@@ -1,3 +1,4 @@
+import { randomUUID } from 'node:crypto';
 import { createRequire } from 'node:module';
 import { dirname } from 'node:path';
 import { fileURLToPath } from 'node:url';
@@ -5,6 +6,7 @@ import type { NestExpressApplication } from '@nestjs/platform-express';
 import type { NextFunction, Request, Response } from 'express';
 import nunjucks from 'nunjucks';
 import { DEMO_ACCOUNTS, DEMO_PASSWORD } from '../database/seed.js';
+import { seenIn } from './changes.js';
 
 const folder = (name: string) => fileURLToPath(new URL(`../../${name}`, import.meta.url));
 const dates = new Intl.DateTimeFormat('en-GB', { dateStyle: 'medium', timeZone: 'UTC' });
@@ -13,6 +15,8 @@ export function useViews(app: NestExpressApplication): void {
   nunjucks
     .configure(folder('views'), { express: app.getHttpAdapter().getInstance(), autoescape: true, trimBlocks: true })
     .addFilter('date', (date: Date) => dates.format(date))
+    .addGlobal('formKey', () => randomUUID())
+    .addGlobal('seenIn', seenIn)
     .addGlobal('demo', { accounts: DEMO_ACCOUNTS, password: DEMO_PASSWORD });
   app.setViewEngine('njk');
   app.useStaticAssets(folder('public'), { prefix: '/assets' });

@@ -99,15 +99,24 @@ export function admin(forum: Forum): void {
     expect((await forum.bob.get(topic)).text.match(/Still here/g)).toHaveLength(20);
   });
 
-  it("explains why a user can't do something, as a tree", async () => {
-    const why = async (userId: number | '') =>
-      (await forum.ada.get(`/admin/why?userId=${userId}&action=edit&topicId=2`)).text;
-    expect(await why(USER.bob)).toMatch(/Denied by TopicCreatorRole.*TopicAdminPermission.*authorId = 2/s);
-    expect(await why(USER.mia)).toMatch(/Allowed.*moderator.*boardId = 2/s);
-    expect(await why('')).toContain('Denied by UserRole');
-  });
-
-  it('shows the access matrix', async () => {
-    expect((await forum.ada.get('/admin/matrix')).text).toMatch(/TopicsController\.update.*authorId = 1/s);
+  it('shows the access matrix in words, with no yes for a handler that decides for itself', async () => {
+    const { text } = await forum.ada.get('/admin/matrix');
+    const row = (name: string) =>
+      [
+        ...text
+          .split(`>${name}</th>`)[1]!
+          .split('</tr>')[0]!
+          .matchAll(/<td[^>]*>([^<]*)/g),
+      ].map((cell) => cell[1]);
+    expect(row('Pin or move')).toEqual([
+      'no',
+      'no',
+      'no',
+      'topics on Help, Setup; own drafts on Help, Setup',
+      'no',
+      'yes',
+    ]);
+    expect(row('ProfilesController.update')).toEqual(['no', ...Array(5).fill('the handler decides')]);
+    expect(text).not.toMatch(/boardId|authorId/);
   });
 }

@@ -37,11 +37,24 @@ export function conditions(forum: Forum): void {
       expect((await forum.ada.get('/admin')).text).toContain('%&#39;&lt;b id=&quot;x&quot;&gt;');
     }));
 
+  it("takes a deny about the user's name on a role that guests do not hold, and keeps them from inheriting it", () =>
+    withRule({ role: 'muted', effect: 'deny', field: 'name', value: '{user}' }, async () => {
+      const { status, text } = await forum.ada.post('/admin/roles/parents', { name: 'guest', parents: 'muted' });
+      expect([status, text.includes('A guest has no name')]).toEqual([400, true]);
+      expect(await forum.guest.status(TOPIC.welcome)).toBe(200);
+    }));
+
   it.each([
     [{ field: 'private', value: 'maybe' }, 'either'],
     [{ field: 'private', test: 'contains', value: 'yes' }, 'either'],
     [{ field: 'private', value: '{user}' }, 'either'],
     [{ field: 'name', test: 'contains' }, 'Give some text'],
+    [{ field: 'name', value: '' }, 'Give some text'],
+    [{ field: 'description', value: '  ' }, 'Give some text'],
+    [{ field: 'name', value: '{user} blog' }, 'the whole value'],
+    [{ field: 'name', test: 'contains', value: '{User}' }, 'the whole value'],
+    [{ field: 'name', value: '{user}', effect: 'deny' }, 'A guest has no name'],
+    [{ field: 'private', value: 'yes', boards: 'public' }, 'No public board is private'],
     [{ value: 'Help' }, 'Choose the field'],
   ])('refuses %j in plain words, and stores nothing', async (form, words) => {
     const { status, text } = await forum.ada.post('/admin/rules', { ...rule, ...form });

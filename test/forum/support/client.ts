@@ -8,6 +8,20 @@ export interface Answer {
   text: string;
 }
 
+const ENTITIES = { '&quot;': '"', '&#39;': "'", '&lt;': '<', '&gt;': '>', '&amp;': '&' };
+export const unescaped = (html: string) => html.replace(/&[#\w]+;/g, (entity) => ENTITIES[entity]);
+
+export function alertIn(html: string): string | undefined {
+  const found = /role="alert"[^>]*>([^<]*)/.exec(html);
+  return found ? unescaped(found[1]!) : undefined;
+}
+
+/** The last field `formKey` or `seen` of a page, as its form would send it. */
+export function hiddenIn(html: string): Record<string, string> {
+  const [, name, value] = [...html.matchAll(/type="hidden" name="(formKey|seen)" value="([^"]*)"/g)].at(-1)!;
+  return { [name!]: unescaped(value!) };
+}
+
 /** One visitor, who keeps a session cookie and follows no redirect. */
 export class Client {
   constructor(
