@@ -8,7 +8,7 @@ import { IoAdapter } from '@nestjs/platform-socket.io';
 import { MessageBody, SubscribeMessage, WebSocketGateway } from '@nestjs/websockets';
 import { createClient } from 'graphql-ws';
 import { AuthzService, Redact } from 'nestjs-authz';
-import { EventEmitter, on } from 'node:events';
+import { EventEmitter, on, once } from 'node:events';
 import { fileURLToPath } from 'node:url';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { firstValueFrom, from, toArray } from 'rxjs';
@@ -216,6 +216,7 @@ it("redacts a gateway's acknowledgements and events, and names refused fields", 
   );
   const socket = closing(io(url, { auth: bob, transports: ['websocket'] }));
   const [users, exceptions] = [on(socket as any, 'user'), on(socket as any, 'exception')];
+  await once(socket as any, 'connect');
   expect(await socket.emitWithAck('one')).toEqual(first);
   socket.emit('each');
   expect([(await users.next()).value, (await users.next()).value]).toEqual([[first], [second]]);
