@@ -46,7 +46,7 @@ export interface TrackerSubject<D = Database> {
   /** The name of the primary keys, if not `id`. Its records then have an `id` that is not stored. */
   readonly key?: string;
   /** What its ORM does not have. `trees` is `inherit` with no depth. */
-  readonly lacks?: readonly ('soft deletes' | 'hooks' | 'many-to-many' | 'composite keys' | 'trees')[];
+  readonly lacks?: readonly ('soft deletes' | 'hooks' | 'many-to-many' | 'composite keys')[];
   connect(database: D, options: { poolSize: number }): Promise<Tracker>;
 }
 

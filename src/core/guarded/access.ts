@@ -127,9 +127,10 @@ export class GuardedAccess {
     );
   }
 
-  /** The rows that the caller may read. */
-  async rows(table: Table): Promise<ExtendedFilterNode> {
-    return this.sayable(table, await this.readRule(table));
+  /** The rows that the caller may read. `among` names by key the only ones that matter. */
+  async rows(table: Table, among?: ExtendedFilterNode): Promise<ExtendedFilterNode> {
+    const rule = await this.readRule(table);
+    return among ? withKeys(this.on(table), rule, among) : this.sayable(table, rule);
   }
 
   /** The same, for a query that would otherwise read the whole table to find them. It may ask the database. */
@@ -137,7 +138,8 @@ export class GuardedAccess {
     return entryOf(this.plans, table, async () => planned(this.on(table), await this.rows(table)));
   }
 
-  private async readRule(table: Table): Promise<ExtendedFilterNode> {
+  /** The rule of those rows, which the ORM may not be able to say. */
+  async readRule(table: Table): Promise<ExtendedFilterNode> {
     const { resource } = this.rulesOf(table);
     return filterable(await this.filterOf(actionNode(resource, 'read', this.decision)), `the rows of ${table.name}`);
   }
@@ -145,6 +147,7 @@ export class GuardedAccess {
   /**
    * Of those rows, the ones on which the caller may read a field: `all` where that is every one, and `none` for a field that
    * is not listed. A relation's includes its key's. `undefined` if the rule is a function, which only `redact` can run.
+   * Before it goes into a query, it may need `sayable`.
    */
   async field(table: Table, field: string): Promise<ExtendedFilterNode | undefined> {
     const { resource } = this.rulesOf(table);
@@ -165,7 +168,10 @@ export class GuardedAccess {
     }
     const relation = table.relation(field)!;
     const key = await this.among(relation.target, inverseRequirement(this.rulesOf(relation.target).resource, relation));
-    return allOf([await this.rows(relation.target), filterable(key, `the key of ${table.name}.${field}`)]);
+    return allOf([
+      await this.rows(relation.target),
+      await this.sayable(relation.target, filterable(key, `the key of ${table.name}.${field}`)),
+    ]);
   }
 
   /** On which records each of these listed fields can be read. A record has all of its columns. */
@@ -199,6 +205,9 @@ export class GuardedAccess {
     } catch (error) {
       await open.settled();
       throw error;
+    } finally {
+      this.connection = connection;
+      this.forgetKeys();
     }
   }
 
@@ -206,15 +215,22 @@ export class GuardedAccess {
     const filter = await this.filterOf(remembered(compile(this.caller, requirement)));
     if (filter === NONE || filter === ALL) return filter as ExtendedFilterNode;
     if (obstacleIn(filter) !== undefined) return undefined;
-    return implies(await this.readRule(table), filter) ? ALL : this.sayable(table, filter as ExtendedFilterNode);
+    return implies(await this.readRule(table), filter) ? ALL : (filter as ExtendedFilterNode);
   }
 
-  private sayable(table: Table, filter: ExtendedFilterNode): Promise<ExtendedFilterNode> {
+  /** The same rows, with keys in place of what the ORM can't say. */
+  sayable(table: Table, filter: ExtendedFilterNode): Promise<ExtendedFilterNode> {
     return entryOf(
       entryOf(this.said, table, () => new Map()),
       filter,
       () => withKeys(this.on(table), filter),
     );
+  }
+
+  /** A write may add rows that pass, which the keys that were found before it lack. */
+  forgetKeys(): void {
+    this.said.clear();
+    this.plans.clear();
   }
 
   private on(table: Table): OpenTable {

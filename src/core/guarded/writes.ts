@@ -15,6 +15,7 @@ interface Access {
   readonly caller: Caller;
   rulesOf(table: Table): TableRules;
   open(table: Table, connection: Connection): OpenTable;
+  forgetKeys(): void;
 }
 
 /**
@@ -62,6 +63,7 @@ export class GuardedWrites {
 
   private on(table: Table): Write {
     this.access.open(table, this.connection);
+    this.access.forgetKeys();
     return new Write(this.open.beside(table), this.access.rulesOf(table), this.decision);
   }
 }

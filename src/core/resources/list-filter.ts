@@ -8,9 +8,13 @@ import type { OpenTable } from './open-table.js';
 import { resourcesOf } from './resources.js';
 
 /** The same rows, in a filter that the table's ORM can say. */
-export async function withKeys(open: OpenTable, filter: ExtendedFilterNode): Promise<ExtendedFilterNode> {
+export async function withKeys(
+  open: OpenTable,
+  filter: ExtendedFilterNode,
+  among?: ExtendedFilterNode,
+): Promise<ExtendedFilterNode> {
   const relations = followsRelation(filter) && open.connection.relations(open.table);
-  return relations && relations.withKeys ? open.inTurn(async () => relations.withKeys!(filter)) : filter;
+  return relations && relations.withKeys ? open.inTurn(async () => relations.withKeys!(filter, among)) : filter;
 }
 
 /** The same rows, in a filter that costs what the caller can see. */

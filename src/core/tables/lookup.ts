@@ -29,9 +29,10 @@ export interface Relations {
   answer(questions: readonly LookupQuestion[]): Promise<readonly (readonly boolean[])[]>;
   /**
    * For a resource's list, where the ORM can't say all of a filter: the same rows, with keys in place of those parts. The keys
-   * name rows that pass, never rows that fail, so a row that comes later is left out and not let in.
+   * name rows that pass, never rows that fail, so a row that comes later is left out and not let in. With `among`, a
+   * filter that names some rows by their keys, it need find no others.
    */
-  withKeys?(filter: ExtendedFilterNode): Later<ExtendedFilterNode>;
+  withKeys?(filter: ExtendedFilterNode, among?: ExtendedFilterNode): Later<ExtendedFilterNode>;
   /**
    * For a resource's list: the same rows, in a form in which the database finds them without reading the whole table. It may
    * ask first how many the caller has.

@@ -6,6 +6,7 @@ import { isWalk, partsOf, rowsNeededBy } from '../../core/filters/kinds.js';
 import { hasFields } from '../../core/guesses/index.js';
 import { entryOf } from '../../core/memoize.js';
 import { isList, type Row } from '../../core/values.js';
+import { firstRounds } from '../keys/sayable.js';
 import { Join, textOf } from './join.js';
 import type { Model } from './model.js';
 import { and, finished, not, or, type Query, test } from './query.js';
@@ -37,12 +38,17 @@ export class Finder {
   private async among(
     join: Join,
     keys: readonly unknown[],
-    filter: ExtendedFilterNode,
+    asked: ExtendedFilterNode,
     atLeast: number,
   ): Promise<Set<string>> {
     const { target, foreignField } = join;
     const table = tableOfModel(target);
-    if (isWalk(filter) && !table.related(filter.field)) throw notToItself(join);
+    if (isWalk(asked) && !table.related(asked.field)) throw notToItself(join);
+    // A walk knows a document by the field that others refer to, which one that is found by another field may lack.
+    const filter = firstRounds(table, asked, ({ kind, field }) => {
+      const known = kind === 'inheritSome' ? undefined : table.relation(field)?.links[0]![1].name;
+      return known !== undefined && known !== '_id' && known !== foreignField;
+    });
     const follow = await this.settleJoins(join, filter, table, join.reaches(keys));
     const [surely, perhaps] = [false, true].map((ifUnsure) => translate(filter, table, follow, ifUnsure)) as [
       Query,
@@ -195,7 +201,7 @@ function notToItself({ label }: Join): AuthzError {
 }
 
 /** All the values under a dotted path, through any arrays. */
-function valuesAt(documents: readonly unknown[], path: string): unknown[] {
+export function valuesAt(documents: readonly unknown[], path: string): unknown[] {
   const step = (values: readonly unknown[], key: string): unknown[] =>
     values.flatMap((value) => {
       const next = (value as Row)[key];

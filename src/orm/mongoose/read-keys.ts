@@ -8,14 +8,19 @@ import type { QueryDocument } from './query.js';
 /** Middleware that gives a query a default limit leaves one that has its own. */
 export const NO_LIMIT = 2 ** 31 - 1;
 
-/** These paths of all the documents that match, or of one if `options` has a limit of 1. */
+/** These paths of all the documents that match, or of one if `options` has a limit of 1. Of over `most`, it gives some more than that. */
 export async function readKeys(
   model: Model,
   filter: () => QueryDocument,
   paths: readonly string[],
   options: Row,
+  most?: number,
 ): Promise<Row[]> {
-  const query = model.find(filter(), Object.fromEntries(paths.map((path) => [path, 1])), options);
+  const query = model.find(
+    filter(),
+    Object.fromEntries(paths.map((path) => [path, 1])),
+    most === undefined ? options : { ...options, limit: most + 1 },
+  );
   // Middleware that populates a key would lose each one whose document it does not find.
   const populate = query.populate.bind(query);
   query.populate = (...given) => {
@@ -36,6 +41,7 @@ export async function readKeys(
   const unread = paths.find((path) => fetchedBy(query.projection(), path) !== 'all');
   if (unread !== undefined) throw refusal(`does not select '${unread}'`);
   if (options.limit === 1 || !limit || found.length < Math.abs(limit)) return found;
-  if (options.limit === NO_LIMIT) throw refusal(`sets a limit of ${limit}`);
+  if (most !== undefined && found.length > most) return found;
+  if (options.limit === NO_LIMIT || most !== undefined) throw refusal(`sets a limit of ${limit}`);
   return readKeys(model, filter, paths, { ...options, limit: NO_LIMIT });
 }

@@ -9,13 +9,14 @@ import { withoutGetters } from '../../core/guesses/mongoose.js';
 import { matcher, RecordReader } from '../../core/records/record-reader.js';
 import { ColumnValues } from '../../core/tables/connection.js';
 import type { LookupQuestion, Relations, Visibility } from '../../core/tables/lookup.js';
-import { isList, type Row } from '../../core/values.js';
+import { isList, type Later, type Row } from '../../core/values.js';
 import { disagreement } from '../record-keys.js';
 import { Finder } from './finder.js';
 import { Join, textOf } from './join.js';
 import { isModel, type Model, shareCollection } from './model.js';
 import { MongooseTable, type Reference, tableOfModel } from './table.js';
 import { cannotSpread, needsDepth, relatedIn } from './translate.js';
+import { withKeys } from './with-keys.js';
 
 const SOURCE = 'withLookup()';
 const reader = new RecordReader(SOURCE);
@@ -65,6 +66,11 @@ export class MongooseRelations implements Relations {
     // A transaction runs one query at a time.
     for (const { test, records } of questions) answers.push(await judge(test, records, this.tableFor(records), finder));
     return answers;
+  }
+
+  withKeys(filter: ExtendedFilterNode): Later<ExtendedFilterNode> {
+    const [{ table }, options] = [this, this.optionsFor(undefined)];
+    return withKeys(table, filter, options, (node, rows) => judge(node, rows, table, new Finder(options)));
   }
 
   /** The session and the read preference of its queries. */

@@ -1,11 +1,10 @@
-import { AuthzError } from '../../core/errors.js';
 import type { Filter } from '../../core/filters/filter.js';
 import { assertFilterOf } from '../../core/tables/expected-tables.js';
 import { assertFilter } from '../assert-filter.js';
 import { modelOf, type MongooseModel } from './model.js';
 import { finished } from './query.js';
 import { tableOfModel } from './table.js';
-import { type Follow, translate } from './translate.js';
+import { cannotJoin, translate } from './translate.js';
 
 /**
  * Turns a filter into one for a model's queries, updates and deletes, or for `$match` in an aggregation.
@@ -20,13 +19,5 @@ export function toMongooseFilter(filter: Filter, model: MongooseModel): { $and: 
   assertFilter(filter, 'toMongooseFilter()');
   const known = modelOf(model, 'toMongooseFilter()');
   assertFilterOf(tableOfModel(known), filter, 'toMongooseFilter()');
-  return finished(translate(filter, tableOfModel(known), refuse, false), known);
+  return finished(translate(filter, tableOfModel(known), cannotJoin, false), known);
 }
-
-const refuse: Follow = (_, { label }) => {
-  throw new AuthzError(
-    'UNSUPPORTED_FILTER',
-    `The filter follows the ref ${label}, and a MongoDB filter can't join. Compare its id, as in is.oneOf(ids) with ids ` +
-      'that the role has looked up. To check loaded records, use withLookup().',
-  );
-};

@@ -85,6 +85,14 @@ function withDefault(query: Query, node: FieldTest | RelationNode, column: Mongo
   return passes ? or(query, exists) : and(query, exists);
 }
 
+export const cannotJoin: Follow = (_, { label }) => {
+  throw new AuthzError(
+    'UNSUPPORTED_FILTER',
+    `The filter follows the ref ${label}, and a MongoDB filter can't join. List by a resource, as in where(Tasks.can('read')), ` +
+      'or compare the id with ids that the role has looked up. To check loaded records, use withLookup().',
+  );
+};
+
 export function needsDepth(label: string): AuthzError {
   return new AuthzError('UNSUPPORTED_FILTER', `A query can't follow ${label} to any depth. Give inherit() a depth.`);
 }

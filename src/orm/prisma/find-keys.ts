@@ -97,12 +97,12 @@ export function among(keys: readonly Key[], fields: readonly string[], table: Pr
   );
 }
 
-function identity(key: Key): string {
+export function identity(key: Key): string {
   return JSON.stringify(key.map(keyText));
 }
 
 /** Equal for strings that differ only in case, accents, spaces and signs. */
-function likeness(key: Key): string {
+export function likeness(key: Key): string {
   const fold = (text: string): string =>
     text
       .normalize('NFKD')

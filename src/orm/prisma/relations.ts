@@ -1,20 +1,20 @@
 import { kindOf } from '../../core/errors.js';
 import { typeOfValue } from '../../core/filters/comparison.js';
-import { ALL, type ExtendedFilterNode, type Formula, NONE, type RelationTest } from '../../core/filters/filter.js';
-import { inFamily, partsOf, readsMany, rowsNeededBy } from '../../core/filters/kinds.js';
-import { mapParts } from '../../core/filters/logic.js';
+import { ALL, type ExtendedFilterNode, type RelationTest } from '../../core/filters/filter.js';
+import { readsMany } from '../../core/filters/kinds.js';
 import { relationOf } from '../../core/tables/fields.js';
 import type { LookupQuestion, Relations, Visibility } from '../../core/tables/lookup.js';
-import type { Row } from '../../core/values.js';
+import type { Later, Row } from '../../core/values.js';
 import { type Fit, fitOf } from '../key-fit.js';
 import { valueTypesOf } from '../narrow.js';
 import { disagreement, hasNullKey, labelOf, type RelationPath, startOf, unfitKey } from '../record-keys.js';
 import { visibilityIn } from '../sql/visibility.js';
 import { type PrismaClient, Sender } from './client.js';
-import { findKeys, type Key } from './find-keys.js';
+import type { Key } from './find-keys.js';
 import { planned } from './planned.js';
+import { search } from './search.js';
 import type { PrismaColumn, PrismaTable } from './table.js';
-import { cannotCount, translate } from './translate.js';
+import { withKeys } from './with-keys.js';
 
 /** Asks each question of the related model, so that the record itself need not be stored. */
 export class PrismaRelations implements Relations {
@@ -46,6 +46,10 @@ export class PrismaRelations implements Relations {
     return Promise.all(questions.map((question) => this.answerOne(question)));
   }
 
+  withKeys(filter: ExtendedFilterNode, among?: ExtendedFilterNode): Later<ExtendedFilterNode> {
+    return withKeys(this.client as PrismaClient, this.table, filter, among);
+  }
+
   private async answerOne({ test, records }: LookupQuestion): Promise<boolean[]> {
     const relation = relationOf(this.table, test.field, readsMany(test));
     const via = { table: this.table, path: [test.field], relation };
@@ -64,52 +68,9 @@ export class PrismaRelations implements Relations {
     return starts.map((start) => start !== null && !start.claimsNoRow && passes(start.values));
   }
 
-  private async search(test: RelationTest, keys: readonly Key[]): Promise<(key: Key) => boolean> {
-    const { many, target, links, junction } = this.table.relation(test.field)!;
-    const count = test.kind === 'related' && !junction ? countIn(test.filter) : undefined;
-    if (count) return this.searchAround(count, test, keys);
-    // The table of an implicit many-to-many relation can only be reached from one of its ends.
-    const table = junction ? this.table : target;
-    const where = translate(junction ? test : test.filter, table, false);
-    if (where === false) return () => false;
-    const fields = links.map(([near, far]) => (junction ? near : far).name);
-    return findKeys(
-      { client: this.client, table, fields, repeats: many && !junction, atLeast: rowsNeededBy(test), where },
-      keys,
-    );
+  private search(test: RelationTest, keys: readonly Key[]): Promise<(key: Key) => boolean> {
+    return search(this.client as PrismaClient, this.table, test, keys);
   }
-
-  /** A parent's children have its key, so they are counted first. Each answer then leaves a filter that Prisma can say. */
-  private async searchAround(
-    count: RelationTest,
-    test: RelationTest,
-    keys: readonly Key[],
-  ): Promise<(key: Key) => boolean> {
-    const { target, links } = this.table.relation(test.field)!;
-    const places = relationOf(target, count.field, true).links.map(([own]) =>
-      links.findIndex(([, far]) => far === own),
-    );
-    if (places.includes(-1)) throw cannotCount(target, count.field);
-    const counted = (key: Key): Key => places.map((place) => key[place]);
-    const isEnough = await new PrismaRelations(this.client, target).search(count, keys.map(counted));
-    const given = (answer: boolean): Promise<(key: Key) => boolean> => {
-      const settle = (part: Formula): Formula =>
-        part === count ? (answer ? ALL : NONE) : inFamily('logic', part) ? mapParts(part, settle) : part;
-      const filter = settle(test.filter) as ExtendedFilterNode;
-      return this.search(
-        { ...test, filter },
-        keys.filter((key) => isEnough(counted(key)) === answer),
-      );
-    };
-    const [ifEnough, ifNot] = [await given(true), await given(false)];
-    return (key) => (isEnough(counted(key)) ? ifEnough : ifNot)(key);
-  }
-}
-
-/** A count of the row's own relation that no `where` can say. */
-function countIn(node: Formula): RelationTest | undefined {
-  if (rowsNeededBy(node) > 1) return node as RelationTest;
-  return inFamily('logic', node) ? partsOf(node).map(countIn).find(Boolean) : undefined;
 }
 
 /** Prisma takes a key only in its field's own type and range. It would read an object as a condition. */

@@ -6,6 +6,8 @@ import { testColumn } from './columns.js';
 import type { PrismaTable } from './table.js';
 import { join, type Where } from './where.js';
 
+const AS_RESOURCE = "List by a resource, as in where(Tasks.can('read'))";
+
 /** `not` is carried down to the columns, since Prisma's NOT is SQL's and loses the rows where one is NULL. */
 export function translate(node: ExtendedFilterNode, table: PrismaTable, negated: boolean): Where {
   if (isFieldTest(node)) {
@@ -25,7 +27,11 @@ export function translate(node: ExtendedFilterNode, table: PrismaTable, negated:
     }
     case 'count':
       if (node.atLeast === 1) return translate({ ...node, kind: 'some' }, table, negated);
-      throw cannotCount(table, node.field);
+      throw new AuthzError(
+        'UNSUPPORTED_FILTER',
+        `Prisma's where can't count ${table.name}.${node.field}, only tell none from some. ${AS_RESOURCE}, or keep the ` +
+          'number in a column.',
+      );
     case 'some': {
       const inner = translate(node.filter, targetOf(table, node.field, true), false);
       return inner === false ? negated : { [node.field]: { [negated ? 'none' : 'some']: inner === true ? {} : inner } };
@@ -38,25 +44,17 @@ export function translate(node: ExtendedFilterNode, table: PrismaTable, negated:
     case 'inheritSome':
       throw new AuthzError(
         'UNSUPPORTED_FILTER',
-        `Prisma has no recursive query, so it can't say inheritSome() along ${table.name}.${node.field}. Nest viaSome() as ` +
-          'deep as the data can go, or store each pair that is reached in a table of its own and follow that.',
+        `Prisma has no recursive query, so it can't say inheritSome() along ${table.name}.${node.field}. ` +
+          `${AS_RESOURCE}, or store each pair that is reached in a table of its own and follow that.`,
       );
     case 'inherit':
     case 'inheritWhile':
       throw new AuthzError(
         'UNSUPPORTED_FILTER',
         `Prisma has no recursive query, so it can't follow ${table.name}.${node.field} to any depth. ` +
-          `Give a depth, as in inherit('${node.field}', requirement, { depth: 10 }).`,
+          `${AS_RESOURCE}, or give a depth, as in inherit('${node.field}', requirement, { depth: 10 }).`,
       );
   }
-}
-
-export function cannotCount({ name }: PrismaTable, field: string): AuthzError {
-  return new AuthzError(
-    'UNSUPPORTED_FILTER',
-    `Prisma's where can't count ${name}.${field}, only tell none from some. A check, by a resource or withLookup(), can count a ` +
-      'one-to-many relation of the record or of its parent. Otherwise keep the number in a column.',
-  );
 }
 
 function targetOf(table: PrismaTable, field: string, many: boolean): PrismaTable {

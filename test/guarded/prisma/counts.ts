@@ -14,10 +14,5 @@ export function counts(bed: Bed): void {
       expect(results.map((result: any) => result.reason?.getStatus() ?? 200).sort()).toEqual([200, 200, 403, 403, 403]);
       expect((await bed.column('tasks', 'projectId')).filter((id) => id === 1)).toHaveLength(4);
     });
-
-    it('is refused in read, which must be a filter', async () => {
-      const { as } = await boot({ read: HasRoom });
-      expect(await bed.refusal(() => (as(ann) as any).task.findMany())).toEqual(['UNSUPPORTED_FILTER']);
-    });
   });
 }

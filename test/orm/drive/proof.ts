@@ -16,6 +16,12 @@ const { inherit, inheritSome, is, not, or, via, viaSome, withLookup } = authzApi
 const me: any = authz.for({});
 const filled = new WeakMap<Database, Set<Prefix>>();
 
+export async function fillDrive(database: Database, prefix: Prefix): Promise<void> {
+  const prefixes = filled.get(database) ?? new Set();
+  if (!prefixes.has(prefix)) await createDrive(database, prefix);
+  filled.set(database, prefixes.add(prefix));
+}
+
 /** A plain walk, `check` on loaded records, `where`, and `withLookup` on bare rows must all agree. */
 export function relationsProof(subject: DriveSubject, dialect: Dialect, database: () => Database): void {
   describe(`${subject.name}, on a shared drive`, () => {
@@ -27,9 +33,7 @@ export function relationsProof(subject: DriveSubject, dialect: Dialect, database
     let loaded: Record<Table, any[]>;
 
     beforeAll(async () => {
-      const prefixes = filled.get(database()) ?? new Set();
-      if (!prefixes.has(prefix)) await createDrive(database(), prefix);
-      filled.set(database(), prefixes.add(prefix));
+      await fillDrive(database(), prefix);
       drive = await subject.connect(database());
       bare = { files: await drive.rows('files'), folders: await drive.rows('folders') };
       loaded = linked(softDeletes, bare.files);
@@ -130,9 +134,7 @@ export function relationsProof(subject: DriveSubject, dialect: Dialect, database
               ['files', across('folder', false, rule)],
             ] as const,
         ),
-        ...(lacks.includes('manyToMany') || lacks.includes('counts') ? [] : draw('files')).map(
-          (rule) => ['files', rule] as const,
-        ),
+        ...(lacks.includes('manyToMany') ? [] : draw('files')).map((rule) => ['files', rule] as const),
       ];
       for (const [table, { requirement, text, holds }] of cases) {
         const ids = idsOf(plain[table].filter(holds) as any);
@@ -149,8 +151,6 @@ export function relationsProof(subject: DriveSubject, dialect: Dialect, database
         expect(granting).toEqual(idsOf(plain.folders.filter(({ grants }) => grants.length > 0) as any));
         const error = refusal('UNSUPPORTED_FILTER', 'keep the number in a column');
         await expect(listed(matching({ grants: is.count(2) }), 'folders')).rejects.toEqual(error);
-        await expect(kept(matching({ tags: is.count(2) }))).rejects.toEqual(error);
-        await expect(kept(via('folder', via('parent', matching({ grants: is.count(2) }))))).rejects.toEqual(error);
       });
     }
 
@@ -161,14 +161,12 @@ export function relationsProof(subject: DriveSubject, dialect: Dialect, database
     });
 
     if (lacks.includes('recursion')) {
-      it('refuses inherit() with no depth, and names that option', async () => {
+      it('refuses inherit() with no depth in a list with no resource, and names that option', async () => {
         const error = refusal('UNSUPPORTED_FILTER', 'depth');
         await expect(listed(via('folder', inherit('parent', granted)))).rejects.toEqual(error);
-        await expect(kept(via('folder', inherit('parent', granted)))).rejects.toEqual(error);
         await expect(listed(not(inherit('parent', granted, { until: anyRow })), 'folders')).rejects.toEqual(error);
         const spreading = not(inheritSome(['files', 'folder'], granted));
-        for (const ask of [listed, kept])
-          await expect(ask(spreading, 'folders')).rejects.toEqual(refusal('UNSUPPORTED_FILTER', 'inheritSome'));
+        await expect(listed(spreading, 'folders')).rejects.toEqual(refusal('UNSUPPORTED_FILTER', 'inheritSome'));
       });
     } else {
       it(`gives what a plain walk does, for ${WALK_RUNS} random walks and counts`, async () => {

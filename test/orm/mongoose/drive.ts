@@ -1,8 +1,10 @@
-// The shared drive, with a collection for each table. Lists can't join them, so lookups answer for the relations.
+// The shared drive, with a collection for each table. A filter can't join them, so lookups and keys answer for the relations.
+import { getConnectionToken } from '@nestjs/mongoose';
 import fc from 'fast-check';
 import { type Connection, mongo, Schema } from 'mongoose';
 import * as authzApi from 'nestjs-authz';
-import { lookupIn, toMongooseFilter } from 'nestjs-authz/mongoose';
+import { lookupIn, tableOf, toMongooseFilter } from 'nestjs-authz/mongoose';
+import { keyedLists } from '../drive/keyed.js';
 import { files, fileTags, folders, grants, linked, type Row, spaces, tags } from '../drive/rows.js';
 import { countsOn, rulesOn, walksOn } from '../drive/rules.js';
 import { allowedIds, authz, filterOf, idsOf, matching, refusal, some } from '../support/rules.js';
@@ -12,6 +14,9 @@ const { inherit, inheritSome, is, not, or, via, withLookup } = authzApi as any;
 const me: any = authz.for({});
 const spaceKey = (region: string | null, code: number | null) =>
   region === null || code === null ? null : `${region}/${code}`;
+
+/** `is.null()` on a path with a ref reads the key, where the plain walk asks whether there is a row. */
+const READS_KEY = /via\(space.*parent (is|not|all of)/s;
 
 export function onDrive(connection: () => Connection): void {
   describe('on a shared drive', () => {
@@ -115,8 +120,7 @@ export function onDrive(connection: () => Connection): void {
       for (let seed = SEED; answered < runs && seed < SEED + runs * 4; seed++) {
         const rule = fc.sample(rules, { seed, numRuns: 1, unbiased: true })[0]!;
         const { requirement, text } = rule;
-        // `is.null()` on a path with a ref reads the key, where the plain walk asks whether there is a row.
-        if (/via\(space.*parent (is|not|all of)/s.test(text)) continue;
+        if (READS_KEY.test(text)) continue;
         const ids = idsOf(plain[table].filter((row) => rule.holds(row)) as any);
         const got = await ways(requirement).catch((error) => error);
         if (got instanceof authzApi.AuthzError && /can't name a key/.test(got.message)) continue;
@@ -154,6 +158,30 @@ export function onDrive(connection: () => Connection): void {
       'looks up the %s that a plain walk gives, for %i random rules',
       (table, runs) => agreesOnRandomRules(table, 3, runs, async (rule) => ({ lookup: await kept(rule, table) })),
       600_000,
+    );
+
+    const stored = (row: Row): Row => ({ id: row.id, parentId: row.parentId, folderId: row.folderId, name: row.name });
+    keyedLists(
+      () => ({
+        providers: [{ provide: getConnectionToken(), useValue: connection() }],
+        tables: { files: tableOf('files'), folders: tableOf('folders') },
+        rows: async (table) => bare[table]!,
+        ids: async (table, filter) =>
+          idsOf(await models[table].find(toMongooseFilter(filter, models[table]), 'id').sort('id').lean()),
+        async adding(work) {
+          try {
+            await work((table, rows) => models[table].collection.insertMany(rows.map(stored)));
+          } finally {
+            for (const table of ['folders', 'files']) await models[table].collection.deleteMany({ id: { $gte: 1000 } });
+          }
+        },
+      }),
+      {
+        plain,
+        lacks: [],
+        spreads: false,
+        skips: (text, message) => READS_KEY.test(text) || /can't name a key/.test(message),
+      },
     );
 
     it('counts the related documents that populate() loads', async () => {

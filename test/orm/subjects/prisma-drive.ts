@@ -1,11 +1,21 @@
 import { lookupIn, toPrismaWhere } from 'nestjs-authz/prisma';
 import type { DriveSubject } from '../drive/subject.js';
+import type { Database } from '../support/databases.js';
 import { idsOf } from '../support/rules.js';
 import { connectPrisma } from './prisma.js';
 
-const MODELS = { files: 'file', folders: 'folder' } as const;
+export const MODELS = { files: 'file', folders: 'folder' } as const;
 
 const REFUSALS = 'of one type|orders only|microseconds|in a column';
+
+const linked = new WeakSet<Database>();
+
+/** Prisma chooses the names in an implicit many-to-many table, so it meets the drive's through a view. */
+export async function linkTags(database: Database): Promise<void> {
+  if (linked.has(database)) return;
+  linked.add(database);
+  await database.query('CREATE VIEW "_FileToTag" AS SELECT file_id AS "A", tag_id AS "B" FROM exact_file_tags');
+}
 
 export const prismaDrive: DriveSubject = {
   name: 'Prisma',
@@ -14,7 +24,7 @@ export const prismaDrive: DriveSubject = {
   lacks: (dialect) => (dialect === 'postgres' ? ['recursion', 'counts'] : ['recursion', 'counts', 'lists']),
   mayRefuse: (dialect) => new RegExp(dialect === 'sqlite' ? `${REFUSALS}|regard to case|literally` : REFUSALS),
   async connect(database) {
-    await database.query('CREATE VIEW "_FileToTag" AS SELECT file_id AS "A", tag_id AS "B" FROM exact_file_tags');
+    await linkTags(database);
     const base = await connectPrisma(database);
     let queries = 0;
     const prisma: any = base.$extends({ query: { $allOperations: ({ args, query }) => (queries++, query(args)) } });

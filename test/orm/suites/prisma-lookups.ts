@@ -159,12 +159,12 @@ export function prismaLookups(dialect: Dialect, database: () => Database, prisma
       expect(() => lookupIn(prisma(), 'cards' as never)).toThrow(refusal('INVALID_OPTIONS', "mean 'card'"));
     });
 
-    it('asks for a depth, in a list and in a lookup', async () => {
+    it('asks for a depth in a list with no resource, but not in a lookup', async () => {
       const rule = inherit('parent', matching({ locked: true })) as Requirement<object>;
       const error = refusal('UNSUPPORTED_FILTER', 'depth');
       await expect(filterOf(rule).then((filter) => toPrismaWhere(filter, prisma().topic))).rejects.toEqual(error);
       const looked: Requirement<object> = withLookup(rule, lookupIn(prisma(), 'topic'));
-      await expect(me.check(looked, { locked: false, parentId: 1 })).rejects.toEqual(error);
+      await expect(me.check(looked, { locked: false, parentId: 1 })).resolves.toBe(false);
     });
   });
 }

@@ -22,9 +22,11 @@ import { theLaw } from './law.js';
 import { prismaColumns } from './prisma-columns.js';
 import { prismaLongLists } from './prisma-long-lists.js';
 import { prismaLookups } from './prisma-lookups.js';
+import { prismaWalks } from './prisma-walks.js';
 
 export function prismaQueries(dialect: Dialect, database: () => Database): void {
   relationsProof(prismaDrive, dialect, database);
+  prismaWalks(dialect, database);
 
   describe('Prisma, with and without the model', () => {
     let prisma: PrismaClient;

@@ -75,7 +75,7 @@ export function scenarios(
     const inner = later(() => tree(table, depth - 1, asks, isRelated));
     const steps = Object.entries(RELATIONS[table]).flatMap(([relation, { to, key }]) => {
       if (relation === 'labels' && !hasLinks) return [];
-      const ops = !key ? ['viaSome'] : to === table && !lacks.includes('trees') ? ['via', 'inherit'] : ['via'];
+      const ops = !key ? ['viaSome'] : to === table ? ['via', 'inherit'] : ['via'];
       return ops.map(
         (op) =>
           fc.record({

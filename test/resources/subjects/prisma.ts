@@ -80,7 +80,7 @@ export function trackerOn(prisma: any, statements: string[] = [], options?: obje
 
 export const prismaTracker: TrackerSubject = {
   name: 'Prisma',
-  lacks: ['soft deletes', 'trees'],
+  lacks: ['soft deletes'],
   async connect(database, { poolSize }) {
     await mapLinks(database);
     const { client, statements } = await trackerClient(database, { poolSize });

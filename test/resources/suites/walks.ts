@@ -6,8 +6,7 @@ import { ann, SEED } from '../tracker.js';
 const named = (name: string) => resourceRole<any>(name, { name });
 
 export function walksInRules(bed: Bed): void {
-  const { lacks = [], key } = bed.subject;
-  if (lacks.includes('trees')) return;
+  const { key } = bed.subject;
   const boot = (actions: object) => bed.boot((rules) => ({ ...rules, actions: { ...rules.actions, ...actions } }));
 
   describe("a walk in a resource's rules", () => {

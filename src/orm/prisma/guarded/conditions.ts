@@ -2,6 +2,8 @@
 // false or NULL, so each part is written as "is true" or as "is false", and no rule ever stands under a NOT.
 import { ALL, type ExtendedFilterNode } from '../../../core/filters/filter.js';
 import { allOf, negate, withFilter } from '../../../core/filters/logic.js';
+import { keyIn } from '../../../core/resources/find-rows.js';
+import type { Key } from '../../../core/tables/connection.js';
 import { assertFilterOf } from '../../../core/tables/expected-tables.js';
 import { isList, isPlainObject, type Row } from '../../../core/values.js';
 import { keyColumnsOf } from '../../key-columns.js';
@@ -9,7 +11,7 @@ import type { PrismaTable } from '../table.js';
 import { join, type Where } from '../where.js';
 import { columnNamed, FieldReference, itemsOf, objectOf, partsOf, RuleCondition, unsupported } from './arguments.js';
 import { testsOf } from './column-tests.js';
-import type { Query } from './query.js';
+import { keyOf, type Query, written } from './query.js';
 
 /** Where a part of a condition stands: `wanted` is the answer that it must give, and `depth` counts the relations above it. */
 interface Place {
@@ -77,7 +79,12 @@ export async function uniqueWhere(
     );
   const conditions: Where[] = [];
   for (const part of parts) conditions.push(await conditionOf(query, table, part));
-  return join('AND', [...conditions, scope, await query.readable(table)]);
+  conditions.push(scope);
+  const keys = async (): Promise<Key[]> => {
+    const args = { where: written(join('AND', conditions), table), select: keyOf(table) };
+    return (await query.send<Row[]>(table, 'findMany', args)).map((row) => keyIn(row, table.key));
+  };
+  return join('AND', [...conditions, await query.readableAmong(table, keys)]);
 }
 
 export function isValue(value: unknown): boolean {

@@ -6,14 +6,16 @@ import { entryOf } from '../../../core/memoize.js';
 import { identityOfKey, keyIn, KEYS_IN_A_QUERY } from '../../../core/resources/find-rows.js';
 import type { OpenTable } from '../../../core/resources/open-table.js';
 import { tooLarge } from '../../../core/resources/refused.js';
-import type { Row } from '../../../core/values.js';
+import type { Later, Row } from '../../../core/values.js';
 import type { PrismaClient } from '../client.js';
 import type { PrismaConnection } from '../connection.js';
 import { among, type Key } from '../find-keys.js';
+import { IN_PRISMA } from '../search.js';
 import { constant, type PrismaTable } from '../table.js';
 import { translate } from '../translate.js';
 import { assertUnsplit, countParameters, parameterLimit, writeLists } from '../value-lists.js';
 import { type Condition, join, type Where } from '../where.js';
+import { namedBy } from '../with-keys.js';
 import { unsupported } from './arguments.js';
 
 type Counted = 'conditions' | 'relations' | 'writes';
@@ -40,10 +42,21 @@ export class Query {
     return this.matching(table, await (isList ? this.access.listed(table) : this.access.rows(table)), true);
   }
 
+  /** The same, where only the rows with these keys matter. A rule that Prisma can't say is then judged on them alone. */
+  async readableAmong(table: PrismaTable, keys: () => Later<readonly Key[]>): Promise<Where> {
+    this.open(table);
+    const isSaid = IN_PRISMA.says(table, await this.access.readRule(table));
+    return this.matching(
+      table,
+      await this.access.rows(table, isSaid ? undefined : namedBy(table.key, await keys())),
+      true,
+    );
+  }
+
   /** Of those, the ones on which they may read a field. */
   async showing(table: PrismaTable, field: string): Promise<ExtendedFilterNode> {
     const filter = await this.access.field(table, field);
-    if (filter) return filter;
+    if (filter) return this.access.sayable(table, filter);
     throw new AuthzError(
       'NOT_FILTERABLE',
       `A guarded client can't search or sort by ${table.name}.${field}, whose rule no query can run. Write it as a condition.`,

@@ -121,7 +121,7 @@ function merged(all: Row, { not, ...others }: Row): Row {
 export async function readBack(query: Query, table: PrismaTable, keys: readonly Key[], args: Row): Promise<Row[]> {
   if (keys.length === 0) return [];
   query.startWrite();
-  const readable = await query.readable(table);
+  const readable = await query.readableAmong(table, () => keys);
   const any = async (where: Where): Promise<boolean> =>
     (await query.rowsBy(table, table.key, keys, join('AND', [readable, where]), {})).some(Boolean);
   const { select, show } = await selectionOf(query, { table, depth: 0, any }, args);
