@@ -15,8 +15,7 @@ export function isWorthSplitting(filter: ExtendedFilterNode): boolean {
 
 /** Filters whose rows together are this one's. Those that follow a relation come first, as the likelier to have an index. */
 export function alternativesOf(filter: ExtendedFilterNode, table: Table): ExtendedFilterNode[] {
-  if (filter.kind === 'inherit' || filter.kind === 'inheritWhile')
-    return alternativesOf(unfolded(filter, table), table);
+  if (isTreeWalk(filter)) return alternativesOf(unfolded(filter, table), table);
   if (filter.kind === 'or') {
     const own = filter.operands.filter((operand) => !followsRelation(operand));
     const others = filter.operands.filter(followsRelation).flatMap((operand) => alternativesOf(operand, table));
@@ -28,6 +27,12 @@ export function alternativesOf(filter: ExtendedFilterNode, table: Table): Extend
     if (sides.length > 1) return sides.map((side) => allOf([side, ...rest]));
   }
   return [filter];
+}
+
+export function isTreeWalk(
+  node: ExtendedFilterNode,
+): node is Extract<ExtendedFilterNode, { kind: 'inherit' | 'inheritWhile' }> {
+  return node.kind === 'inherit' || node.kind === 'inheritWhile';
 }
 
 export function conjunctsOf(filter: ExtendedFilterNode): readonly ExtendedFilterNode[] {

@@ -3,7 +3,7 @@
 import type { ExtendedFilterNode } from '../../core/filters/filter.js';
 import { readsMany } from '../../core/filters/kinds.js';
 import { relationOf } from '../../core/tables/fields.js';
-import { alternativesOf, conjunctsOf, isIndexable } from '../alternatives.js';
+import { alternativesOf, conjunctsOf, isIndexable, isTreeWalk } from '../alternatives.js';
 import type { SqlAdapter } from './adapter.js';
 import { aliasAt, aliasFor } from './aliases.js';
 import { chain, type Fragment, separated } from './fragment.js';
@@ -31,13 +31,13 @@ export class KeySets<S> {
   write(filter: ExtendedFilterNode, plan: Plan, position: Position<S>): Fragment<S> {
     const { source } = position;
     const { key } = source.table;
-    if (plan === 'few keys' || key.length === 0) return this.rule(filter, position, false);
+    if (plan === 'few keys' || key.length === 0) return this.rule(filter, position, 'walks');
     const own = key.map((column) => source.sql(column));
     const rows = this.rowsOf(filter, position);
     // PostgreSQL takes an array for a handful of keys, whatever it guesses of the sets, and so goes by the primary key.
     const among = this.takesArray(own) ? [own[0]!, ' = ANY(ARRAY(', united(rows), '))'] : this.isAmong(own, rows, true);
     // A write that has waited for a row's lock tests that row again, but does not work the keys out again.
-    return [among, ' AND ', this.rule(filter, position, false)];
+    return [among, ' AND ', this.rule(filter, position, 'none')];
   }
 
   /** The primary keys of the rows that match, with repeats. */
@@ -47,13 +47,15 @@ export class KeySets<S> {
     return this.setOf(columns, { from: [source.from], where: [] }, filter, { source, depth: depth + 1 });
   }
 
-  /** The filter as a test of each row, in which a relation under an OR is one set of keys. */
-  private rule(node: ExtendedFilterNode, position: Position<S>, isUnderOr: boolean): Fragment<S> {
+  /** The filter as a test of each row, in which a relation under an OR is one set of keys. `sets` says which are. */
+  private rule(node: ExtendedFilterNode, position: Position<S>, sets: 'all' | 'walks' | 'none'): Fragment<S> {
     if (node.kind === 'and' || node.kind === 'or') {
-      const operands = node.operands.map((operand) => this.rule(operand, position, isUnderOr || node.kind === 'or'));
+      const operands = node.operands.map((operand) => this.rule(operand, position, node.kind === 'or' ? 'all' : sets));
       return chain(operands, node.kind === 'and' ? ' AND ' : ' OR ');
     }
-    const related = isUnderOr && this.relatedBy(node, position);
+    // Joined to a walk, all of the caller's many rows would be gathered and sorted for one page.
+    if (sets === 'walks' && leadsToWalk(node)) return ['(', this.plainly(node, position), ') IS TRUE'];
+    const related = sets === 'all' && this.relatedBy(node, position);
     if (!related) return this.plainly(node, position);
     const { own, keys } = related;
     // Were PostgreSQL to guess that the set is too large to hash, it would search the whole of it for each row.
@@ -86,7 +88,7 @@ export class KeySets<S> {
   ): { own: Fragment<S>[]; keys: KeySet<S> } | undefined {
     if ((node.kind !== 'related' && node.kind !== 'some') || source.table.embedded(node.field)) return undefined;
     // The plain form of a walk is a set already.
-    if (!isIndexable(node) || node.filter.kind === 'inherit' || node.filter.kind === 'inheritWhile') return undefined;
+    if (!isIndexable(node) || isTreeWalk(node.filter)) return undefined;
     const relation = relationOf(source.table, node.field, readsMany(node));
     // SQLite compares by the collation of the left side, which an IN turns round.
     if (this.adapter.dialect.name === 'sqlite' && relation.links.flat().some(({ type }) => type.kind !== 'integer'))
@@ -112,6 +114,10 @@ export class KeySets<S> {
 
 export function united<S>(keys: KeySet<S>): Fragment<S> {
   return separated(keys, ' UNION ALL ');
+}
+
+function leadsToWalk(node: ExtendedFilterNode): boolean {
+  return node.kind === 'related' && conjunctsOf(node.filter).some(isTreeWalk);
 }
 
 function nameAt(index: number): string {

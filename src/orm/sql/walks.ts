@@ -89,7 +89,11 @@ export function isInDescent<S>(walk: Recursion<S>, descent: Descent<S>): Fragmen
 
   const setOf = (name: string): string => `${aliasAt(depth)}_${name}`;
   const [near, far, farther, found] = [setOf('near'), setOf('far'), setOf('farther'), setOf('found')];
-  const start = ['WITH RECURSIVE ', descend(near, select(unlimited(dialect, carried), passing))];
+  const seeds = select(unlimited(dialect, carried), passing);
+  // PostgreSQL takes a walk for hundreds of times its start. It then reads the whole tree for each level, and gives up hashing
+  // the result. Of an array it expects ten items.
+  const first = dialect === 'postgres' && carried.length === 1 ? ['SELECT unnest(ARRAY(', seeds, '))'] : seeds;
+  const start = ['WITH RECURSIVE ', descend(near, first)];
   if (dialect !== 'mysql') return isIn(own, [start, ' ', all(near, asked)]);
 
   // MariaDB ends a recursion after max_recursive_iterations rounds, 1,000 by default, with no error, and a condition

@@ -11,6 +11,7 @@ import { assemble, chain, constant, type Fragment, separated, untrue } from './f
 import { spreadFrom, spreadTo } from './graphs.js';
 import { JsonWriter } from './json.js';
 import { KeySets, PLAN, type Planned } from './key-sets.js';
+import { withWalksApart } from './lift-walks.js';
 import { listTest } from './lists.js';
 import { AliasedTable, both, type Position, rowsOf, select } from './rows.js';
 import { compareColumns } from './two-columns.js';
@@ -143,6 +144,8 @@ export class SqlWriter<S> {
           return this.condition(node.filter, { ...position, source: inside }, negated);
         }
         const relation = relationOf(table, node.field, readsMany(node));
+        const apart = node.kind === 'related' && !position.reach && withWalksApart(node, relation);
+        if (apart) return this.condition(apart, position, negated);
         return this.related(
           relation,
           source.side(relation.links, 'near'),

@@ -37,6 +37,12 @@ export function readRules(lacks: NonNullable<TrackerSubject['lacks']>): Arbitrar
       { weight: 8, arbitrary: joined('or') },
       { weight: 3, arbitrary: joined('and') },
       { weight: 3, arbitrary: related },
+      {
+        weight: 1,
+        arbitrary: fc
+          .tuple(related, related)
+          .map(([may, ban]): Rule => ({ op: 'and', operands: [may, { op: 'not', operand: ban }] })),
+      },
       { weight: 1, arbitrary: inner.map((operand): Rule => ({ op: 'not', operand })) },
     );
   }
