@@ -9,11 +9,10 @@ import { isSettled, type Outcome, Refusal, toFormula, toOutcome } from '../evalu
 import { Rows, Scope } from '../evaluation/scope.js';
 import { type Explanation, Tracer } from '../evaluation/trace.js';
 import type { FilterNode } from '../filters/filter.js';
-import { followsRelation } from '../filters/kinds.js';
 import { obstacleIn } from '../filters/obstacle.js';
 import { tablesExpectedBy } from '../requirements/expected-tables.js';
 import { POLICY, policyShortcut } from '../requirements/policy.js';
-import { listFilter } from '../resources/list-filter.js';
+import { listFilter, mayReadRelation } from '../resources/list-filter.js';
 import { resourcesOf } from '../resources/resources.js';
 import { expecting } from '../tables/expected-tables.js';
 import { andThen, type Later } from '../values.js';
@@ -85,7 +84,7 @@ export function where(caller: Caller, requirement: unknown): Later<FilterNode> {
   const decision = new Decision(caller, false);
   const expected = tablesExpectedBy(node);
   const forList = (outcome: Outcome): Later<Outcome> =>
-    expected.length === 0 || isSettled(outcome) || !followsRelation(outcome)
+    expected.length === 0 || isSettled(outcome) || !mayReadRelation(outcome)
       ? outcome
       : listFilter(outcome as FilterNode, expected, decision).then((filter) => toOutcome(filter));
   const work = () => andThen(andThen(evaluateWhole(node, decision, new Rows('query')), filterable), forList);

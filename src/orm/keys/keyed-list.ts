@@ -24,13 +24,13 @@ export interface Place<T> {
 
 /** One filter. An adapter says how to read keys and how to judge them. */
 export abstract class KeyedList<T extends Table> {
-  private keys = 0;
+  /** The share of the limit that the filter's keys have taken. */
+  private spent = 0;
 
-  /** @param limit How many rows one part may have judged, and how many keys the whole filter may hold. */
-  constructor(
-    protected readonly sayable: Sayable<T>,
-    protected readonly limit: number,
-  ) {}
+  constructor(protected readonly sayable: Sayable<T>) {}
+
+  /** How many of a table's rows may be judged for one part, and how many of their keys would fill the whole filter. */
+  protected abstract limitOf(table: T): number;
 
   /** The primary keys of the rows that match a filter which the ORM can say, or `undefined` if they are over the limit. */
   protected abstract keysOf(table: T, filter: ExtendedFilterNode): Promise<Key[] | undefined>;
@@ -134,7 +134,7 @@ export abstract class KeyedList<T extends Table> {
     for (let level = await this.narrowed(table, walk.filter); level !== NONE;) {
       const keys = await this.keysOf(table, level);
       const fresh = keys?.filter((key) => found.size < found.set(JSON.stringify(key.map(keyText)), key).size);
-      if (!fresh || found.size > this.limit) return undefined;
+      if (!fresh || found.size > this.limitOf(table)) return undefined;
       const leadsThere = steps.reduceRight(
         (filter, { field, relation }) => anyRow({ kind: relation.many ? 'some' : 'related', field }, filter),
         this.named(table, fresh),
@@ -145,15 +145,15 @@ export abstract class KeyedList<T extends Table> {
   }
 
   protected spend(table: T, keys: number): void {
-    this.keys += keys;
-    if (this.keys > this.limit) throw this.tooMany(table);
+    this.spent += keys / this.limitOf(table);
+    if (this.spent > 1) throw this.tooMany(table);
   }
 
-  protected tooMany({ name }: T): AuthzError {
+  protected tooMany(table: T): AuthzError {
     return new AuthzError(
       'UNSUPPORTED_FILTER',
-      `The ORM can't say this rule on ${name}, so a list names the rows that pass by their keys, and here over ` +
-        `${this.limit} could. Join the rule by and() to a condition on a column, such as the tenant. Or store what it asks ` +
+      `The ORM can't say this rule on ${table.name}, so a list names the rows that pass by their keys, and here over ` +
+        `${this.limitOf(table)} could. Join the rule by and() to a condition on a column, such as the tenant. Or store what it asks ` +
         'for in the row: the root of its tree, a count, or the ids of those who may read it.',
     );
   }

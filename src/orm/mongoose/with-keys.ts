@@ -51,7 +51,11 @@ class MongooseList extends KeyedList<MongooseTable> {
     private readonly options: Row,
     private readonly judge: Judge,
   ) {
-    super(IN_MONGODB, MOST_KEYS);
+    super(IN_MONGODB);
+  }
+
+  protected limitOf(): number {
+    return MOST_KEYS;
   }
 
   protected async keysOf(table: MongooseTable, filter: ExtendedFilterNode): Promise<Key[] | undefined> {
@@ -132,9 +136,9 @@ class MongooseList extends KeyedList<MongooseTable> {
     const query = queryOf(table, filter);
     if (query === false) return [];
     const options = { ...this.options, lean: true, autopopulate: false };
-    const documents = await readKeys(model, () => finished(query, model), [column.name], options, this.limit);
+    const documents = await readKeys(model, () => finished(query, model), [column.name], options, MOST_KEYS);
     const values = filterValues(valuesAt(documents, column.name), column);
-    return Math.max(documents.length, values.length) > this.limit ? undefined : values;
+    return Math.max(documents.length, values.length) > MOST_KEYS ? undefined : values;
   }
 
   /** Each key that one of these documents has. Many may share it, so the database groups them. */
@@ -149,10 +153,10 @@ class MongooseList extends KeyedList<MongooseTable> {
       query === false
         ? []
         : await model.aggregate(
-            [{ $match: finished(query, model) }, { $group: { _id: `$${key.path}` } }, { $limit: this.limit + 1 }],
+            [{ $match: finished(query, model) }, { $group: { _id: `$${key.path}` } }, { $limit: MOST_KEYS + 1 }],
             { ...this.options, collation: { locale: 'simple' } },
           );
-    if (groups.length > this.limit) throw this.tooMany(table);
+    if (groups.length > MOST_KEYS) throw this.tooMany(table);
     const byDefault = typeof key.default === 'object' ? [key.default.value] : [];
     return filterValues([...groups.map(({ _id }) => _id), ...byDefault], key);
   }

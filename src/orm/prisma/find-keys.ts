@@ -21,7 +21,7 @@ export interface KeyQuery {
 }
 
 /** Prisma takes seconds to compile more. */
-const MOST_COMPOSITE_KEYS = 1000;
+export const MOST_COMPOSITE_KEYS = 1000;
 
 /** Gives a test of whether one of these keys has a row. */
 export async function findKeys(query: KeyQuery, keys: readonly Key[]): Promise<(key: Key) => boolean> {

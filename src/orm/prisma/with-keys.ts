@@ -10,7 +10,7 @@ import { inexact } from '../comparison.js';
 import { KeyedList, MOST_KEYS, type Place } from '../keys/keyed-list.js';
 import { anyRow } from '../keys/sayable.js';
 import type { PrismaClient } from './client.js';
-import { identity, type Key } from './find-keys.js';
+import { identity, type Key, MOST_COMPOSITE_KEYS } from './find-keys.js';
 import { identifying, LinkedRows, onPrimary } from './linked-rows.js';
 import { IN_PRISMA, RowSearch } from './search.js';
 import type { PrismaColumn, PrismaTable } from './table.js';
@@ -27,26 +27,30 @@ export function withKeys(
   among?: ExtendedFilterNode,
 ): Later<ExtendedFilterNode> {
   if (IN_PRISMA.says(table, filter)) return filter;
-  const limit = Math.min(MOST_KEYS, parameterLimit(table) - SPARE);
-  return onPrimary(client, (primary) => new PrismaList(primary, limit).withKeys(table, filter, among));
+  return onPrimary(client, (primary) => new PrismaList(primary).withKeys(table, filter, among));
 }
 
 class PrismaList extends KeyedList<PrismaTable> {
   /** The row that each key was read from. */
   private readonly rows = new WeakMap<Key, Row>();
 
-  constructor(
-    private readonly client: PrismaClient,
-    limit: number,
-  ) {
-    super(IN_PRISMA, limit);
+  constructor(private readonly client: PrismaClient) {
+    super(IN_PRISMA);
+  }
+
+  /** Only whole numbers and texts go into one list. Any other key takes a condition of its own, and a date is a range. */
+  protected limitOf(table: PrismaTable): number {
+    const [key, room] = [identifying(table), parameterLimit(table) - SPARE];
+    if (key.length === 1 && ['integer', 'string', 'enum'].includes(key[0]!.type.kind)) return Math.min(MOST_KEYS, room);
+    const width = key.length + key.filter(({ type }) => type.kind === 'date').length;
+    return Math.min(MOST_COMPOSITE_KEYS, Math.floor(room / width));
   }
 
   protected async keysOf(table: PrismaTable, filter: ExtendedFilterNode): Promise<Key[] | undefined> {
     const where = translate(filter, table, false);
     if (where === false) return [];
     const AND = where === true ? [] : writeLists(where, table);
-    return (await new LinkedRows(this.client).matching(table, { AND }, this.limit))?.map((row) => {
+    return (await new LinkedRows(this.client).matching(table, { AND }, this.limitOf(table)))?.map((row) => {
       const key = keyIn(row, identifying(table));
       this.rows.set(key, row);
       return key;

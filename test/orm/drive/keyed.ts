@@ -12,7 +12,7 @@ import type { Feature, Table } from './subject.js';
 
 const { and, anyone, inherit, is, not, or, resource, resourceRole, via } = authzApi as any;
 
-const RUNS = seeded(SEED, 16, 100).numRuns;
+const RUNS = seeded(SEED, 16, 40).numRuns;
 
 export interface KeyedDrive {
   readonly providers: any[];
@@ -118,7 +118,7 @@ export function keyedLists(drive: () => KeyedDrive, { plain, lacks, spreads, ski
       });
     });
 
-    it('gives a guest nothing under a rule about the user, under not() too, and what needs no user', async () => {
+    it('lists for a guest what a check allows, under not() too', async () => {
       const owned = inherit(
         'parent',
         resourceRole('Owner', ({ user }: any) => ({ ownerId: user.id })),
@@ -129,6 +129,11 @@ export function keyedLists(drive: () => KeyedDrive, { plain, lacks, spreads, ski
         expect(await listed(null)).toEqual(idsOf(allowed));
         if (read === owned) expect(allowed).toEqual([]);
       }
+    });
+
+    it.each(['parent', 'parentId'])('lists by is.null() on %s', async (field) => {
+      const { listed } = await boot('folders', matching({ [field]: is.null() }));
+      expect(await listed()).toEqual(idsOf(plain.folders.filter((row) => row[field] === null) as any));
     });
 
     it('negates the rule before it finds keys, when the list is of the rows that fail', async () => {

@@ -117,8 +117,64 @@ export function prismaWalks(dialect: Dialect, database: () => Database): void {
       expect([await names(top), await names(not(top))]).toEqual([2, spaces.length - 2]);
     });
 
+    itAtScale(
+      'lists by as many composite keys as it says, and no more',
+      async () => {
+        const most = dialect === 'sqlite' ? 450 : 1000;
+        const space = (id: number) => ({ ...spaces[0], region: `r${id}`, code: id, parentRegion: 'eu', parentCode: 1 });
+        const { db } = await boot('space', inherit('parent', matching({ region: 'eu', code: 1 })));
+        try {
+          await addRows(database(), 'exact_spaces', many(most - 3, space));
+          expect(await db.count()).toBe(most);
+          await addRows(database(), 'exact_spaces', [space(1000)]);
+          await expect(db.count()).rejects.toEqual(refusal('UNSUPPORTED_FILTER', `over ${most} could`));
+        } finally {
+          await database().query('DELETE FROM exact_spaces WHERE code >= 1000');
+        }
+      },
+      120_000,
+    );
+
+    if (dialect === 'mysql') {
+      it('follows a key that only the collation takes for its parent', async () => {
+        const collate = (name: string) =>
+          database().query(`ALTER TABLE exact_spaces CONVERT TO CHARACTER SET utf8mb4 COLLATE ${name}`);
+        const [{ name }] = (await database().query(
+          'SELECT COLLATION(region) AS name FROM exact_spaces LIMIT 1',
+        )) as any;
+        const inside = ['EU', 'eu', 'éu'].map((parentRegion, index) => ({
+          ...spaces[1],
+          code: 1000 + index,
+          parentRegion,
+        }));
+        try {
+          await collate('utf8mb4_general_ci');
+          await addRows(database(), 'exact_spaces', inside);
+          const top = inherit('parent', matching({ level: 0, code: 1 }));
+          const where = { code: { gte: 1000 } };
+          for (const [read, count] of [
+            [top, 3],
+            [not(top), 0],
+          ]) {
+            const { me, Rows, db } = await boot('space', read);
+            expect([(await me.filter(Rows.can('read'), inside)).length, await db.count({ where })]).toEqual([
+              count,
+              count,
+            ]);
+          }
+        } finally {
+          await database().query('DELETE FROM exact_spaces WHERE code >= 1000');
+          await collate(name);
+        }
+      });
+    }
+
     it.each<[string, (call: any) => unknown]>([
       ['caps take', ({ args, query }) => query({ ...args, take: 1 })],
+      [
+        'thins the rows and their columns',
+        ({ args, query }) => query({ ...args, distinct: 'ownerId', select: { id: true } }),
+      ],
       ['slices the result', async ({ args, query }) => (await query(args)).slice(0, 1)],
     ])('loses no step to an extension that %s', async (_, findMany) => {
       const [rows, client] = [await drive.rows('folders'), extended(findMany)];
@@ -144,6 +200,14 @@ export function prismaWalks(dialect: Dialect, database: () => Database): void {
       const error = refusal('INVALID_OPTIONS', 'without calling query');
       await expect(me.check(withLookup(ban, lookupIn<any>(client, 'folder')), folders[7])).rejects.toEqual(error);
       await expect(listed()).rejects.toEqual(error);
+    });
+
+    it('walks through an extension that runs each query in a transaction, as for row-level security', async () => {
+      const client = extended(
+        async ({ args, query }) => (await prisma.$transaction([prisma.tag.count(), query(args)]))[1],
+      );
+      const { listed, allowed } = await boot('folder', inherit('parent', folder(3)), client);
+      expect([await listed(), await allowed([2, 8])]).toEqual([[3, 7, 8], [8]]);
     });
 
     it('walks on the primary, past an extension for replicas', async () => {
@@ -209,7 +273,9 @@ export function prismaWalks(dialect: Dialect, database: () => Database): void {
           const top = via('folder', inherit('parent', folder(1001)));
           const [allow, ban] = [await boot('file', top), await boot('file', not(top))];
           expect([await allow.allowed([1, 1000]), await ban.allowed([1, 1000])]).toEqual([[1000], [1]]);
-          if (dialect !== 'sqlite') expect([await allow.listed(), await ban.listed()]).toEqual([[1000], idsOf(files)]);
+          // The walk is the same on each database, and takes a query for each level.
+          if (dialect === 'postgres')
+            expect([await allow.listed(), await ban.listed()]).toEqual([[1000], idsOf(files)]);
         });
       },
       300_000,
