@@ -33,6 +33,8 @@ export interface Store {
   /** Whether two transactions can be open at once. */
   readonly isServer: boolean;
   readonly hasSavepoints: boolean;
+  /** Whether its error for a missing value has a property that names the column. */
+  readonly namesColumns?: boolean;
   /** Puts these rows in place of all others. A key that is left out is made from 1,000 on. */
   reset(data: Data): Promise<void>;
   /** Runs a statement, if the database has SQL. */
@@ -45,8 +47,8 @@ export interface TrackerSubject<D = Database> {
   readonly name: string;
   /** The name of the primary keys, if not `id`. Its records then have an `id` that is not stored. */
   readonly key?: string;
-  /** What its ORM does not have. `trees` is `inherit` with no depth. */
-  readonly lacks?: readonly ('soft deletes' | 'hooks' | 'many-to-many' | 'composite keys')[];
+  /** What its ORM does not have. `defaults` is a schema that lists them all. */
+  readonly lacks?: readonly ('soft deletes' | 'hooks' | 'many-to-many' | 'composite keys' | 'defaults')[];
   connect(database: D, options: { poolSize: number }): Promise<Tracker>;
 }
 
@@ -102,6 +104,7 @@ export async function sqlStore(database: Database): Promise<Store> {
   return {
     isServer: dialect !== 'sqlite',
     hasSavepoints: true,
+    namesColumns: dialect === 'postgres',
     query: (sql) => database.query(sql),
     async reset(data) {
       for (const table of [...TABLES].reverse()) await database.query(`DELETE FROM "r_${table}"`);

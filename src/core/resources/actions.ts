@@ -1,4 +1,5 @@
 // What each action of a resource asks of a row.
+import type { Caller } from '../evaluation/caller.js';
 import { evaluate } from '../evaluation/evaluate.js';
 import { defineKind, Node } from '../evaluation/node.js';
 import { Refusal } from '../evaluation/outcome.js';
@@ -42,6 +43,14 @@ export function requirementsOf(
     if (name === 'create') return { before: and(before as AnyRequirement), after };
     return { before: and(requirementsOf(resource, 'read', asker).before, before as AnyRequirement), after };
   });
+}
+
+/** A write that was left out of `actions` refuses everyone, and its 403 can't say so. */
+export function warnIfUndeclared({ name, definition }: Declaration, action: string, { host }: Caller): void {
+  if (definition.declared.includes(action)) return;
+  host.warnOnce(
+    `The resource of ${name} has no '${action}' in its actions, so it refuses everyone. Add one, or say ${action}: nobody.`,
+  );
 }
 
 const requirements = new WeakMap<DeclaredAction, DeclaredAction & { before: AnyRequirement }>();

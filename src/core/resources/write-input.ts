@@ -6,6 +6,7 @@ import { BLAMELESS, Refusal } from '../evaluation/outcome.js';
 import { MalformedBody, readBody, type SentField } from '../fields/body.js';
 import { MAX_ROWS } from '../limits.js';
 import { isList, isPending } from '../values.js';
+import { warnIfUndeclared } from './actions.js';
 import { Declaration } from './declaration.js';
 import { actionNode, onAnyRow } from './reads.js';
 import { badInput, Refused } from './refused.js';
@@ -30,6 +31,7 @@ export function bodyOf(input: unknown): SentField[] {
 /** Refuses a caller who could create no row at all. */
 export async function assertMayCreateSome(resource: Declaration, decision: Decision): Promise<void> {
   const { onCreate, guests } = resource.definition;
+  warnIfUndeclared(resource, 'create', decision.caller);
   if (onCreate && !guests && decision.caller.context.user === null) throw new Refused(BLAMELESS);
   const outcome = await onAnyRow(actionNode(resource, 'create', decision), decision);
   if (outcome instanceof Refusal) throw new Refused(outcome);

@@ -9,7 +9,7 @@ import { shownField } from '../fields/redact.js';
 import { entryOf, memoize } from '../memoize.js';
 import type { Connection, Key, StoredRow } from '../tables/connection.js';
 import type { Column, Table } from '../tables/table.js';
-import { requirementsOf } from './actions.js';
+import { requirementsOf, warnIfUndeclared } from './actions.js';
 import { isSameValue } from './column-input.js';
 import { CountLocks } from './count-locks.js';
 import { Declaration } from './declaration.js';
@@ -20,9 +20,10 @@ import type { OpenTable } from './open-table.js';
 import { readRequirement } from './read-rules.js';
 import { actionNode, outcomeOn } from './reads.js';
 import { References } from './references.js';
-import { assertAll, badInput, Refused, refuseFields, Taken } from './refused.js';
+import { assertAll, Refused, refuseFields } from './refused.js';
 import { RowJudge, type RowState } from './row-judge.js';
 import type { TableRules } from './table-rules.js';
+import { Faults, refusalFor } from './violations.js';
 import { type OwnFields, WrittenFields } from './written-fields.js';
 
 /** What must hold of some new rows: with their relations as they were `before` the save, `after` it, or `both`. */
@@ -68,11 +69,12 @@ export class Write {
     fields.assertNoneRefused();
     await this.references.planLinks(drafts, () => false);
     const demands = [...this.creating(drafts), ...this.fieldDemands(drafts)];
+    await this.assertKeysGiven(drafts);
     await this.judgeUnsaved(drafts, demands);
     if (this.isOneByOne(drafts))
       return this.oneByOne(inputs, async (write, sent) => (await write.create([sent], own))[0]!);
     return this.references.aroundSave(async () => {
-      const keys = await this.saving(drafts, (connection, table) => connection.insert(table, drafts));
+      const keys = await this.saving('create', drafts, (connection, table) => connection.insert(table, drafts));
       return this.judgeSaved(drafts, keys, demands);
     });
   }
@@ -86,6 +88,7 @@ export class Write {
   ): Promise<StoredRow[]> {
     const { rules, resource, judge } = this;
     const { after } = requirementsOf(resource, action, 'An update');
+    warnIfUndeclared(resource, action, this.decision.caller);
     const before = actionNode(resource, action, this.decision);
     const setKeys = own.flatMap((fields) => [...fields.keys()]).filter((name) => rules.relationsOf(name).length > 0);
     const names = new Set([...updates.flatMap(({ sent }) => sent.map(({ name }) => name)), ...setKeys]);
@@ -153,7 +156,7 @@ export class Write {
     const changed = all.filter((draft) => draft.fields.size > 0);
     const rows = await this.references.aroundSave(async () => {
       if (changed.length > 0)
-        await this.saving(changed, (connection, table) =>
+        await this.saving(action, changed, (connection, table) =>
           connection.update(
             table,
             changed.map((draft) => [draft.stored!, draft]),
@@ -170,10 +173,11 @@ export class Write {
   }
 
   async delete(keys: readonly (Key | undefined)[]): Promise<void> {
+    warnIfUndeclared(this.resource, 'delete', this.decision.caller);
     const rows = [...new Set(await this.lock(keys, actionNode(this.resource, 'delete', this.decision), []))];
     if (this.isOneByOne(rows))
       await this.oneByOne(rows, (write, { values }) => write.delete([keyIn(values, this.rules.table.key)]));
-    else await this.saving([], (connection, table) => connection.delete(table, rows));
+    else await this.saving('delete', [], (connection, table) => connection.delete(table, rows));
   }
 
   /** Whether the caller may read each row that this write has saved. */
@@ -256,6 +260,20 @@ export class Write {
     }));
   }
 
+  /** A key that `create` follows would be judged as NULL, and the 403 would not say that it is only missing. */
+  private async assertKeysGiven(drafts: readonly Draft[]): Promise<void> {
+    const { rules, decision } = this;
+    const faults = new Faults(rules, decision, 'create', drafts);
+    const missing = faults.missingKeys();
+    if (missing.length === 0) return;
+    const { fields } = await this.judge.readsOf(actionNode(this.resource, 'create', decision));
+    const followed = new Set([...fields].flatMap((field) => rules.relationsOf(field).map(([name]) => name)));
+    const named = await faults.callersAmong(
+      missing.filter((field) => rules.relationsOf(field).some(([name]) => followed.has(name))),
+    );
+    if (named.length > 0) throw refusalFor({ kind: 'invalid' }, named);
+  }
+
   /** Step 2. Only a refusal counts here: what is still open waits for the save. */
   private async judgeUnsaved(drafts: readonly Draft[], demands: readonly Demand[]): Promise<void> {
     const { judge } = this;
@@ -276,6 +294,7 @@ export class Write {
 
   /** Step 3. */
   private async saving<T>(
+    action: string,
     drafts: readonly Draft[],
     save: (connection: Connection, table: Table) => Promise<T>,
   ): Promise<T> {
@@ -283,11 +302,10 @@ export class Write {
     try {
       return await save(connection, table);
     } catch (error) {
-      const sent = drafts.flatMap(({ fields }) => [...fields.keys()]);
-      throw (
-        violated(connection, error, sent) ??
-        (await this.decision.caller.host.fromApplication(error, this.decision.caller))
-      );
+      const { rules, decision } = this;
+      const violation = connection.violationOf(error);
+      if (!violation) throw await decision.caller.host.fromApplication(error, decision.caller);
+      throw refusalFor(violation, await new Faults(rules, decision, action, drafts).behind(violation));
     }
   }
 
@@ -386,16 +404,6 @@ export class Write {
   }
 }
 
-/** The answer for a constraint's error, which itself would show a row's values. */
-function violated(connection: Connection, error: unknown, sent: readonly string[] = []): Refused | undefined {
-  const violation = connection.violationOf(error);
-  if (!violation) return undefined;
-  if (violation.kind === 'invalid')
-    return badInput('A value is missing, or is not one that can be stored.', violation.fields ?? sent);
-  if (violation.kind === 'taken') return new Taken();
-  return new Refused(BLAMELESS, { status: 409, message: 'A related row is missing, or still refers to this one.' });
-}
-
 export async function inTransaction<T>(open: OpenTable, work: (inside: OpenTable) => Promise<T>): Promise<T> {
   let isDone = false;
   try {
@@ -406,6 +414,7 @@ export async function inTransaction<T>(open: OpenTable, work: (inside: OpenTable
     });
   } catch (error) {
     // A deferred constraint is checked by the commit.
-    throw (isDone && violated(open.connection, error)) || error;
+    const violation = isDone && open.connection.violationOf(error);
+    throw violation ? refusalFor(violation) : error;
   }
 }

@@ -66,6 +66,8 @@ export interface Violation {
   readonly kind: 'taken' | 'referenced' | 'invalid';
   /** The fields to blame, if the error says. */
   readonly fields?: readonly string[];
+  /** Set if a column that can't be NULL got no value. `column` is its name in the database, if the error says. */
+  readonly empty?: { readonly column: string | undefined };
 }
 
 /**

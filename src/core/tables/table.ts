@@ -14,6 +14,8 @@ export interface Table {
   readonly softDelete?: Column;
   /** Set if the ORM has no list of columns, so that `column()` takes any name for one. */
   readonly hasUnknownColumns?: true;
+  /** Set if a column with no `default` may yet have one in the database. */
+  readonly hasUnknownDefaults?: true;
   /** Set if a save takes a loaded relation over its key. */
   readonly prefersLoaded?: true;
   /** Set for an embedded object of which its field holds a list. */

@@ -35,6 +35,7 @@ export class KyselyTable implements Table {
   readonly alias: string | undefined;
   readonly key: readonly KyselyColumn[];
   readonly hasUnknownColumns: true | undefined;
+  readonly hasUnknownDefaults = true;
   readonly advice: string;
   private readonly columns = new Map<string, KyselyColumn>();
   private readonly relations = new Map<string, Relation>();
@@ -87,8 +88,8 @@ export class KyselyTable implements Table {
 
   computed(): undefined {}
 
-  private named(name: string): Pick<KyselyColumn, 'table' | 'name' | 'read'> {
-    return { table: this, name, read: (record: Row) => record[name] };
+  private named(name: string): Pick<KyselyColumn, 'table' | 'name' | 'storedAs' | 'read'> {
+    return { table: this, name, storedAs: own(this.shape.columns, name), read: (record: Row) => record[name] };
   }
 
   private declare(types: ColumnTypes): void {

@@ -95,7 +95,7 @@ function withJson(data: Row, table: PrismaTable): Row {
 export function violationBehind(error: unknown, dialect: Dialect): Violation | undefined {
   if (!isObject(error)) return undefined;
   const kind = error.name === 'PrismaClientKnownRequestError' ? KINDS.get(error.code) : undefined;
-  if (kind) return { kind };
+  if (kind) return error.code === 'P2011' ? { kind, empty: { column: undefined } } : { kind };
   const code = driverCodeOf(error);
   if (typeof code !== 'string' && typeof code !== 'number') return refusedData.get(error);
   return violationIn(

@@ -111,6 +111,7 @@ export class ModelTable implements Table {
     const isGenerated = isCalculated || attribute.autoIncrement || name === createdAt || name === updatedAt;
     return {
       name,
+      storedAs: attribute.field,
       quoted: model.queryGenerator.quoteIdentifier(attribute.field),
       type: typeOfAttribute(attribute, model),
       inputType: typeof attribute.type !== 'string' && attribute.type.key === 'UUID' ? UUID : undefined,

@@ -4,6 +4,17 @@ import type { Dialect } from './dialects.js';
 
 type Kind = Violation['kind'];
 
+interface DriverError {
+  readonly code?: string;
+  readonly errno?: number;
+  readonly message?: unknown;
+  /** Only PostgreSQL names the column: as `column` in pg, and as `column_name` in postgres.js. */
+  readonly column?: string;
+  readonly column_name?: string;
+}
+
+const NOT_NULL = ['23502', 1048, 1364, 'SQLITE_CONSTRAINT_NOTNULL'];
+
 const byCode = (kind: Kind, ...codes: (string | number)[]): [string | number, Kind][] =>
   codes.map((code) => [code, kind]);
 
@@ -11,14 +22,8 @@ const byCode = (kind: Kind, ...codes: (string | number)[]): [string | number, Ki
 const KINDS = new Map([
   ...byCode('taken', '23505', '23P01', 1062, 1586, 'SQLITE_CONSTRAINT_UNIQUE', 'SQLITE_CONSTRAINT_PRIMARYKEY'),
   ...byCode('referenced', '23503', '23001', 1216, 1217, 1451, 1452, 'SQLITE_CONSTRAINT_FOREIGNKEY'),
-  ...byCode('invalid', '23502', '23514', 1048, 1264, 1265, 1292, 1364, 1366, 1406, 3140, 3819, 4025),
-  ...byCode(
-    'invalid',
-    'SQLITE_CONSTRAINT_NOTNULL',
-    'SQLITE_CONSTRAINT_CHECK',
-    'SQLITE_CONSTRAINT_DATATYPE',
-    'SQLITE_MISMATCH',
-  ),
+  ...byCode('invalid', ...NOT_NULL, '23514', 1264, 1265, 1292, 1366, 1406, 3140, 3819, 4025),
+  ...byCode('invalid', 'SQLITE_CONSTRAINT_CHECK', 'SQLITE_CONSTRAINT_DATATYPE', 'SQLITE_MISMATCH'),
 ]);
 
 /** sql.js and sqlite3 give no extended code. SQLite's own message begins with the same word, and is never translated. */
@@ -26,11 +31,12 @@ const IN_SQLITE = /^(?:SQLITE_CONSTRAINT: )?(UNIQUE|FOREIGN KEY|NOT NULL|CHECK) 
 
 /** `error` is the driver's own, without the ORM's wrapper. */
 export function violationIn(error: unknown, dialect: Dialect): Violation | undefined {
-  const { code, errno, message } = Object(error) as { code?: string; errno?: number; message?: unknown };
+  const { code, errno, message, column, column_name } = Object(error) as DriverError;
   const word = dialect.name === 'sqlite' ? IN_SQLITE.exec(String(message))?.[1] : undefined;
+  const given = dialect.name === 'mysql' ? errno! : (code ?? '');
+  const known = KINDS.has(given) ? given : `SQLITE_CONSTRAINT_${word?.replace(' ', '')}`;
+  if (NOT_NULL.includes(known)) return { kind: 'invalid', empty: { column: column ?? column_name } };
   const kind =
-    KINDS.get(dialect.name === 'mysql' ? errno! : (code ?? '')) ??
-    KINDS.get(`SQLITE_CONSTRAINT_${word?.replace(' ', '')}`) ??
-    (dialect.name === 'postgres' && /^22...$/.test(String(code)) ? 'invalid' : undefined);
+    KINDS.get(known) ?? (dialect.name === 'postgres' && /^22...$/.test(String(code)) ? 'invalid' : undefined);
   return kind && { kind };
 }

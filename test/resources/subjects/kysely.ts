@@ -102,7 +102,7 @@ export const trackerOptions = (name: string, { dialect }: Database): any => ({
 
 export const kyselyTracker: TrackerSubject = {
   name: 'Kysely',
-  lacks: ['soft deletes', 'hooks'],
+  lacks: ['defaults', 'soft deletes', 'hooks'],
   async connect(database, { poolSize }) {
     const statements: string[] = [];
     const db = openKysely(database, poolSize, { log: ({ query }) => void statements.push(query.sql) });

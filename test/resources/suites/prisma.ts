@@ -114,7 +114,7 @@ export function prismaResources(bed: Bed, database: () => Database): void {
     it('answers 400 for a missing field, a failed CHECK and a number that is too large', async () => {
       const rows = await openClaims(prisma);
       expect(await refusal(() => rows.create({ ownerId: 1, amount: 2 }))).toEqual([400, 'title']);
-      expect((await refusal(() => rows.create({ ...claim, amount: 0 })))[0]).toBe(400);
+      expect(await refusal(() => rows.create({ ...claim, amount: 0 }))).toEqual([400]);
       if (bed.isServer)
         expect(await refusal(() => rows.create({ ...claim, amount: 2 ** 31 }))).toEqual([400, 'amount']);
       expect(await claims()).toEqual([]);

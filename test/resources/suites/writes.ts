@@ -13,7 +13,7 @@ import {
 } from 'nestjs-authz';
 import { start } from '../../support/apps.js';
 import { failure, misuse, resourceRole, where } from '../../support/roles.js';
-import { Assignee, Open } from '../rules.js';
+import { Assignee, Finance, Open } from '../rules.js';
 import type { Bed } from '../suite.js';
 import { ann, bob, cid, SEED } from '../tracker.js';
 
@@ -21,7 +21,7 @@ const withActions = (actions: (own: any) => object) => (rules) => ({
   ...rules,
   actions: { ...rules.actions, ...actions(rules.actions) },
 });
-const withWrite = (write: object[]) => (rules) => ({ ...rules, fields: { ...rules.fields, write } });
+const withWrite = (write: unknown[]) => (rules) => ({ ...rules, fields: { ...rules.fields, write } });
 
 export function writes(bed: Bed): void {
   const { boot, refusal, row } = bed;
@@ -126,8 +126,25 @@ export function writes(bed: Bed): void {
           expect([value, ...answer]).toEqual([value, 400, field]);
         }
       }
-      expect((await refusal(() => authz.for(ann).on(Tasks).create({ projectId: 1 })))[0]).toBe(400);
       expect(await refusal(() => authz.for(ann).on(Tasks).create('text'))).toEqual([400]);
+    });
+
+    it('names a required field that is left out, and none that was fine', async () => {
+      const { authz, Tasks } = await boot();
+      const tasks = authz.for(ann).on(Tasks);
+      const untitled = [400, ...(has('defaults') || bed.store.namesColumns ? ['title'] : [])];
+      expect(await refusal(() => tasks.create({ projectId: 1 }))).toEqual(untitled);
+      expect(await refusal(() => tasks.createMany([{ projectId: 1, title: 'new' }, { projectId: 1 }]))).toEqual(
+        untitled,
+      );
+      expect(await refusal(() => tasks.create({ title: 'new' }))).toEqual([400, 'projectId']);
+    });
+
+    it('names no missing field that the caller may not write', async () => {
+      for (const write of [['projectId'], ['projectId', { title: Finance }]]) {
+        const { authz, Tasks } = await boot(withWrite(write));
+        expect(await refusal(() => authz.for(bob).on(Tasks).create({ projectId: 1 }))).toEqual([400]);
+      }
     });
 
     it('never overwrites, and says nothing of the row that has the value', async () => {
