@@ -68,14 +68,17 @@ export function didYouMean(name: string, known: Iterable<string>): string {
   return best;
 }
 
+/** Two neighbours that have changed places count as one edit. */
 function editDistance(from: string, to: string): number {
+  let earlier: number[] = [];
   let row = Array.from({ length: to.length + 1 }, (_, index) => index);
   for (let i = 0; i < from.length; i++) {
     const next = [i + 1];
     for (let j = 0; j < to.length; j++) {
-      next.push(Math.min(next[j]! + 1, row[j + 1]! + 1, row[j]! + Number(from[i] !== to[j])));
+      const swap = from[i] === to[j - 1] && from[i - 1] === to[j] ? earlier[j - 1]! + 1 : Infinity;
+      next.push(Math.min(next[j]! + 1, row[j + 1]! + 1, row[j]! + Number(from[i] !== to[j]), swap));
     }
-    row = next;
+    [earlier, row] = [row, next];
   }
   return row[to.length]!;
 }

@@ -1,8 +1,23 @@
 // Mistakes in declaring and calling a resource. Each gets an error that names the cause and the fix.
-import { anyone, is, not, resource, resourceRole, via, viaSome, withLookup } from 'nestjs-authz';
+import { Controller, Get } from '@nestjs/common';
+import { NestFactory } from '@nestjs/core';
+import {
+  anyone,
+  AuthzService,
+  ChecksInHandler,
+  is,
+  nobody,
+  not,
+  resource,
+  resourceRole,
+  Role,
+  via,
+  viaSome,
+  withLookup,
+} from 'nestjs-authz';
 import { guarded, lookupIn, tableOf } from 'nestjs-authz/typeorm';
 import { DataSource } from 'typeorm';
-import { start } from '../support/apps.js';
+import { rootModule, serve, start } from '../support/apps.js';
 import { failure, misuse, resourceRole as roleWith } from '../support/roles.js';
 import { Book, libraryBed, Owner, ownShelves, resourceOf, Shelf, Tag, Title } from './library.js';
 
@@ -253,5 +268,79 @@ describe('a use', () => {
     expect(await failure(guarded(bed.source, me).manager.find(Shelf, { relations: { books: true } }))).toEqual(
       misuse('NOT_FILTERABLE', "can't filter the key of Shelf.books: its rule is a function"),
     );
+  });
+});
+
+describe("a newcomer's slip", () => {
+  it('of an action that is left out refuses, and is logged once', async () => {
+    const Books = resource(tableOf(Book), { actions: { read: anyone, delete: nobody } });
+    const { rows, logs } = await bed.boot([Books]);
+    for (const write of [() => rows.create({}), () => rows.create({}), () => rows.update(1, {}), () => rows.delete(1)])
+      expect(await bed.refusal(write)).toEqual([403]);
+    expect(logs.warnings).toEqual(
+      ['create', 'update'].map((action) => expect.stringContaining(`Book has no '${action}' in its actions`)),
+    );
+  });
+
+  it('of two letters in a short name gets a suggestion', async () => {
+    expect(await bootError(resourceOf(Tag, { read: ['nmae'] }))).toEqual(
+      misuse('UNKNOWN_FIELD', "Did you mean 'name'?"),
+    );
+  });
+
+  it('of checking a redacted copy says how to ask instead', async () => {
+    const Books = resourceOf(Book, { read: ['id'] }, { update: Owner });
+    const { me, rows } = await bed.boot([Books]);
+    expect(await failure(me.check(Books.can('update'), await rows.get(1)))).toEqual(
+      misuse('MISSING_FIELD', 'It is a copy without its hidden fields'),
+    );
+    expect(await me.check(Books.can('update'), await rows.get(1, { unredacted: true }))).toBe(true);
+  });
+
+  it('of a base that is not provided names the way to it', async () => {
+    class Staff extends Role {
+      check() {
+        return true;
+      }
+    }
+    class Manager extends Role {
+      override base() {
+        return Staff;
+      }
+      check() {
+        return true;
+      }
+    }
+    expect(await failure(bed.boot([resourceOf(Book, {}, { delete: Manager })], { roles: [Manager] }))).toEqual(
+      misuse('NOT_REGISTERED', 'in actions.delete, through Manager, requires Staff'),
+    );
+  });
+
+  it('of a resource that is not registered says where to add it', async () => {
+    const { me } = await bed.boot([resourceOf(Tag)]);
+    expect(await failure(() => guarded(bed.source, me).manager.find(Book))).toEqual(
+      misuse('NOT_REGISTERED', 'AuthzModule.forFeature('),
+    );
+  });
+
+  it('of guarded() without AuthzModule stops the boot', async () => {
+    const providers = [{ provide: 'books', useFactory: () => bed.source.getRepository(Book) }];
+    const root = rootModule({ authz: false, imports: [guarded({ module: class Books {}, providers }, AuthzService)] });
+    expect(await failure(NestFactory.createApplicationContext(root, { logger: false, abortOnError: false }))).toEqual(
+      misuse('MODULE_MISSING', 'import AuthzModule.forRoot()'),
+    );
+  });
+
+  it('of a plain repository under @ChecksInHandler() is a 500, and the log names guarded()', async () => {
+    @Controller()
+    @ChecksInHandler()
+    class BooksController {
+      @Get() list() {
+        return bed.source.manager.find(Book);
+      }
+    }
+    const { statuses, logs } = await serve({ controllers: [BooksController] });
+    expect(await statuses('/', null)).toEqual([500]);
+    expect(logs.errors).toEqual([expect.stringMatching(/BooksController\.list .*guarded\(\)/)]);
   });
 });

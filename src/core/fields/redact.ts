@@ -13,7 +13,7 @@ import { FieldCopier, LAZY, unfitField } from './copies.js';
 import { type AnyFieldRules, compileReads, rulesToRead } from './field-rules.js';
 import { Layout, type Show } from './layout.js';
 import { RecordBatch } from './record-batch.js';
-import { isRedacted, markRedacted } from './redacted-copies.js';
+import { isRedacted, markRedacted } from '../records/redacted-copies.js';
 import type { FieldRule } from './rule-list.js';
 
 /** A nested record under one set of rules. However many records hold it, it is judged and copied once. */

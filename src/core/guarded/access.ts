@@ -8,7 +8,7 @@ import { withEntry } from '../evaluation/memo.js';
 import { Node } from '../evaluation/node.js';
 import { toFormula } from '../evaluation/outcome.js';
 import { type Passes, RecordBatch } from '../fields/record-batch.js';
-import { markRedacted } from '../fields/redacted-copies.js';
+import { markRedacted } from '../records/redacted-copies.js';
 import { ALL, type ExtendedFilterNode, type Formula, NONE } from '../filters/filter.js';
 import { allOf, implies } from '../filters/logic.js';
 import { obstacleIn } from '../filters/obstacle.js';
@@ -123,7 +123,8 @@ export class GuardedAccess {
     }
     throw new AuthzError(
       'NOT_REGISTERED',
-      `A guarded client can't use ${table.name}, which has no resource. Declare and register one, or use the plain client for trusted work.`,
+      `A guarded client can't use ${table.name}, which has no resource. Declare one and add it to AuthzModule.forFeature([…]), ` +
+        'or use the plain client for trusted work.',
     );
   }
 

@@ -19,6 +19,7 @@ import {
   readField,
 } from '../guesses/index.js';
 import { isDate, isList, isObject, isPending, isPlainObject, isThenable, type Row } from '../values.js';
+import { isRedactedCopy } from './redacted-copies.js';
 import { joinPlainly } from './plain-equality.js';
 import { isServerRelation, relationMatcher } from './relation-matchers.js';
 
@@ -125,6 +126,11 @@ export class RecordReader implements FieldReader {
       return lacks(
         ` A field is one name, not a path. Write { ${first}: is.related({ … }) } for a relation or an embedded ` +
           `object, or { ${first}: is.at(${JSON.stringify(rest)}, …) } for JSON.`,
+      );
+    }
+    if (isRedactedCopy(record)) {
+      return lacks(
+        ' It is a copy without its hidden fields, as authz.on() and guarded clients give. Ask by its key, with on(…).allowed(), or load it with get(key, { unredacted: true }).',
       );
     }
     if (reason !== undefined) return lacks(` ${reason}`);

@@ -129,7 +129,7 @@ function adopt(node: Node): Node {
 
 function askerOf({ origin, open }: Asker): string {
   const holder = open && [...open.values()].at(-1);
-  return holder === undefined || holder === origin ? origin : `${origin}, through ${holder},`;
+  return holder === undefined || holder === origin ? origin : `${origin.replace(/,$/, '')}, through ${holder},`;
 }
 
 function notARequirement(value: unknown, trail: Trail): AuthzError {

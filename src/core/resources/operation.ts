@@ -5,7 +5,7 @@ import { Decision } from '../evaluation/decision.js';
 import { Node } from '../evaluation/node.js';
 import { Refusal } from '../evaluation/outcome.js';
 import { redactVisible } from '../fields/redact.js';
-import { markRedacted } from '../fields/redacted-copies.js';
+import { markRedacted } from '../records/redacted-copies.js';
 import type { Key, StoredRow } from '../tables/connection.js';
 import type { Row } from '../values.js';
 import { requirementsOf } from './actions.js';

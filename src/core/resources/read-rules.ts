@@ -119,7 +119,7 @@ function contentsOf(
     throw new AuthzError(
       'NOT_REGISTERED',
       `The resource of ${resource.name} shows the relation '${field}', but ${target.name} has no resource to say which of ` +
-        `its rows and fields may be read. Declare and register one, or take '${field}' out of read.`,
+        `its rows and fields may be read. Declare one and add it to AuthzModule.forFeature([…]), or take '${field}' out of read.`,
     );
   }
   const when = inverseRequirement(other, relation);

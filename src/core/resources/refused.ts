@@ -33,6 +33,12 @@ export function refuseFields(reasons: ReadonlyMap<string, string>, refusal = BLA
   if (reasons.size > 0) throw new Refused(refusal, forbiddenFields(reasons));
 }
 
+/** The 403 for a query whose order or totals would give a hidden field away. */
+export function hiddenField(field: string): Refused {
+  const problem = forbiddenFields(new Map([[field, 'is hidden on a row that matches']]));
+  return new Refused(BLAMELESS, { ...problem, message: 'Some fields may not be sorted, grouped or summed by.' });
+}
+
 export function badInput(message: string, fields?: Iterable<string>): Refused {
   return new Refused(BLAMELESS, { status: 400, message, fields: fields && [...new Set(fields)] });
 }

@@ -100,7 +100,8 @@ function notChecked({ name, checksInHandler }: Handler): AuthzError {
     'NOT_CHECKED',
     checksInHandler
       ? `${name} is marked @ChecksInHandler(), but its result was ready before a check had answered. ` +
-          'On every path, await authorize, check, filter or where, or call checkSync, for the current caller. ' +
+          "If it used an ORM's plain client, no rule was applied and any write stands: wrap the client in guarded(), or use authz.on(). " +
+          'Otherwise, on every path, await authorize, check, filter or where, or call checkSync, for the current caller. ' +
           'A question asked through for(user) does not count, and neither does a cached result.'
       : `${name} is guarded by @Authorize(), but something answered in its place, as a cache does. ` +
           'Guard it with @RequirePermission(), which decides before any interceptor.',

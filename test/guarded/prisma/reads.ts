@@ -57,6 +57,7 @@ export function reads(bed: Bed): void {
         db.project.findMany({ include: { tasks: { orderBy } } }),
       ])
         expect(await bed.refusal(() => query)).toEqual([403, 'cost']);
+      expect((await failure(() => db.task.findMany({ orderBy }))).message).toContain('may not be sorted');
       await bed.prisma.task.update({ where: { id: 2 }, data: { assigneeId: bob.id } });
       expect(ids(await db.project.findUnique({ where: { id: 1 } }).tasks({ orderBy }))).toEqual([1, 2]);
     });

@@ -1,7 +1,7 @@
 // Prisma can't sort, group or sum a value as NULL. So those need a field that is readable on every row that matches.
 import { ALL, type ExtendedFilterNode } from '../../../core/filters/filter.js';
 import { allOf, anyOf, negate, withFilter } from '../../../core/filters/logic.js';
-import { refuseFields } from '../../../core/resources/refused.js';
+import { hiddenField } from '../../../core/resources/refused.js';
 import { isPlainObject, type Row } from '../../../core/values.js';
 import type { PrismaTable } from '../table.js';
 import { join, type Where } from '../where.js';
@@ -61,7 +61,7 @@ export async function pageOf(
       (await rows.any(join('AND', [matching, hidden]))) ||
       (start && (await query.exists(table, join('AND', [start, hidden]))))
     )
-      refuseFields(new Map([[field, 'is sorted, grouped or summed by, but is hidden on a row that matches']]));
+      throw hiddenField(field);
     // A row may come to match before the query runs.
     conditions.push(query.matching(table, shown));
   }

@@ -22,8 +22,15 @@ export function withGuardedProviders(
   }
   const providers = given.map((provider) => ({
     ...provider,
-    inject: [token, ...(provider.inject ?? [])],
-    useFactory: async (authz: unknown, ...rest: unknown[]) => guard(await provider.useFactory(...rest), authz),
+    inject: [{ token, optional: true }, ...(provider.inject ?? [])],
+    useFactory: async (authz: unknown, ...rest: unknown[]) => {
+      if (authz !== undefined) return guard(await provider.useFactory(...rest), authz);
+      // Nest's own error would send the reader to TypeOrmModule.
+      throw new AuthzError(
+        'MODULE_MISSING',
+        'guarded() was given a class that no module provides. Give AuthzService, and import AuthzModule.forRoot() in the root module.',
+      );
+    },
   }));
   return { ...feature, providers, exports: providers };
 }
