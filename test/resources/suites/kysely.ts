@@ -5,7 +5,7 @@ import { applyFilter, tableOf, toKyselyWhere } from 'nestjs-authz/kysely';
 import type { Database } from '../../orm/support/databases.js';
 import { postgresJs } from '../../orm/support/postgres-js.js';
 import { start } from '../../support/apps.js';
-import { failure, misuse, where } from '../../support/roles.js';
+import { failure, misuse, resourceRole as roleWith, where } from '../../support/roles.js';
 import { DB, openKysely, trackerOptions } from '../subjects/kysely.js';
 import type { Bed } from '../suite.js';
 import { ann, bob } from '../tracker.js';
@@ -372,7 +372,7 @@ export function kyselyModels(bed: Bed, database: () => Database, dialect: Databa
       it("fails the application's transaction if the savepoint is gone", async () => {
         let transaction: any;
         // As a deadlock does, it leaves the session with no transaction.
-        const Lost = resourceRole<any>('Lost', { check: async () => !(await sql`ROLLBACK`.execute(transaction)) });
+        const Lost = roleWith('Lost', { check: async () => !(await sql`ROLLBACK`.execute(transaction)) });
         const Plain = plain({}, { create: { before: anyone, after: Lost } });
         const authz = await boot([Plain]);
         const whole = db.transaction().execute(async (given) => {
