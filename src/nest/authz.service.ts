@@ -4,12 +4,14 @@ import { type AuthzExtra, type AuthzUser, contextOf } from '../core/context.js';
 import type { DecisionEvent } from '../core/decision-event.js';
 import { Caller, type Weight } from '../core/evaluation/caller.js';
 import type { Authorizer } from '../core/questions/authorizer.js';
+import { whoMay } from '../core/questions/who-may.js';
 import type { AnyRequirement, ResourceArgument } from '../core/requirements/requirement.js';
 import type { Later } from '../core/values.js';
 import type { HandlerRegistry } from './boot/handler-registry.js';
 import type { Providers } from './boot/providers.js';
 import { type Application, APPLICATION } from './call/application.js';
-import { CallAuthorizer, NestAuthorizer, UserAuthorizer } from './call/authorizers.js';
+import { judging } from './call/as-current-caller.js';
+import { attempt, CallAuthorizer, NestAuthorizer, UserAuthorizer } from './call/authorizers.js';
 import { activeCall, Call, callWith, noCaller } from './call/call.js';
 import type { NestHost } from './call/nest-host.js';
 import { runAs } from './call/run-as.js';
@@ -40,6 +42,29 @@ export class AuthzService extends NestAuthorizer {
     // Request-scoped roles share the providers of the call under way.
     const origin = this.providers.anyScoped ? activeCall(this.host) : undefined;
     return new UserAuthorizer(new Caller(this.host, contextOf(user), origin));
+  }
+
+  /**
+   * Those of the users who pass, in order. It answers as `for(user).check()` does for each, and they share their queries.
+   * It never counts as the current caller's check.
+   *
+   * @example
+   * ```ts
+   * const recipients = await authz.whoMay(Tasks.can('read'), task, watchers);
+   * ```
+   */
+  whoMay<R extends AnyRequirement, U extends AuthzUser | null | undefined | false>(
+    requirement: R,
+    resource: ResourceArgument<R>[0],
+    users: Iterable<U>,
+  ): Promise<U[]> {
+    const { host } = this;
+    const origin = this.providers.anyScoped ? activeCall(host) : undefined;
+    return attempt(() =>
+      whoMay(host, requirement, resource, users, (user, decide) =>
+        judging(new Caller(host, contextOf(user), origin), decide),
+      ),
+    );
   }
 
   /** The same questions for a call's user, from a guard, an interceptor or an exception filter. */

@@ -1,6 +1,7 @@
 // Folders in memory, and the plainest lookup that could be written over them. test/orm runs the real ones.
 import { matcher } from '../../src/core/records/record-reader.js';
 import { Lookup } from '../../src/core/tables/lookup.js';
+import { along } from '../../src/core/tables/paths.js';
 
 const none = () => undefined;
 
@@ -19,7 +20,9 @@ export const BARE_TABLE = {
 const FOLDERS: any = {
   ...BARE_TABLE,
   relation: (field) =>
-    ['parent', 'children'].includes(field) ? { many: field === 'children', target: FOLDERS } : undefined,
+    ['parent', 'children'].includes(field)
+      ? { many: field === 'children', target: FOLDERS, links: [[]], ownsKey: field === 'parent' }
+      : undefined,
 };
 
 /** Folder n has the parent `parents[n]`, which may be missing or form a cycle. */
@@ -39,7 +42,12 @@ export function folders(parents: (number | null)[]) {
     hasNullKey: (record) => record.parentId === null,
     async answer(questions) {
       queries.push(questions);
-      return questions.map(({ test, records }) => records.map((row: any) => matcher(test, 'db')(relationsOf(row))));
+      const passes = (test, row) => matcher(test, 'db')(relationsOf(row));
+      return questions.map(({ test, records, each }) =>
+        each
+          ? each.tests.map((last) => passes(along(each.path, last), records[0]))
+          : records.map((row) => passes(test, row)),
+      );
     },
   }));
   return { bare, loaded, lookup, queries };

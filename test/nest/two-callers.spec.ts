@@ -102,6 +102,16 @@ describe('a role that asks about the current caller', () => {
     with: (caller, book) => caller.with({ a: 1 }).with({ b: 1 }).check(ReadBook, book),
   };
 
+  it('is answered for each user of whoMay, which is not the check that a handler owes', async () => {
+    const ask = async (authz) => [
+      await authz.whoMay(ReadBook, bobsBook, [ann, bob, null]),
+      await authz.whoMay(not(ReadBook), annsBook, [bob, ann]),
+      await authz.whoMay(SyncAnn, undefined, [bob, ann]),
+    ];
+    expect(await inAnnsRequest(ask)).toEqual([[bob], [bob], [ann]]);
+    expect(await inAnnsRequest(ask, { mark: ChecksInHandler() })).toBe(500);
+  });
+
   it.each(Object.keys(questions))('is answered for the user of for(), in %s', async (name) => {
     const ask = (caller) => Promise.all([annsBook, bobsBook].map((book) => questions[name]!(caller, book)));
     expect(await inAnnsRequest((authz) => Promise.all([ask(authz.for(bob)), ask(authz)]))).toEqual([

@@ -8,6 +8,7 @@ import { plannedLists } from './suites/planned-lists.js';
 import { randomCalls } from './suites/random.js';
 import { reads } from './suites/reads.js';
 import { walksInRules } from './suites/walks.js';
+import { whoMayRead } from './suites/who-may.js';
 import { writes } from './suites/writes.js';
 import { trackerResources } from './rules.js';
 import { dump, SEED, sqlStore, type Store, type Tracker, type TrackerSubject } from './tracker.js';
@@ -89,6 +90,7 @@ export function resourceSuite<D>(
   countedWrites(bed);
   walksInRules(bed);
   plannedLists(bed);
+  whoMayRead(bed);
   randomCalls(bed);
   return bed;
 }

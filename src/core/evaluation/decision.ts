@@ -5,6 +5,7 @@ import type { Matcher } from '../filters/matcher.js';
 import { ignore, type Later } from '../values.js';
 import type { Batch, Service } from './batch.js';
 import type { Caller } from './caller.js';
+import type { Crowd } from './crowd.js';
 import type { Memo } from './memo.js';
 import type { Node } from './node.js';
 import type { Outcome } from './outcome.js';
@@ -36,6 +37,10 @@ export class Decision {
   answersOnly: boolean;
   /** Set while many resources are judged. */
   declare batch?: Batch;
+  /** Set if it is one of many callers' decisions on the same resource. */
+  declare crowd?: Crowd;
+  /** Set once a role has been put off until a lookup has answered for its base. */
+  declare awaitsBase?: true;
   /** The policy questions whose rules turned out not to be negatable, each with the reason. */
   declare notNegatable?: Map<Node, string>;
   /** The first resource that was asked, for the audit log. */

@@ -6,23 +6,23 @@ import { hasFields } from '../guesses/index.js';
 import { entryOf } from '../memoize.js';
 import type { Lookup } from '../tables/lookup.js';
 import type { Later, Row } from '../values.js';
+import type { Service } from './batch.js';
 import type { Decision } from './decision.js';
-import { LookupService, type RecordQuestion } from './lookup-service.js';
+import { LookupService, type PendingQuestion, type RecordQuestion } from './lookup-service.js';
 import { withEntry } from './memo.js';
 import type { Node } from './node.js';
 import { reduceOnRow } from './reduce.js';
 import { type LookedUp, Scope } from './scope.js';
 
-/** A question as it stands in a formula, until it has its answer. */
-interface PendingQuestion extends RecordQuestion {
-  readonly kind: 'pending';
-  readonly name: string;
-  answer?: boolean;
-}
+type OpenLookup = Pick<LookupService, 'relations' | 'keyOf' | 'matcherOf'> &
+  Service<readonly RecordQuestion[], readonly boolean[]>;
 
 /** The questions of one `withLookup` on one resource. */
 export class OpenQuestions {
-  private readonly questions = new Map<Row, Map<number, PendingQuestion>>();
+  private readonly questions: PendingQuestion[] = [];
+  /** Made with the second question, since most checks have only one. */
+  private byRecord: Map<Row, Map<number, PendingQuestion>> | undefined = undefined;
+  private opened: OpenLookup | undefined = undefined;
 
   constructor(
     private readonly node: Node,
@@ -31,31 +31,41 @@ export class OpenQuestions {
   ) {}
 
   /** Made on first use, so that a caller who passes without any record opens no lookup. */
-  get service(): LookupService {
+  get service(): OpenLookup {
+    return (this.opened ??= this.open());
+  }
+
+  private open(): OpenLookup {
     const { decision, lookup } = this;
-    const service = (decision.memo?.get(lookup) as LookupService | undefined) ?? new LookupService(lookup.open());
+    const known = decision.memo?.get(lookup) as OpenLookup | undefined;
+    const service = known ?? decision.crowd?.serviceOf(lookup) ?? new LookupService(lookup.open());
     decision.memo = withEntry(decision.memo, lookup, service);
     return service;
   }
 
   /** The answer if it is known, and otherwise the open question. */
   ask(record: Row, test: RelationTest): Formula {
-    const known = entryOf(this.questions, record, () => new Map());
-    const open = entryOf(known, this.service.keyOf(test), (): PendingQuestion => ({
-      kind: 'pending',
-      name: test.field,
-      record,
-      test,
-    }));
+    const { questions } = this;
+    const fresh: PendingQuestion = { kind: 'pending', name: test.field, record, test, answer: undefined };
+    const open = questions.length === 0 ? fresh : this.firstLike(fresh);
+    if (open === fresh) questions.push(fresh);
     return open.answer === undefined ? open : open.answer ? ALL : NONE;
+  }
+
+  private firstLike(question: PendingQuestion): PendingQuestion {
+    if (!this.byRecord) {
+      this.byRecord = new Map();
+      this.firstLike(this.questions[0]!);
+    }
+    const known = entryOf(this.byRecord, question.record, () => new Map());
+    return entryOf(known, this.service.keyOf(question.test), () => question);
   }
 
   /** Gets the answers that this formula waits for, or with none all that are open. `undefined` if there are none. */
   answer(formula?: Formula): Promise<void> | undefined {
     const parts = new Set(formula && [formula]);
     for (const part of parts) for (const inner of partsOf(part)) parts.add(inner);
-    const own = new Set([...this.questions.values()].flatMap((byKey) => [...byKey.values()]));
-    const open = [...own].filter((each) => each.answer === undefined && (!formula || parts.has(each)));
+    const open = this.questions.filter((each) => each.answer === undefined && (!formula || parts.has(each)));
     if (open.length === 0) return undefined;
     return this.decision.ask(this.service, open, this.name).then((answers) => {
       open.forEach((each, index) => (each.answer = answers[index]));

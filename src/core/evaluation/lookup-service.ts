@@ -13,6 +13,13 @@ export interface RecordQuestion {
   readonly test: RelationTest;
 }
 
+/** A question as it stands in a formula, until it has its answer. */
+export interface PendingQuestion extends RecordQuestion {
+  readonly kind: 'pending';
+  readonly name: string;
+  answer: boolean | undefined;
+}
+
 /** A lookup for the length of one decision. It puts together the records that ask the same thing. */
 export class LookupService implements Service<readonly RecordQuestion[], readonly boolean[]> {
   /** Tells equal filters by a number, since a relation or a policy makes its filter anew for each record. */
@@ -39,9 +46,12 @@ export class LookupService implements Service<readonly RecordQuestion[], readonl
     return positions.map((own) =>
       own.map(([group, record]) => {
         const answer = answers[group]?.[record];
-        if (typeof answer === 'boolean') return answer;
-        throw new AuthzError('INVALID_RESULT', 'A lookup left a question unanswered. This is a fault of its adapter.');
+        return typeof answer === 'boolean' ? answer : unanswered();
       }),
     );
   }
+}
+
+export function unanswered(): never {
+  throw new AuthzError('INVALID_RESULT', 'A lookup left a question unanswered. This is a fault of its adapter.');
 }

@@ -20,7 +20,7 @@ export function allOf(parts: readonly Formula[]): Formula;
 export function allOf(parts: readonly Formula[]): Formula {
   if (parts.length === 1) return parts[0]!;
   if (parts.includes(NONE)) return NONE;
-  const required = withoutKnownRows(distinct(parts.filter((part) => part !== ALL).flatMap(conjuncts)));
+  const required = withoutKnownRows(distinct(flattened('and', parts, ALL)));
   return join('and', required.some((part) => part.kind === 'or') ? withoutImplied(required) : required, ALL);
 }
 
@@ -30,9 +30,8 @@ export function anyOf(parts: readonly Formula[]): Formula;
 export function anyOf(parts: readonly Formula[]): Formula {
   if (parts.length === 1) return parts[0]!;
   if (parts.includes(ALL)) return ALL;
-  const options = distinct(parts.filter((part) => part !== NONE).flatMap(disjuncts));
-  const fields = options.flatMap(conjuncts).map(subject);
-  if (new Set(fields).size === fields.length) return join('or', options, NONE);
+  const options = distinct(flattened('or', parts, NONE));
+  if (differInSubject(flattened('and', options))) return join('or', options, NONE);
   return factor(options) ?? join('or', groupAlike(options).flatMap(merge), NONE);
 }
 
@@ -115,8 +114,23 @@ function disjuncts(formula: Formula): readonly Formula[] {
   return formula.kind === 'or' ? formula.operands : [formula];
 }
 
+/** `flatMap` would take several times as long. */
+function flattened(kind: 'and' | 'or', parts: readonly Formula[], leftOut?: Formula): Formula[] {
+  const operands: Formula[] = [];
+  for (const part of parts) {
+    if (part.kind === kind) for (const operand of part.operands) operands.push(operand);
+    else if (part !== leftOut) operands.push(part);
+  }
+  return operands;
+}
+
+function differInSubject(formulas: readonly Formula[]): boolean {
+  if (formulas.length === 2) return subject(formulas[0]!) !== subject(formulas[1]!);
+  return new Set(formulas.map(subject)).size === formulas.length;
+}
+
 function distinct(formulas: readonly Formula[]): readonly Formula[] {
-  if (new Set(formulas.map(subject)).size === formulas.length) return formulas;
+  if (differInSubject(formulas)) return formulas;
   return [...new Map(formulas.map((formula) => [identity(formula), formula])).values()];
 }
 

@@ -31,7 +31,10 @@ export function afterBase(own: Run): Run {
     if (base === true) return own(node, decision, scope);
     if (base instanceof Refusal) return base;
     // A lookup asks again once it knows the base, and until then the role may not count on it.
-    if (scope.holds === 'resource' && scope.judge && !refusalEitherWay(base)) return base;
+    if (scope.holds === 'resource' && scope.judge && !refusalEitherWay(base)) {
+      decision.awaitsBase = true;
+      return base;
+    }
     return both(base, own(node, decision, scope));
   };
   return (node, decision, scope) => {

@@ -123,10 +123,13 @@ export function openTable(
   const { client } = table.options;
   return andThen(instanceOf(), (provided) => {
     // A session is for the database of the injected provider if that is a client, and otherwise of the usual one.
-    const use = (found: unknown): Later<OpenTable> =>
+    const openFor = (found: unknown): Later<OpenTable> =>
       isSession(found, provided)
         ? andThen(source.connect(provided) ? provided : instanceOf(source.token), (own) => open(own, found))
         : open(found);
+    // Callers share their queries only if they have the same client.
+    const use = (found: unknown): Later<OpenTable> =>
+      decision.crowd?.share([resource, provided, found], () => openFor(found)) ?? openFor(found);
     const found = client ? client(provided, decision.caller.context as AuthzContext) : provided;
     return client && isThenable(found) ? decision.wait(found, resource.name).then(use) : use(found);
   });

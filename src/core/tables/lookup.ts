@@ -2,12 +2,15 @@
 import { AuthzError } from '../errors.js';
 import type { ExtendedFilterNode, RelationTest } from '../filters/filter.js';
 import type { Later, Row } from '../values.js';
+import type { Alternatives } from './paths.js';
 import type { Table } from './table.js';
 
 /** One test, on each of these records. Its `filter` may be `all`, and is never `none`. */
 export interface LookupQuestion {
   readonly test: RelationTest;
   readonly records: readonly Row[];
+  /** If set, the answers are those of these tests, on the one record. `test` is then the bare first step of their path. */
+  readonly each?: Alternatives;
 }
 
 /** Answers questions about one table's relations, for the length of one decision. */

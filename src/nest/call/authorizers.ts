@@ -106,7 +106,7 @@ function checkSyncAs(caller: Caller, requirement: unknown, resource: unknown, as
     : checkSync(caller, requirement, resource);
 }
 
-async function attempt<T>(work: () => Later<T>): Promise<T> {
+export async function attempt<T>(work: () => Later<T>): Promise<T> {
   try {
     const answer = work();
     return answer instanceof Promise ? await answer : answer;

@@ -1,12 +1,13 @@
 // Finds which keys lead to a document that matches. Each reference inside the filter is settled first, by queries of its
 // own, and then stands as a list of keys. All go through `find()`, so that they meet the middleware that `populate()` does.
 import { AuthzError } from '../../core/errors.js';
-import type { ExtendedFilterNode, Formula } from '../../core/filters/filter.js';
+import { ALL, type ExtendedFilterNode, type Formula } from '../../core/filters/filter.js';
 import { isWalk, partsOf, rowsNeededBy } from '../../core/filters/kinds.js';
 import { hasFields } from '../../core/guesses/index.js';
 import { entryOf } from '../../core/memoize.js';
 import { isList, type Row } from '../../core/values.js';
 import { firstRounds } from '../keys/sayable.js';
+import { inParts } from '../witnesses.js';
 import { Join, textOf } from './join.js';
 import type { Model } from './model.js';
 import { and, finished, not, or, type Query, test } from './query.js';
@@ -16,7 +17,7 @@ import { cannotCount, type Follow, needsDepth, type RelationNode, translate } fr
 import { holdsAnotherType, isCollated } from './values.js';
 
 /** Keeps a query well under MongoDB's 16 MB. */
-const MAX_KEYS = 50_000;
+export const MAX_KEYS = 50_000;
 
 export class Finder {
   /** @param options The session and the read preference, for each query. */
@@ -33,6 +34,38 @@ export class Finder {
         passed.add(text);
     }
     return passed;
+  }
+
+  /** The related documents that surely match, with these paths. */
+  async matching(join: Join, keys: readonly unknown[], filter: ExtendedFilterNode, ...paths: string[]): Promise<Row[]> {
+    const table = tableOfModel(join.target);
+    let found: Row[] = [];
+    for (const some of inParts([...new Map(keys.map((key) => [textOf(key), key])).values()], MAX_KEYS)) {
+      const follow = await this.settleJoins(join, filter, table, join.reaches(some));
+      found = found.concat(
+        await this.find(join, and(join.reaches(some), translate(filter, table, follow, false)), paths),
+      );
+    }
+    return found;
+  }
+
+  /** These keys, and those of the ancestors that a walk comes to if it goes on from the documents that match `onward`. */
+  async withAncestors(join: Join, keys: readonly unknown[], onward: ExtendedFilterNode): Promise<unknown[]> {
+    const { foreignField, key } = join;
+    if (keys.length === 0 || key.type.kind === 'json') return [...keys];
+    const all = [...keys, ...(await this.above(join, keys))];
+    const visible = new Set(valuesAt(await this.matching(join, all, ALL, foreignField), foreignField).map(textOf));
+    const heirs = await this.matching(join.withoutMatch() ?? join, all, onward, foreignField, key.path);
+    const parents = new Map(
+      heirs.map((heir) => [textOf(valuesAt([heir], foreignField)[0]), valuesAt([heir], key.path)]),
+    );
+    // A map is walked as it grows, and a cycle adds nothing to it.
+    const reached = new Map(keys.map((each) => [textOf(each), each]));
+    for (const text of reached.keys()) {
+      for (const parent of (parents.get(text) ?? []).map((each) => join.cast(each)))
+        if (visible.has(textOf(parent))) reached.set(textOf(parent), parent);
+    }
+    return [...reached.values()];
   }
 
   private async among(
@@ -134,19 +167,9 @@ export class Finder {
     // `$graphLookup` does not cast, so it would stop at an id that is stored as text.
     if (key.type.kind === 'json') throw needsDepth(`${join.label}, whose type is Mixed,`);
     if (keys.length === 0) return new Set();
-    const above = { from: model.collection.name, connectFromField: key.path, connectToField: foreignField };
-    const ancestors = await model.aggregate(
-      [
-        { $match: { [foreignField]: { $in: keys } } },
-        { $graphLookup: { ...above, startWith: `$${key.path}`, as: 'authz_above' } },
-        { $unwind: '$authz_above' },
-        { $group: { _id: `$authz_above.${foreignField}` } },
-      ],
-      { ...this.options },
-    );
 
     // The walk is made again among what find() gives, since a document that middleware hides ends it.
-    const reached = [...keys, ...ancestors.map(({ _id }) => _id)];
+    const reached = [...keys, ...(await this.above(join, keys))];
     const known = new Set(reached.map(textOf));
     const children = new Map<string, string[]>();
     const documents = await this.find(join, join.reaches(reached), [foreignField, key.path]);
@@ -182,6 +205,21 @@ export class Finder {
       if (inherits && firstHeirs?.has(text) !== false) answer.add(text);
     }
     return answer;
+  }
+
+  /** The keys of all ancestors, whatever middleware would hide. */
+  private async above({ target, foreignField, key }: Join, keys: readonly unknown[]): Promise<unknown[]> {
+    const above = { from: target.collection.name, connectFromField: key.path, connectToField: foreignField };
+    const ancestors = await target.aggregate(
+      [
+        { $match: { [foreignField]: { $in: keys } } },
+        { $graphLookup: { ...above, startWith: `$${key.path}`, as: 'authz_above' } },
+        { $unwind: '$authz_above' },
+        { $group: { _id: `$authz_above.${foreignField}` } },
+      ],
+      { ...this.options },
+    );
+    return ancestors.map(({ _id }) => _id);
   }
 
   /** Reads documents of the join's target. */

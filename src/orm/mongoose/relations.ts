@@ -10,10 +10,13 @@ import { matcher, RecordReader } from '../../core/records/record-reader.js';
 import { ColumnValues } from '../../core/tables/connection.js';
 import type { LookupQuestion, Relations, Visibility } from '../../core/tables/lookup.js';
 import { isList, type Later, type Row } from '../../core/values.js';
+import { along, type Alternatives } from '../../core/tables/paths.js';
 import { disagreement } from '../record-keys.js';
-import { Finder } from './finder.js';
+import { answerByWitnesses } from '../witnesses.js';
+import { Finder, MAX_KEYS } from './finder.js';
 import { Join, textOf } from './join.js';
 import { isModel, type Model, shareCollection } from './model.js';
+import { readWitnesses } from './read-witnesses.js';
 import { MongooseTable, type Reference, tableOfModel } from './table.js';
 import { cannotSpread, needsDepth, relatedIn } from './translate.js';
 import { withKeys } from './with-keys.js';
@@ -64,7 +67,10 @@ export class MongooseRelations implements Relations {
     const finder = new Finder(this.optionsFor(questions[0]?.records[0]));
     const answers: boolean[][] = [];
     // A transaction runs one query at a time.
-    for (const { test, records } of questions) answers.push(await judge(test, records, this.tableFor(records), finder));
+    for (const { test, records, each } of questions) {
+      const table = this.tableFor(records);
+      answers.push(await (each ? judgeEach(each, records[0]!, table, finder) : judge(test, records, table, finder)));
+    }
     return answers;
   }
 
@@ -138,6 +144,22 @@ async function judge(
     case 'count':
       return judgeRelated(node, rows, table, finder);
   }
+}
+
+async function judgeEach(each: Alternatives, record: Row, table: MongooseTable, finder: Finder): Promise<boolean[]> {
+  const { path, tests } = each;
+  const ask = async (test: ExtendedFilterNode): Promise<boolean> => (await judge(test, [record], table, finder))[0]!;
+  const first = along(path, tests[0]!);
+  if (!followsReference(first, table)) return Promise.all(tests.map((test) => ask(along(path, test))));
+  const read = () =>
+    readWitnesses(record, table, each, finder, {
+      followsReference,
+      judge: (node, rows, within) => judge(node, rows, within, finder),
+      keysOf: (row, { localField }, { key }) => keysOf(row, localField, key.hasGetter),
+    });
+  // One question in the usual way refuses all that a check would refuse of the record, or of the path.
+  await ask(first);
+  return answerByWitnesses(each, { read, ask, mostValues: MAX_KEYS });
 }
 
 async function judgeRelated(

@@ -5,14 +5,17 @@ import { readsMany } from '../../core/filters/kinds.js';
 import { relationOf } from '../../core/tables/fields.js';
 import type { LookupQuestion, Relations, Visibility } from '../../core/tables/lookup.js';
 import type { Later, Row } from '../../core/values.js';
+import type { Alternatives } from '../../core/tables/paths.js';
 import { type Fit, fitOf } from '../key-fit.js';
 import { valueTypesOf } from '../narrow.js';
 import { disagreement, hasNullKey, labelOf, type RelationPath, startOf, unfitKey } from '../record-keys.js';
 import { visibilityIn } from '../sql/visibility.js';
+import { answerByWitnesses } from '../witnesses.js';
 import { type PrismaClient, Sender } from './client.js';
 import type { Key } from './find-keys.js';
 import { planned } from './planned.js';
 import { search } from './search.js';
+import { mostValuesIn, readWitnesses } from './read-witnesses.js';
 import type { PrismaColumn, PrismaTable } from './table.js';
 import { withKeys } from './with-keys.js';
 
@@ -43,7 +46,25 @@ export class PrismaRelations implements Relations {
   }
 
   answer(questions: readonly LookupQuestion[]): Promise<boolean[][]> {
-    return Promise.all(questions.map((question) => this.answerOne(question)));
+    return Promise.all(
+      questions.map((question) =>
+        question.each ? this.answerEach(question, question.each) : this.answerOne(question),
+      ),
+    );
+  }
+
+  private async answerEach({ test, records }: LookupQuestion, each: Alternatives): Promise<boolean[]> {
+    const { client, table } = this;
+    const ask = async (asked: RelationTest): Promise<boolean> => (await this.answerOne({ test: asked, records }))[0]!;
+    const relation = relationOf(table, test.field, readsMany(test));
+    const via = { table, path: [test.field], relation };
+    const start = startOf(records[0]!, via);
+    const fits = start?.values.map((value, index) => checkKey(value, relation.links[index]![0], via));
+    // The plain question reports a key that is at fault.
+    const isUnusual = start?.claimsNoRow === true || fits?.includes('doubtful');
+    if (!start || (isUnusual && !(await ask(test)))) return each.tests.map(() => false);
+    const read = () => readWitnesses(client as PrismaClient, table, start.values, each);
+    return answerByWitnesses(each, { read, ask, mostValues: mostValuesIn(table) });
   }
 
   withKeys(filter: ExtendedFilterNode, among?: ExtendedFilterNode): Later<ExtendedFilterNode> {

@@ -25,7 +25,7 @@ const PARAMETER_LIMITS: Readonly<Record<string, number>> = {
 };
 
 /** Up to this length, a test for each value costs the database about what `in` does. */
-const SHORT_LIST = 100;
+export const SHORT_LIST = 100;
 
 export function parameterLimit(table: PrismaTable): number {
   return PARAMETER_LIMITS[table.provider ?? ''] ?? Infinity;

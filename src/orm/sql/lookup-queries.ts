@@ -1,17 +1,19 @@
 // Writes and runs the SQL of a lookup: one query, unless its keys are more than a database takes.
 import { AuthzError } from '../../core/errors.js';
-import { ALL, type ExtendedFilterNode } from '../../core/filters/filter.js';
+import { ALL, type ExtendedFilterNode, type ValueTest } from '../../core/filters/filter.js';
 import type { Relations } from '../../core/tables/lookup.js';
 import type { Table } from '../../core/tables/table.js';
 import { isObject } from '../../core/values.js';
 import { type RelationPath, type Start, unfitKey } from '../record-keys.js';
+import { inParts } from '../witnesses.js';
 import type { SqlAdapter } from './adapter.js';
 import { aliasAt, aliasFor } from './aliases.js';
+import { passing, PathWriter, valueTables } from './alternatives.js';
 import { bindKey, isBadValue } from './bind-key.js';
 import { assemble, countPieces, type Fragment, list, separated } from './fragment.js';
 import { AliasedTable, both, equal, type Rows, select } from './rows.js';
 import { UNLIMITED_RECURSION } from './walks.js';
-import { SqlWriter } from './writer.js';
+import type { SqlWriter } from './writer.js';
 
 /** What an adapter's `lookupIn()` tells of one table. */
 export interface SqlLookup<S> {
@@ -30,6 +32,9 @@ const MAX_PARAMETERS = 32_000;
 /** MariaDB allows 64 tables in a WITH, and SQLite 500 SELECTs in a UNION. */
 const MAX_TABLES = 64;
 
+/** The memory that MariaDB takes to prepare a WITH doubles with each recursive table in it. Twenty take gigabytes. */
+const MAX_PATHS_IN_MYSQL = 4;
+
 const KEY = aliasFor('key');
 
 /** Ends a result of many rows, to show that nothing has cut it short. No start has this number. */
@@ -42,6 +47,8 @@ export interface Group {
   /** How many related rows must match. */
   readonly atLeast: number;
   readonly starts: Map<string, readonly [number, Start]>;
+  /** Tests that take turns in the filter's `GAP`, for its one start. Their numbers count up from that start's. */
+  readonly each?: readonly ValueTest[];
 }
 
 /** A SELECT of the numbers that pass, and the tables that it needs in the WITH. */
@@ -67,26 +74,33 @@ export class LookupQueries<S> {
       if (this.lookup.adapter.dialect.name !== 'postgres' || !isBadValue(error, keys)) throw error;
       // The value may be one of the rule's, so the keys are tried alone. In a transaction, which has now failed, all fail.
       const failed: RelationPath[] = [];
-      for (const group of untyped) await this.passing([{ ...group, filter: ALL }]).catch(() => failed.push(group.via));
+      for (const group of untyped)
+        await this.passing([{ ...group, filter: ALL, each: undefined }]).catch(() => failed.push(group.via));
       throw failed.length > 0 ? unfitKey(failed, 'a value', error) : error;
     }
   }
 
   private async passing(groups: readonly Group[]): Promise<Set<number>> {
     const { lookup } = this;
-    const writer = new SqlWriter(lookup.adapter);
+    const writer = new PathWriter(lookup.adapter);
     const queries: Part<S>[][] = [];
-    let [room, tablesLeft] = [0, 0];
-    for (const part of groups.flatMap((group, index) => this.partsOf(group, aliasFor(`keys${index}`), writer))) {
+    const maxPaths = lookup.adapter.dialect.name === 'mysql' ? MAX_PATHS_IN_MYSQL : Infinity;
+    let [room, tablesLeft, pathsLeft] = [0, 0, 0];
+    const all = groups.flatMap((group, index) => {
+      const name = aliasFor(`keys${index}`);
+      return group.each ? this.partsOfEach(group, group.each, name, writer) : this.partsOf(group, name, writer);
+    });
+    for (const part of all) {
       const size = countPieces([part.select, part.keys, part.paths]);
       const tables = 1 + part.paths.length;
-      if (size > room || tables > tablesLeft) {
+      if (size > room || tables > tablesLeft || part.paths.length > pathsLeft) {
         queries.push([]);
-        [room, tablesLeft] = [MAX_PARAMETERS, MAX_TABLES];
+        [room, tablesLeft, pathsLeft] = [MAX_PARAMETERS, MAX_TABLES, maxPaths];
       }
       queries.at(-1)!.push(part);
       room -= size;
       tablesLeft -= tables;
+      pathsLeft = Math.max(0, pathsLeft - part.paths.length);
     }
     const passed = new Set<number>();
     for (const parts of queries) {
@@ -115,6 +129,31 @@ export class LookupQueries<S> {
       for (const number of numbers) if (number !== null) passed.add(Number(number));
     }
     return passed;
+  }
+
+  private partsOfEach(group: Group, tests: readonly ValueTest[], name: string, writer: PathWriter<S>): Part<S>[] {
+    const { field } = tests[0]!;
+    // Each part has paths of its own, since it may go in any query.
+    const follow = () => {
+      const earlier = writer.paths.length;
+      const reached = writer.reaching(() => this.partsOf(group, name, writer));
+      return { reached, paths: writer.paths.slice(earlier) };
+    };
+    const once = follow();
+    const { source } = once.reached[0]!;
+    const [first] = [...group.starts.values()][0]!;
+    const room =
+      MAX_PARAMETERS - 2 * countPieces([once.paths, once.reached.map(({ rows }) => [rows.from, rows.where])]);
+    const parts: Part<S>[] = [];
+    for (const table of valueTables(tests, first, source, writer.operand(source, field), this.lookup.adapter)) {
+      for (const rows of inParts(table.rows, Math.max(1, Math.floor(room / Math.max(1, table.width))))) {
+        const { reached, paths } = parts.length === 0 ? once : follow();
+        const own = `${name}_${parts.length}`;
+        const selects = reached.map((each) => passing(own, table.test(writer.operand(each.source, field)), each.rows));
+        parts.push({ select: separated(selects, ' UNION ALL '), keys: [table.define(own, rows)], paths });
+      }
+    }
+    return parts;
   }
 
   private partsOf(group: Group, name: string, writer: SqlWriter<S>): Part<S>[] {

@@ -1,9 +1,11 @@
 // Answers the questions of `withLookup()`, by giving each record's key a number and asking the database which numbers
 // pass. So no key has to be recognised in what the driver reads back.
 import { ALL, type ExtendedFilterNode } from '../../core/filters/filter.js';
-import { rowsNeededBy } from '../../core/filters/kinds.js';
+import { readsMany, rowsNeededBy } from '../../core/filters/kinds.js';
 import { entryOf } from '../../core/memoize.js';
+import { relationOf } from '../../core/tables/fields.js';
 import type { LookupQuestion, Relations, Visibility } from '../../core/tables/lookup.js';
+import { along, type Alternatives, type PathStep } from '../../core/tables/paths.js';
 import type { Table } from '../../core/tables/table.js';
 import type { Row } from '../../core/values.js';
 import {
@@ -16,12 +18,16 @@ import {
   startOf,
   unfitKey,
 } from '../record-keys.js';
+import { GAP, suitsTable } from './alternatives.js';
 import { checkKey } from './bind-key.js';
-import { judge, leadsToRelation } from './embedded.js';
+import { judge, leadsToRelation, type Pending } from './embedded.js';
 import { assemble } from './fragment.js';
 import { type Group, LookupQueries, type SqlLookup } from './lookup-queries.js';
 import { planned } from './planned.js';
 import { visibilityIn } from './visibility.js';
+
+/** MySQL joins 61 tables at most, and a step may take two. */
+const MOST_JOINED = 28;
 
 export class SqlRelations<S> implements Relations {
   readonly table: Table;
@@ -63,22 +69,47 @@ export class SqlRelations<S> implements Relations {
 
     const mustFail = new Map<number, RelationPath>();
     const mustPass = new Map<number, RelationPath>();
-    const pending = questions.map(({ test, records }) =>
-      records.map((record) =>
-        judge(test, table, record, [], (path, relation, asked) => {
-          const via = { table, path, relation };
-          const start = startOf(record, via);
-          if (!start) return () => false;
-          const number = start.claimsNoRow
-            ? numberOf(via, ALL, start)
-            : numberOf(via, asked.filter, start, rowsNeededBy(asked));
-          if (isDoubtful(start, via) && !relation.many) mustPass.set(numberOf(via, ALL, start), via);
-          if (start.claimsNoRow) mustFail.set(number, via);
-          return () => passed.has(number);
-        }),
-      ),
+    const tabled: Group[] = [];
+    /** `undefined` if no row is related. */
+    const checkedStart = (record: Row, via: RelationPath): Start | undefined => {
+      const start = startOf(record, via);
+      if (!start) return undefined;
+      if (isDoubtful(start, via) && !via.relation.many) mustPass.set(numberOf(via, ALL, start), via);
+      if (!start.claimsNoRow) return start;
+      mustFail.set(numberOf(via, ALL, start), via);
+      return undefined;
+    };
+    const ask = (test: ExtendedFilterNode, record: Row): Pending =>
+      judge(test, table, record, [], (path, relation, asked) => {
+        const via = { table, path, relation };
+        const start = checkedStart(record, via);
+        if (!start) return () => false;
+        const number = numberOf(via, asked.filter, start, rowsNeededBy(asked));
+        return () => passed.has(number);
+      });
+    const askEach = ({ path, tests }: Alternatives, record: Row): Pending[] => {
+      const step = path[0]!;
+      if (table.embedded(step.field) || path.length > MOST_JOINED || !tests.every(suitsTable)) {
+        return tests.map((test) => ask(along(path, test), record));
+      }
+      const via = { table, path: [step.field], relation: relationOf(table, step.field, readsMany(step)) };
+      const start = checkedStart(record, via);
+      if (!start) return tests.map(() => () => false);
+      const [first, { filter }] = [count, along(path, GAP) as PathStep];
+      count += tests.length;
+      tabled.push({
+        via,
+        filter,
+        atLeast: 1,
+        starts: new Map([[identityOf(start, via), [first, start]]]),
+        each: tests,
+      });
+      return tests.map((_, index) => () => passed.has(first + index));
+    };
+    const pending = questions.map(({ test, records, each }) =>
+      each ? askEach(each, records[0]!) : records.map((record) => ask(test, record)),
     );
-    const all = [...groups.values()].flatMap((shapes) => [...shapes.values()]);
+    const all = [...[...groups.values()].flatMap((shapes) => [...shapes.values()]), ...tabled];
     const passed: Set<number> = await new LookupQueries(this.lookup).run(all);
     for (const [number, via] of mustFail) if (passed.has(number)) throw disagreement(labelOf(via));
     for (const [number, via] of mustPass) if (!passed.has(number)) throw unfitKey([via], 'a value');

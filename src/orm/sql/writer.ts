@@ -108,7 +108,7 @@ export class SqlWriter<S> {
   }
 
   /** `not` is carried down to the leaves, where a planner can still make an anti-join of NOT EXISTS. */
-  private condition(node: ExtendedFilterNode, position: Position<S>, negated: boolean): Fragment<S> {
+  protected condition(node: ExtendedFilterNode, position: Position<S>, negated: boolean): Fragment<S> {
     const { source } = position;
     const { table } = source;
     if (isFieldTest(node) && node.kind !== 'null') {
@@ -184,7 +184,7 @@ export class SqlWriter<S> {
     }
   }
 
-  private operand(source: AliasedTable<S>, field: string): Operand<S> {
+  protected operand(source: AliasedTable<S>, field: string): Operand<S> {
     const { adapter } = this;
     const column = columnOf(source.table, field);
     const label = `${source.table.name}.${field}`;

@@ -9,9 +9,10 @@ import { files, folders, linked, type Row } from './rows.js';
 import { across, countsOn, rulesOn, spreadsOn, walksOn } from './rules.js';
 import type { Drive, DriveSubject, Table } from './subject.js';
 import { addRows, createDrive } from './tables.js';
+import { whoMayProof } from './who-may.js';
 
 // The rows have no types for the compiler to hold the rules to.
-const { inherit, inheritSome, is, not, or, via, viaSome, withLookup } = authzApi as any;
+const { and, inherit, inheritSome, is, not, or, via, viaSome, withLookup } = authzApi as any;
 
 const me: any = authz.for({});
 const filled = new WeakMap<Database, Set<Prefix>>();
@@ -293,6 +294,14 @@ export function relationsProof(subject: DriveSubject, dialect: Dialect, database
         ]);
       });
 
+      it('keeps many walks out of one query on MySQL, whose memory would double with each', async () => {
+        const walks = Array.from({ length: 12 }, (_, index) => inherit('parent', folder(index + 1)));
+        const [passed, queries] = await counted(() =>
+          passes(and(...walks.map((walk) => via('folder', not(walk)))), files[12]!),
+        );
+        expect([passed, queries]).toEqual([true, dialect === 'mysql' ? 3 : 1]);
+      });
+
       it('refuses inherit() along a relation to another table', async () => {
         await expect(listed(inherit('folder', anyRow))).rejects.toEqual(refusal('TYPE_MISMATCH', 'via'));
       });
@@ -342,6 +351,14 @@ export function relationsProof(subject: DriveSubject, dialect: Dialect, database
       const [answers, queries] = await counted(() => me.checkMany(buttons, bare.files));
       expect(answers).toEqual(await me.checkMany(rules, loaded.files));
       expect(queries).toBeLessThanOrEqual(3);
+    });
+
+    whoMayProof({
+      lacks,
+      hasLongPaths: true,
+      lookups: (table) => [drive.lookup(table), ...(drive.otherLookup ? [drive.otherLookup(table)] : [])],
+      rows: (table) => bare[table],
+      queries: () => drive.queries(),
     });
 
     if (!LONG) return;

@@ -157,7 +157,7 @@ function onField(field: string, tests: fc.Arbitrary<Test>): fc.Arbitrary<Rule & 
   });
 }
 
-const RELATIONS: Record<Kind, [field: string, target: Kind, many: boolean][]> = {
+export const RELATIONS: Record<Kind, [field: string, target: Kind, many: boolean][]> = {
   files: [
     ['folder', 'folders', false],
     ['space', 'spaces', false],

@@ -36,6 +36,8 @@ export interface Drive {
   ids(table: Table, filter: Filter): Promise<number[]>;
   delete(table: Table, filter: Filter): Promise<unknown>;
   lookup(table: Table): Lookup;
+  /** One that the adapter answers in another way, and whose queries are not counted. */
+  otherLookup?(table: Table): Lookup;
   /** How many queries the ORM has been asked to make so far. */
   queries(): number;
   close(): Promise<unknown>;

@@ -7,6 +7,7 @@ import { lookupIn, tableOf, toMongooseFilter } from 'nestjs-authz/mongoose';
 import { keyedLists } from '../drive/keyed.js';
 import { files, fileTags, folders, grants, linked, type Row, spaces, tags } from '../drive/rows.js';
 import { countsOn, rulesOn, walksOn } from '../drive/rules.js';
+import { whoMayProof } from '../drive/who-may.js';
 import { allowedIds, authz, filterOf, idsOf, matching, refusal, some } from '../support/rules.js';
 import { DRIVE_RUNS, SEED, WALK_RUNS } from '../support/runs.js';
 
@@ -102,6 +103,14 @@ export function onDrive(connection: () => Connection): void {
       const before = queries;
       return [await work(), queries - before];
     }
+
+    whoMayProof({
+      lacks: [],
+      hasLongPaths: false,
+      lookups: (table) => [lookupIn(models[table])],
+      rows: (table) => bare[table]!,
+      queries: () => queries,
+    });
 
     it("refuses another model's document, under not() too", async () => {
       for (const rule of [granted, authzApi.not(granted)]) {

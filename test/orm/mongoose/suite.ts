@@ -11,6 +11,7 @@ import { declarations } from './schemas.js';
 import type { Server } from './server.js';
 import { topicsIn } from './topics.js';
 import { mongooseTraps } from './traps.js';
+import { whoMayInDocuments } from './who-may.js';
 import { writes } from './writes.js';
 
 export function mongooseOn(server: Server): void {
@@ -44,5 +45,6 @@ export function mongooseOn(server: Server): void {
     writes(() => opened.connection);
     inAnApplication(() => opened.connection);
     onDrive(() => opened.connection);
+    whoMayInDocuments(() => opened.connection);
   });
 }

@@ -40,6 +40,7 @@ export const prismaDrive: DriveSubject = {
       delete: (table, filter) =>
         prisma[MODELS[table]].deleteMany({ where: toPrismaWhere(filter, prisma[MODELS[table]]) }),
       lookup: (table) => lookupIn(prisma as typeof base, MODELS[table]),
+      otherLookup: (table) => lookupIn(base, MODELS[table]),
       queries: () => queries,
       close: () => base.$disconnect(),
     };

@@ -1,9 +1,11 @@
-import { anyone, type Requirement, inherit, is, not, via, viaSome, withLookup } from 'nestjs-authz';
+import { anyone, type Requirement, inherit, is, not, resourceRole, via, viaSome, withLookup } from 'nestjs-authz';
 import { lookupIn, toPrismaWhere } from 'nestjs-authz/prisma';
+import { agreedUsers } from '../../support/who-may.js';
 import type { PrismaClient } from '../prisma/generated/postgres/client/client.js';
 import type { Database, Dialect } from '../support/databases.js';
 import { authz, filterOf, matching, refusal } from '../support/rules.js';
 import { unfitKeys } from './keys.js';
+import { whoMayOnTopics } from './who-may.js';
 
 export function prismaLookups(dialect: Dialect, database: () => Database, prisma: () => PrismaClient): void {
   const me = authz.for({});
@@ -14,6 +16,8 @@ export function prismaLookups(dialect: Dialect, database: () => Database, prisma
       .then((answers) => answers.map((answer) => answer.rule));
 
   unfitKeys(dialect, database, true, () => lookupIn(prisma(), 'parcel'));
+
+  whoMayOnTopics(() => lookupIn(prisma(), 'topic'));
 
   it('reads the fields that follow a partial index', async () => {
     const where = toPrismaWhere(await filterOf(not(matching({ code: 'x', number: 5 }))), prisma().locker);
@@ -126,6 +130,61 @@ export function prismaLookups(dialect: Dialect, database: () => Database, prisma
       ];
       expect(await bans(client)).toEqual(right);
       expect(await client.$transaction(bans)).toEqual(right);
+    });
+
+    describe('whoMay', () => {
+      const Mine = resourceRole<any>('Mine', ({ user }: any) => user.where);
+      const who = async (
+        rule: any,
+        model: 'card' | 'team',
+        record: object,
+        wheres: object[],
+        client: any = prisma(),
+      ) => {
+        const users = wheres.map((where) => ({ where }));
+        const requirement = withLookup(rule, lookupIn<PrismaClient>(client, model));
+        return (await agreedUsers(authz, requirement, record, users)).map(({ where }) => Object.values(where)[0]);
+      };
+      const ids = (length: number) => Array.from({ length }, (_, id) => ({ id }));
+
+      it("lets the column's collation say whose a row is", async () => {
+        const codes = ['RED', 'blue', 'red', 'Red', 'green'].map((code) => ({ code }));
+        const spellings = dialect === 'postgres' ? ['red'] : ['RED', 'red', 'Red'];
+        expect(await who(via<any>('team', Mine), 'card', { teamCode: 'red' }, codes)).toEqual(spellings);
+        expect(await who(viaSome<any>('watchers', Mine), 'card', { id: 3 }, codes)).toEqual(spellings);
+      });
+
+      it('finds a few among many users, and among fewer users than there are rows', async () => {
+        const more = Array.from({ length: 120 }, (_, index) => `(${300 - index * 2}, 'blue', NULL, NULL)`);
+        const rule = withLookup(viaSome<any>('cards', Mine), lookupIn(prisma(), 'team'));
+        const users: any[] = ids(110).map((where) => ({ where }));
+        const passing = (code: string) => authz.whoMay(rule, { code }, users);
+        try {
+          await database().query(`INSERT INTO prisma_cards VALUES ${more.join()}`);
+          expect(await passing('red')).toEqual(users.slice(1, 3));
+          expect(await passing('blue')).toEqual(users.filter((_, id) => id >= 62 && id % 2 === 0));
+        } finally {
+          await database().query('DELETE FROM prisma_cards WHERE id > 3');
+        }
+      });
+
+      const hideSecond = (value: any): any =>
+        JSON.parse(JSON.stringify(value), (key, part) => (key === 'some' ? { AND: [part, { id: { not: 2 } }] } : part));
+      it.each<[string, object, number[]]>([
+        [
+          'hides the first row',
+          { team: { findMany: ({ args, query }) => query({ ...args, where: { ...args.where, open: false } }) } },
+          [],
+        ],
+        ['drops it from the result', { team: { findMany: async ({ args, query }) => (await query(args), []) } }, []],
+        ['narrows relation filters', { team: { findMany: ({ args, query }) => query(hideSecond(args)) } }, [1]],
+        ['hides rows of a model that a check does not query', { card: { $allOperations: async () => [] } }, [1, 2]],
+      ])('answers as a check does under an extension that %s, in a transaction too', async (_, query, passed) => {
+        const client = prisma().$extends({ query } as any);
+        const ask = (each: unknown) =>
+          who(via<any>('team', viaSome<any>('cards', Mine)), 'card', { teamCode: 'red' }, ids(5), each);
+        expect([await ask(client), await client.$transaction(ask)]).toEqual([passed, passed]);
+      });
     });
 
     it('answers for more keys than one query on SQLite takes', async () => {

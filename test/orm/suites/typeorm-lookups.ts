@@ -1,6 +1,7 @@
 import * as api from 'nestjs-authz';
 import { applyFilter, lookupIn, toFindWhere } from 'nestjs-authz/typeorm';
 import * as orm from 'typeorm';
+import { agreedUsers } from '../../support/who-may.js';
 import { connectTypeOrm } from '../subjects/typeorm.js';
 import type { Database, Dialect } from '../support/databases.js';
 import { allowedIds, authz, filterFor, filterOf, idsOf, matching, refusal, related, some } from '../support/rules.js';
@@ -88,6 +89,16 @@ export function typeOrmLookups(dialect: Dialect, database: () => Database): void
       me.check(withLookup(rule, lookup), record);
     const kept = async (rule: unknown, lookup = lookupIn(tasks)) =>
       idsOf(await me.filter(withLookup(rule, lookup), await tasks.find({ order })));
+
+    it('tells whoMay by the stored key, and through an embedded object', async () => {
+      const users = [1, 2, 3].map((id) => ({ id }));
+      const Me = (api as any).resourceRole('Me', ({ user }: any) => ({ id: user.id }));
+      const record = await tasks.findOneByOrFail({ id: 2 });
+      const who = (rule: unknown) => agreedUsers(authz, withLookup(rule, lookupIn(tasks)), record, users);
+      expect(await who(via('approver', Me))).toEqual([{ id: 2 }]);
+      expect(await who(via('parent', viaSome('workers', Me)))).toEqual([{ id: 1 }]);
+      expect(await who(via('review', via('by', Me)))).toEqual([{ id: 1 }]);
+    });
 
     it.each([
       ['join', [1, 2, 3], [1]],

@@ -113,6 +113,9 @@ export function lookUp(node: Node, decision: Decision, scope: LookupScope): Late
   decision.conditions ??= new Conditions();
   return andThen(evaluate(node.operands[0]!, decision, scope), (outcome) => {
     if (outcome === true) return true;
+    const { crowd } = decision;
+    const isLast = crowd?.last === node && !decision.awaitsBase && !isSettled(outcome);
+    if (isLast && crowd.takesOver(outcome, scope.open.service.relations)) return outcome;
     // A column may settle that the answer is no. But a relation before it may hide the record, with a denial of its own.
     const needsAll = !decision.answersOnly && (node.prepared as Prepared).denies;
     const answered = scope.open.answer(needsAll ? undefined : toFormula(outcome));
