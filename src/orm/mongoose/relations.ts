@@ -157,9 +157,10 @@ async function judgeEach(each: Alternatives, record: Row, table: MongooseTable, 
       judge: (node, rows, within) => judge(node, rows, within, finder),
       keysOf: (row, { localField }, { key }) => keysOf(row, localField, key.hasGetter),
     });
-  // One question in the usual way refuses all that a check would refuse of the record, or of the path.
-  await ask(first);
-  return answerByWitnesses(each, { read, ask, mostValues: MAX_KEYS });
+  const answers = await answerByWitnesses(each, { read, ask, mostValues: MAX_KEYS });
+  // Only a question in the usual way refuses what a check would of the record or the path. A "no" has taken one already.
+  if (answers.every(Boolean)) await ask(first);
+  return answers;
 }
 
 async function judgeRelated(

@@ -1,14 +1,17 @@
 // Reads a column of the rows at the end of a path, for orm/witnesses.ts.
 import { isDeepStrictEqual } from 'node:util';
 import { ALL, type ExtendedFilterNode, type FieldTest, type FilterValue } from '../../core/filters/filter.js';
-import { readsMany } from '../../core/filters/kinds.js';
+import { isWalk, readsMany } from '../../core/filters/kinds.js';
+import { keyIn, KEYS_IN_A_QUERY } from '../../core/resources/find-rows.js';
 import { columnOf, relationOf } from '../../core/tables/fields.js';
 import { along, type Alternatives, type PathStep } from '../../core/tables/paths.js';
 import { isList, isObject, isPlainObject, type Row } from '../../core/values.js';
 import { inParts, isByValue, pooled, type Witnesses } from '../witnesses.js';
 import { type PrismaClient, Sender } from './client.js';
 import { among, type Key } from './find-keys.js';
+import { identifying, onPrimary } from './linked-rows.js';
 import { readRows } from './read-rows.js';
+import { IN_PRISMA, RowSearch } from './search.js';
 import type { PrismaColumn, PrismaTable } from './table.js';
 import { translate } from './translate.js';
 import { parameterLimit, SHORT_LIST, writeLists } from './value-lists.js';
@@ -36,44 +39,88 @@ export async function readWitnesses(
   key: Key,
   { path, tests }: Alternatives,
 ): Promise<Witnesses> {
-  if (path.some(({ kind }) => kind !== 'related' && kind !== 'some')) return { values: [] };
   let reached = table;
   const levels = path.map((step): Level => {
+    if (isWalk(step)) return { table: reached, step };
     const { target, opposite } = relationOf(reached, step.field, readsMany(step));
     return { table: (reached = target), step, opposite };
   });
-  const { field } = tests[0]!;
-  const column = columnOf(reached, field);
+  const column = columnOf(reached, tests[0]!.field);
   const isExact = tests.every((test) => isComparedExactly(test, column));
   // A test that a check refuses must not pass by a witness.
   if (!isExact) for (const test of tests) translate(test, reached, false);
 
-  // The table of an implicit many-to-many relation can only be reached from one of its ends.
-  const { links, junction } = table.relation(path[0]!.field)!;
-  if (junction) levels.unshift({ table, step: { ...path[0]!, filter: ALL } });
-  const fields = links.map(([near, far]) => (junction ? near : far).name);
-  const start = { where: among([key], fields, levels[0]!.table), fields };
-
-  const isNarrowed = isByValue(tests[0]!) && path.some(readsMany);
-  const isPlain = client._extensions.isEmpty() && !('$use' in client._originalClient);
-  const canGoBack = isPlain && levels.slice(1).every(({ opposite }) => opposite !== undefined);
-  let values: unknown[] = [];
   try {
-    // Prisma takes longer to send a long list than to read as many rows.
-    if (canGoBack && isExact && tests.length > SHORT_LIST) {
-      const rows = await readBack(client, levels, start, ALL, column, tests.length);
-      if (rows.length < tests.length) return { values: rows.map((row) => row[field]), areAll: true };
-    }
-    for (const last of isNarrowed ? inParts(tests, mostValuesIn(table)).map(pooled) : [ALL]) {
-      const rows = await (canGoBack ? readBack : readOnward)(client, levels, start, last, column);
+    const route = await routeOf(client, table, key, levels);
+    let values: unknown[] = [];
+    for (const start of route.starts) {
+      const rows = await readFrom(client, route.levels, start, tests, isExact);
       if (!rows) return { values: [] };
-      values = values.concat(rows.map((row) => row[field]));
+      values = values.concat(rows.map((row) => row[column.name]));
     }
+    return { values, areAll: isExact };
   } catch (error) {
     if (isObject(error) && error.code === TOO_MANY_PARAMETERS) return { values: [] };
     throw error;
   }
-  return { values, areAll: isExact };
+}
+
+/** The levels that a query can follow, and the rows of the first. Up to the last walk or count it goes from row to row. */
+async function routeOf(
+  client: PrismaClient,
+  table: PrismaTable,
+  key: Key,
+  levels: readonly Level[],
+): Promise<{ levels: readonly Level[]; starts: Start[] }> {
+  const startsOf = (first: PrismaTable, columns: readonly PrismaColumn[], keys: readonly Key[]): Start[] => {
+    const fields = columns.map(({ name }) => name);
+    const size = Math.min(KEYS_IN_A_QUERY, Math.floor(mostValuesIn(first) / 2 / fields.length));
+    return inParts(keys, size).map((some) => ({ where: among(some, fields, first), fields }));
+  };
+  const many = (own: PrismaTable): Level => ({ table: own, step: { kind: 'some', field: '', filter: ALL } });
+
+  const end = levels.map(({ table: own, step }) => isWalk(step) || !IN_PRISMA.says(own, step.filter)).lastIndexOf(true);
+  if (end !== -1) {
+    const path = levels.slice(0, end + 1).map(({ step }) => step);
+    const rows = await onPrimary(client, (primary) => new RowSearch(primary).along(table, path, key));
+    const { table: last } = levels[end]!;
+    const keys = rows.map((row) => keyIn(row, identifying(last)));
+    return { levels: [many(last), ...levels.slice(end + 1)], starts: startsOf(last, identifying(last), keys) };
+  }
+  // The table of an implicit many-to-many relation can only be reached from one of its ends.
+  const { links, junction, target } = table.relation(levels[0]!.step.field)!;
+  const columns = links.map(([near, far]) => (junction ? near : far));
+  return {
+    levels: junction ? [many(table), ...levels] : levels,
+    starts: startsOf(junction ? table : target, columns, [key]),
+  };
+}
+
+/** Rows of the last level, with at least those that pass a test. `undefined` if that can't be known. */
+async function readFrom(
+  client: PrismaClient,
+  levels: readonly Level[],
+  start: Start,
+  tests: readonly FieldTest[],
+  isExact: boolean,
+): Promise<Row[] | undefined> {
+  const { table } = levels.at(-1)!;
+  const column = columnOf(table, tests[0]!.field);
+  const isPlain = client._extensions.isEmpty() && !('$use' in client._originalClient);
+  const canGoBack = isPlain && levels.slice(1).every(({ opposite }) => opposite !== undefined);
+  // Prisma takes longer to send a long list than to read as many rows.
+  if (canGoBack && isExact && tests.length > SHORT_LIST) {
+    const rows = await readBack(client, levels, start, ALL, column, tests.length);
+    if (rows.length < tests.length) return rows;
+  }
+  const isNarrowed = isByValue(tests[0]!) && levels.some(({ step }) => readsMany(step));
+  let found: Row[] = [];
+  for (const last of isNarrowed ? inParts(tests, mostValuesIn(table)).map(pooled) : [ALL]) {
+    const rows = await (canGoBack ? readBack : readOnward)(client, levels, start, last, column);
+    if (!rows) return undefined;
+    found = found.concat(rows);
+  }
+  return found;
 }
 
 /** Integers and UUIDs have no collation, and each value is read in one way. */

@@ -1,9 +1,10 @@
 // Answers a test of a relation for a list of keys. What a `where` can say takes one query. For a walk or a count inside it,
 // the related rows are read, and judged in their turn.
 import { type ExtendedFilterNode, type RelationTest } from '../../core/filters/filter.js';
-import { readsMany, rowsNeededBy } from '../../core/filters/kinds.js';
+import { isWalk, readsMany, rowsNeededBy } from '../../core/filters/kinds.js';
 import { keyIn } from '../../core/resources/find-rows.js';
 import { relationOf } from '../../core/tables/fields.js';
+import type { PathStep } from '../../core/tables/paths.js';
 import type { Row } from '../../core/values.js';
 import { JUNCTIONS, pathOf, Sayable, type Walk } from '../keys/sayable.js';
 import type { PrismaClient } from './client.js';
@@ -59,6 +60,32 @@ export class RowSearch {
     return (key) => behind(key).filter((row) => passed.has(row)).length >= rowsNeededBy(test);
   }
 
+  /** The rows at the end of a path, from the one key of its first relation. */
+  async along(start: PrismaTable, path: readonly PathStep[], key: Key): Promise<readonly Row[]> {
+    let [table, rows]: [PrismaTable, readonly Row[]] = [start, []];
+    for (const [index, step] of path.entries()) {
+      if (isWalk(step)) rows = await this.walked(table, step, rows);
+      else {
+        const keys = index === 0 ? [key] : rows.map(startIn(table, step.field)).filter((own) => !own.includes(null));
+        rows = [...new Set(keys.flatMap(await this.linked.behind(table, step.field, keys)))];
+        table = table.relation(step.field)!.target;
+      }
+      rows = await this.passing(table, step.filter, rows);
+    }
+    return rows;
+  }
+
+  /** These rows, and those that a walk comes to from them. */
+  private async walked(table: PrismaTable, walk: Walk, rows: readonly Row[]): Promise<Row[]> {
+    const { starts, reached } = await this.visit(table, walk, rows);
+    if (walk.kind !== 'inheritWhile') return reached.map(({ row }) => row);
+    const heirs = await this.matching(table, walk.while, reached);
+    const parents = new Map(reached.flatMap((parent) => parent.sources.map((child) => [child, parent] as const)));
+    const met = new Set(starts);
+    for (const visit of met) if (heirs.has(visit)) met.add(parents.get(visit) ?? visit);
+    return Array.from(met, ({ row }) => row);
+  }
+
   /** Those that match, of rows that `LinkedRows` has read. */
   async passing(table: PrismaTable, node: ExtendedFilterNode, rows: readonly Row[]): Promise<readonly Row[]> {
     const part = IN_PRISMA.partOf(table, node);
@@ -109,8 +136,12 @@ export class RowSearch {
     }
   }
 
-  /** Goes outward from all of the rows at once, with a query for each level, and then judges all that it has reached. */
-  private async inheriting(table: PrismaTable, walk: Walk, rows: readonly Row[]): Promise<Row[]> {
+  /** Goes outward from all of the rows at once, with a query for each level. */
+  private async visit(
+    table: PrismaTable,
+    walk: Walk,
+    rows: readonly Row[],
+  ): Promise<Record<'starts' | 'reached', Visit[]>> {
     const path = pathOf(walk, table);
     const steps = path.map(({ field }, index) => ({
       field,
@@ -137,19 +168,25 @@ export class RowSearch {
       for (const source of sources) for (const row of behind(keyOf(source.row))) visit(next, row).sources.push(source);
     }
 
-    const reached = [...steps[0]!.visits.values()];
-    const matching = async (filter: ExtendedFilterNode): Promise<Set<Visit>> => {
-      const passed = new Set(
-        await this.passing(
-          table,
-          filter,
-          reached.map(({ row }) => row),
-        ),
-      );
-      return new Set(reached.filter(({ row }) => passed.has(row)));
-    };
-    const passed = await matching(walk.filter);
-    const heirs = walk.kind === 'inheritWhile' && passed.size > 0 ? await matching(walk.while) : undefined;
+    return { starts, reached: [...steps[0]!.visits.values()] };
+  }
+
+  private async matching(
+    table: PrismaTable,
+    filter: ExtendedFilterNode,
+    visits: readonly Visit[],
+  ): Promise<Set<Visit>> {
+    const rows = visits.map(({ row }) => row);
+    const passed = new Set(await this.passing(table, filter, rows));
+    return new Set(visits.filter(({ row }) => passed.has(row)));
+  }
+
+  /** Judges all that a walk reaches, and hands each pass back to the rows that lead to it. */
+  private async inheriting(table: PrismaTable, walk: Walk, rows: readonly Row[]): Promise<Row[]> {
+    const { starts, reached } = await this.visit(table, walk, rows);
+    const passed = await this.matching(table, walk.filter, reached);
+    const heirs =
+      walk.kind === 'inheritWhile' && passed.size > 0 ? await this.matching(table, walk.while, reached) : undefined;
     // A set is walked as it grows, and a cycle adds nothing to it.
     for (const { sources } of passed)
       for (const source of sources) if (heirs?.has(source) !== false) passed.add(source);

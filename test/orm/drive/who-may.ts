@@ -123,13 +123,11 @@ function personalRules(
     }
     if (kind !== 'folders' && kind !== 'spaces') return fc.oneof(...options);
     const walks = [around('inherit to 2', (inner) => inherit('parent', inner, { depth: 2 }))];
-    if (!lacks.includes('recursion')) {
-      walks.push(around('inherit', (inner) => inherit('parent', inner)));
-      for (const path of hasLongPaths ? ROUNDS[kind] : [])
-        walks.push(around(`inheritSome ${path.join('.')}`, (inner) => inheritSome(path, inner)));
-      const until = around('inherit until', (inner, last) => inherit('parent', inner, { until: last }));
-      options.push(fc.tuple(same, rules(kind, 0)).map((drawn) => joined(until, ...drawn)));
-    }
+    walks.push(around('inherit', (inner) => inherit('parent', inner)));
+    for (const path of hasLongPaths ? ROUNDS[kind] : [])
+      walks.push(around(`inheritSome ${path.join('.')}`, (inner) => inheritSome(path, inner)));
+    const until = around('inherit until', (inner, last) => inherit('parent', inner, { until: last }));
+    options.push(fc.tuple(same, rules(kind, 0)).map((drawn) => joined(until, ...drawn)));
     options.push(fc.tuple(fc.constantFrom(...walks), same).map((drawn) => joined(...drawn)));
     return fc.oneof(...options);
   }
@@ -179,10 +177,9 @@ export function whoMayProof(subject: WhoMaySubject): void {
     const mine = (where: (user: any) => object) => resourceRole('Mine', ({ user }: any) => where(user));
     const Granted = mine(({ id }) => ({ grants: is.some({ userId: id }) }));
     const Owner = mine(({ id }) => ({ ownerId: id }));
-    const tree = lacks.includes('recursion') ? { depth: 3 } : undefined;
 
     it.each<[string, unknown]>([
-      ['an id in a tree', inherit('parent', or(Owner, Granted), tree)],
+      ['an id in a tree', inherit('parent', or(Owner, Granted))],
       ['a ban', not(via('parent', and(Granted, not(Owner))))],
       [
         'a list of ids',
@@ -200,7 +197,7 @@ export function whoMayProof(subject: WhoMaySubject): void {
       ],
       ['two values of one row', mine(({ id }) => ({ grants: is.some({ userId: id, id: is.not(id + 1) }) }))],
       ['a count', mine(({ id }) => ({ grants: is.count(is.lte(1), { userId: id }) }))],
-      ['a walk that each user ends', inherit('parent', Granted, { ...tree, until: Owner })],
+      ['a walk that each user ends', inherit('parent', Granted, { until: Owner })],
     ])('makes no more queries for 400 users than for 40, with %s', async (_, rule) => {
       const requirement = withLookup(rule, subject.lookups('folders')[0]);
       const record = subject.rows('folders').find(({ id }) => id === 6)!;

@@ -22,7 +22,7 @@ export function whoMayRead(bed: Bed): void {
       expect(await authz.whoMay(not(Tasks.can('read')), task, [cid, bob, ann])).toEqual([cid]);
     });
 
-    it('asks for 2,000 users in five queries at most, however many are members', async () => {
+    it('asks for 2,000 users in a few queries, however many are members', async () => {
       const members = Array.from({ length: 300 }, (_, index) => ({
         projectId: 1,
         userId: 100 + index,
@@ -40,9 +40,10 @@ export function whoMayRead(bed: Bed): void {
       const before = bed.tracker.statements.length;
       const passed = await authz.whoMay(Tasks.can('read'), task, users);
       expect(passed.map(({ id }: any) => id)).toEqual([2, ...members.map(({ userId }) => userId), 1999]);
-      // Prisma takes 999 parameters on SQLite.
-      const isSplit = bed.subject.name === 'Prisma' && !bed.isServer;
-      expect(bed.tracker.statements.length - before).toBeLessThanOrEqual(isSplit ? 25 : 5);
+      // MongoDB joins nothing, and Prisma takes 999 parameters on SQLite.
+      const { name } = bed.subject;
+      const most = name === 'Mongoose' || (name === 'Prisma' && !bed.isServer) ? 25 : 5;
+      expect(bed.tracker.statements.length - before).toBeLessThanOrEqual(most);
     });
   });
 }
