@@ -1,5 +1,6 @@
 // Times lists, lookups and resources against the best queries written by hand, on PostgreSQL. Run `npm run build` first.
-// Usage: node bench/lists.mjs [--quick] [--sql] [--pages] [--trees] [--mysql] [--columns] [--relations] [--resources] [--guarded] [rows]
+// Usage: node bench/lists.mjs [--quick] [--sql] [--pages] [--trees] [--mysql] [--columns] [--relations] [--resources] [--guarded]
+// [--who-may] [rows]
 import 'reflect-metadata';
 import { mkdirSync, mkdtempSync, rmSync } from 'node:fs';
 import { cpus } from 'node:os';
@@ -20,11 +21,12 @@ import { fillRelations, timeRelations } from './lists/relations.mjs';
 import * as tracker from './lists/resource-orms.mjs';
 import { timeResources } from './lists/resources.mjs';
 import { fillTracker } from './lists/tracker.mjs';
+import { timeWhoMay } from './lists/who-may.mjs';
 import { withZenStack } from './lists/zenstack.mjs';
 
 const SERVER = process.env.AUTHZ_POSTGRES_URL ?? 'postgres://postgres@127.0.0.1:5432/postgres';
 const DATABASE = `authz_orm_bench_${process.pid}`;
-const PARTS = ['pages', 'trees', 'mysql', 'columns', 'relations', 'resources', 'guarded'];
+const PARTS = ['pages', 'trees', 'mysql', 'columns', 'relations', 'resources', 'guarded', 'who-may'];
 const TIMED_OUT = '57014';
 
 const { values: flags, positionals } = parseArgs({
@@ -120,6 +122,7 @@ async function withTracker(given, folder) {
     });
     await timePages(`${rows} tasks`, trackerLists(size, true), { ...options, orms: listing });
   }
+  if (runs('who-may')) await timeWhoMay({ ...options, orms });
   if (runs('resources')) await timeResources({ ...options, orms });
   if (runs('guarded')) await timeGuarded({ ...options, orms });
 }
@@ -143,7 +146,7 @@ try {
   const { server_version: version } = (await client.query('SHOW server_version')).rows[0];
   console.log(`${cpus().length} x ${cpus()[0].model}, Node ${process.version}, PostgreSQL ${version}`);
   const options = { ...settings, client, query };
-  if (runs('pages', 'resources', 'guarded')) await withTracker(options, folder);
+  if (runs('pages', 'resources', 'guarded', 'who-may')) await withTracker(options, folder);
   if (runs('trees', 'columns', 'relations')) await withoutResources(options, folder);
   if (runs('mysql')) await timeMysql({ ...settings, database: DATABASE });
 } finally {

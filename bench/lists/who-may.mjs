@@ -38,7 +38,7 @@ export async function timeWhoMay({ client, orms, taskOf, length, warmUp, proceed
     task.projectId,
   ]);
   const allowed = [{ id: task.assigneeId }, ...members, { id: CALLERS.admin(keys) }];
-  const strangers = Array.from({ length: USERS - allowed.length }, (_, index) => ({ id: 300_000_000 + index * 7 }));
+  const strangers = Array.from({ length: USERS - allowed.length }, (_, index) => ({ id: 400_000_000 + index * 7 }));
   const users = [...strangers.slice(0, 1000), ...allowed, ...strangers.slice(1000)];
   const among = (rows) => {
     const ids = new Set(rows.map(({ id }) => id));
@@ -63,11 +63,14 @@ export async function timeWhoMay({ client, orms, taskOf, length, warmUp, proceed
         return passed;
       },
     };
-    const [quick, slow] = [Object.values(ways).slice(0, -1), Object.values(ways).slice(-1)];
+    // The last takes so long that one run will do.
+    const quick = Object.values(ways).slice(0, -1);
     await race(quick, warmUp);
-    const times = [...(await race(quick, { ...length, share: 0.1 })), ...(await race(slow, { rounds: 1, seconds: 0 }))];
+    const times = await race(quick, { ...length, share: 0.1 });
     for (const [index, [way, run]] of Object.entries(ways).entries()) {
+      const start = performance.now();
       const { result, sent } = await watch(run);
+      times[index] ??= performance.now() - start;
       if (!isDeepStrictEqual(result, allowed)) throw new Error(`${name}: ${way} gave other users than it should.`);
       results[`${name}: ${way}`] = {
         ms: rounded(times[index]),
