@@ -303,7 +303,7 @@ export class Write {
       return await save(connection, table);
     } catch (error) {
       const { rules, decision } = this;
-      const violation = connection.violationOf(error);
+      const violation = connection.violationOf(error, table);
       if (!violation) throw await decision.caller.host.fromApplication(error, decision.caller);
       throw refusalFor(violation, await new Faults(rules, decision, action, drafts).behind(violation));
     }
@@ -414,7 +414,7 @@ export async function inTransaction<T>(open: OpenTable, work: (inside: OpenTable
     });
   } catch (error) {
     // A deferred constraint is checked by the commit.
-    const violation = isDone && open.connection.violationOf(error);
+    const violation = isDone && open.connection.violationOf(error, open.table);
     throw violation ? refusalFor(violation) : error;
   }
 }

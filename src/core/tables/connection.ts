@@ -66,7 +66,7 @@ export interface Violation {
   readonly kind: 'taken' | 'referenced' | 'invalid';
   /** The fields to blame, if the error says. */
   readonly fields?: readonly string[];
-  /** Set if a column that can't be NULL got no value. `column` is its name in the database, if the error says. */
+  /** Set if a column that can't be NULL got no value. `column` is its `storedAs`, or else its `name`, if the error says. */
   readonly empty?: { readonly column: string | undefined };
 }
 
@@ -105,5 +105,5 @@ export interface Connection {
   /** Deletes in the same way, and softly where the table has a `softDelete`. */
   delete(table: Table, rows: readonly StoredRow[]): Promise<void>;
   /** It goes by the error's class or code, never by its text. */
-  violationOf(error: unknown): Violation | undefined;
+  violationOf(error: unknown, table: Table): Violation | undefined;
 }

@@ -124,6 +124,13 @@ export class KyselyConnection extends RowConnection<Sql, KyselyTable> {
     );
   }
 
+  protected override declaredName(table: KyselyTable, stored: string): string | undefined {
+    return table.declared.map(storedAs).find((name) => {
+      const { columns } = this.db.insertInto(table.name).columns([name]).toOperationNode();
+      return columns?.[0]?.column.name === stored;
+    });
+  }
+
   protected causeOf(error: unknown): unknown {
     return error;
   }

@@ -56,6 +56,8 @@ export abstract class RowConnection<S, T extends Table> implements Connection {
   protected abstract storedName(table: T): StoredName;
   /** The driver's own error. */
   protected abstract causeOf(error: unknown): unknown;
+  /** For an ORM that renames columns on their way to the database: what the table calls the one with this name. */
+  protected declaredName?(table: T, stored: string): string | undefined;
 
   /** For MySQL: what the ORM would insert in a column of the key that is left out, if it knows. */
   protected defaultOf({ default: given }: Column): unknown {
@@ -131,8 +133,12 @@ export abstract class RowConnection<S, T extends Table> implements Connection {
     for (const some of chunksOf(keys, KEYS_IN_A_QUERY)) await this.deleteRows(table, this.among(table.key, some));
   }
 
-  violationOf(error: unknown): Violation | undefined {
-    return error instanceof KeyTaken ? { kind: 'taken' } : violationIn(this.causeOf(error), this.adapter.dialect);
+  violationOf(error: unknown, table: T): Violation | undefined {
+    if (error instanceof KeyTaken) return { kind: 'taken' };
+    const violation = violationIn(this.causeOf(error), this.adapter.dialect);
+    const stored = violation?.empty?.column;
+    if (stored === undefined || !this.declaredName) return violation;
+    return { kind: 'invalid', empty: { column: this.declaredName(table, stored) } };
   }
 
   /** Runs `work` in a savepoint of the transaction that this connection is in. */

@@ -108,6 +108,20 @@ export function kyselyModels(bed: Bed, database: () => Database, dialect: Databa
         expect(await statusOf(rows.update(UUID, { [field]: value }))).toEqual([400, field]);
     });
 
+    if (dialect === 'postgres') {
+      it('names a missing column by its field, whatever the options and plugins call it', async () => {
+        await query(
+          'CREATE TABLE k_due (id serial PRIMARY KEY, made_at date NOT NULL DEFAULT now(), due_on date NOT NULL)',
+        );
+        const types = { id: 'integer', madeAt: 'date', due: 'date' };
+        const Due = resource(tableOf<any>(DB, { ...PLAIN, table: 'kDue', types, columns: { due: 'dueOn' } }), {
+          actions: OPEN,
+          fields: { write: ['madeAt', 'due'] },
+        });
+        expect(await statusOf((await boot([Due])).for(ann).on(Due).create({}))).toEqual([400, 'due']);
+      });
+    }
+
     it('judges each type alike in a query and on the stored row, also under not', async () => {
       const dueAt = new Date('2030-07-02T03:04:05.678Z');
       await (
