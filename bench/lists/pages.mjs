@@ -57,7 +57,7 @@ export function trackerLists(size, isPostgres) {
 /** The shares of the drive stand for bans too. */
 export function driveLists(isBan) {
   const list = (id) => {
-    const below = `WITH RECURSIVE below (id) AS (SELECT folder_id FROM shares WHERE user_id = ${id}
+    const below = `WITH RECURSIVE below (id) AS (SELECT unnest(ARRAY(SELECT folder_id FROM shares WHERE user_id = ${id}))
       UNION SELECT f.id FROM folders f JOIN below ON f.parent_id = below.id) SELECT id FROM below`;
     const above = `EXISTS (WITH RECURSIVE above (id) AS (SELECT t.folder_id
       UNION SELECT f.parent_id FROM folders f JOIN above ON f.id = above.id)
@@ -66,6 +66,7 @@ export function driveLists(isBan) {
       ? { 'walk down': `t.folder_id NOT IN (${below})`, 'walk up': `NOT ${above}` }
       : {
           'walk down': `t.folder_id IN (${below})`,
+          'walk down, hashed': `(t.folder_id IN (${below})) IS TRUE`,
           'array of ids': `t.id = ANY(ARRAY(SELECT id FROM files WHERE folder_id = ANY(ARRAY(${below}))))`,
           'walk up': above,
         };

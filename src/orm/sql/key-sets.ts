@@ -1,13 +1,15 @@
 // A filter as sets of keys, which the database works out once, from the caller's side, where an EXISTS is tried on each row.
-// Every form here selects the same rows as the plain one. `planned.ts` asks the database which will be the fastest.
-import type { ExtendedFilterNode } from '../../core/filters/filter.js';
+// Every form that `write` gives selects the same rows as the plain one. `planned.ts` asks the database which is the fastest.
+import type { ExtendedFilterNode, RelationTest } from '../../core/filters/filter.js';
 import { readsMany } from '../../core/filters/kinds.js';
 import { relationOf } from '../../core/tables/fields.js';
+import type { Column, Relation } from '../../core/tables/table.js';
 import { alternativesOf, conjunctsOf, isIndexable, isTreeWalk } from '../alternatives.js';
+import { UUID } from '../column-type.js';
 import type { SqlAdapter } from './adapter.js';
 import { aliasAt, aliasFor } from './aliases.js';
 import { chain, type Fragment, separated } from './fragment.js';
-import { AliasedTable, entranceOf, isIn, type Position, type Rows, select } from './rows.js';
+import { AliasedTable, entranceOf, isIn, type Position, select } from './rows.js';
 
 /** Marks a filter whose caller has `few rows`, or has many but reaches them by `few keys` of other tables. */
 export const PLAN = Symbol('plan');
@@ -17,15 +19,17 @@ export type Plan = 'few rows' | 'few keys';
 export type Planned = ExtendedFilterNode & { readonly [PLAN]?: Plan };
 
 /** A SELECT for each alternative, of columns that are named `k0`, `k1` and so on. */
-type KeySet<S> = readonly Fragment<S>[];
+export type KeySet<S> = readonly Fragment<S>[];
+
+/** The sets of keys in a condition hold those that pass: exactly, or `at least` those. */
+type Precision = 'exactly' | 'at least';
 
 export class KeySets<S> {
-  /** The sets that are finished before they are used, each after those that it reads: unions, and those under the top OR. */
-  readonly built: KeySet<S>[] = [];
-
   constructor(
     private readonly adapter: SqlAdapter<S>,
     private readonly plainly: (node: ExtendedFilterNode, position: Position<S>) => Fragment<S>,
+    /** Is given each set of another table's keys, after those that it reads, and gives what is to stand for it. */
+    private readonly define = (keys: KeySet<S>): KeySet<S> => keys,
   ) {}
 
   write(filter: ExtendedFilterNode, plan: Plan, position: Position<S>): Fragment<S> {
@@ -33,18 +37,20 @@ export class KeySets<S> {
     const { key } = source.table;
     if (plan === 'few keys' || key.length === 0) return this.rule(filter, position, 'walks');
     const own = key.map((column) => source.sql(column));
-    const rows = this.rowsOf(filter, position);
-    // PostgreSQL takes an array for a handful of keys, whatever it guesses of the sets, and so goes by the primary key.
+    const rows = this.candidates(filter, position);
+    // PostgreSQL takes an array for a handful of keys, and so goes by the primary key.
     const among = this.takesArray(own) ? [own[0]!, ' = ANY(ARRAY(', united(rows), '))'] : this.isAmong(own, rows, true);
-    // A write that has waited for a row's lock tests that row again, but does not work the keys out again.
+    // The rule decides. A write that has waited for a row's lock tests it again, but does not gather the candidates again.
     return [among, ' AND ', this.rule(filter, position, 'none')];
   }
 
-  /** The primary keys of the rows that match, with repeats. */
-  rowsOf(filter: ExtendedFilterNode, { source: { table }, depth }: Position<S>): KeySet<S> {
+  /** The primary keys of the rows that match, with repeats, and perhaps of a few more. */
+  candidates(filter: ExtendedFilterNode, { source: { table }, depth }: Position<S>): KeySet<S> {
     const source = new AliasedTable(this.adapter, table, aliasAt(depth + 1));
-    const columns = table.key.map((column) => source.sql(column));
-    return this.setOf(columns, { from: [source.from], where: [] }, filter, { source, depth: depth + 1 });
+    const columns = named(table.key.map((column) => source.sql(column)));
+    return alternativesOf(filter, table).map((side) =>
+      select(columns, { from: [source.from], where: this.tests(side, { source, depth: depth + 1 }, 'at least') }),
+    );
   }
 
   /** The filter as a test of each row, in which a relation under an OR is one set of keys. `sets` says which are. */
@@ -55,48 +61,46 @@ export class KeySets<S> {
     }
     // Joined to a walk, all of the caller's many rows would be gathered and sorted for one page.
     if (sets === 'walks' && leadsToWalk(node)) return ['(', this.plainly(node, position), ') IS TRUE'];
-    const related = sets === 'all' && this.relatedBy(node, position);
-    if (!related) return this.plainly(node, position);
-    const { own, keys } = related;
-    // Were PostgreSQL to guess that the set is too large to hash, it would search the whole of it for each row.
-    return this.takesArray(own) ? isIn(own, ['SELECT unnest(ARRAY(', united(keys), '))']) : this.isAmong(own, keys);
+    return sets === 'all' ? this.test(node, position, 'exactly') : this.plainly(node, position);
   }
 
-  private setOf(
-    columns: readonly Fragment<S>[],
-    rows: Rows<S>,
-    filter: ExtendedFilterNode,
-    position: Position<S>,
-  ): KeySet<S> {
-    const named = columns.map((column, index) => [column, ` AS ${nameAt(index)}`]);
-    const test = (node: ExtendedFilterNode): Fragment<S> => {
-      const related = this.relatedBy(node, position);
-      if (!related) return this.plainly(node, position);
-      if (related.keys.length > 1 || (position.depth === 1 && !shared.includes(node))) this.built.push(related.keys);
-      return this.isAmong(related.own, related.keys);
-    };
-    const shared = conjunctsOf(filter);
-    return alternativesOf(filter, position.source.table).map((each) =>
-      select(named, rows, ...conjunctsOf(each).map(test)),
-    );
+  private tests(side: ExtendedFilterNode, position: Position<S>, precision: Precision): Fragment<S>[] {
+    return conjunctsOf(side).map((node) => this.test(node, position, precision));
   }
 
-  /** A row's side of a relation, and the keys with which it passes this test of that relation. */
-  private relatedBy(
-    node: ExtendedFilterNode,
-    { source, depth }: Position<S>,
-  ): { own: Fragment<S>[]; keys: KeySet<S> } | undefined {
-    if ((node.kind !== 'related' && node.kind !== 'some') || source.table.embedded(node.field)) return undefined;
+  private test(node: ExtendedFilterNode, position: Position<S>, precision: Precision): Fragment<S> {
+    const relation = this.relationIn(node, position);
+    if (!relation) return this.plainly(node, position);
+    const keys = this.keysFor(node as RelationTest, relation, position.depth + 1, precision);
+    const own = position.source.side(relation.links, 'near');
+    // Deeper in, the database joins a set of one alternative as it sees fit.
+    if (keys.length === 1 && position.depth > 1) return isIn(own, keys[0]!);
+    const set = this.define(keys);
+    // Were PostgreSQL to guess that the set is large, it would read the whole table, or search the whole set for each row.
+    return this.takesArray(own) ? isIn(own, ['SELECT unnest(ARRAY(', united(set), '))']) : this.isAmong(own, set);
+  }
+
+  /** The keys with which a row passes this test of its relation. */
+  private keysFor(node: RelationTest, relation: Relation, depth: number, precision: Precision): KeySet<S> {
+    const position = { source: new AliasedTable(this.adapter, relation.target, aliasAt(depth), relation), depth };
+    const { columns, rows } = entranceOf(relation, position.source);
+    return alternativesOf(node.filter, relation.target).flatMap((side) => {
+      // A membership has its project's key. Leaving the projects out only adds the keys of those that are gone.
+      const onward = precision === 'at least' && this.relationIn(side, position);
+      if (onward && hasSameKey(relation, onward))
+        return this.keysFor(side as RelationTest, onward, depth + 1, precision);
+      return [select(named(columns), rows, ...this.tests(side, position, precision))];
+    });
+  }
+
+  /** The relation that this node tests, if that is to be done by a set of keys. */
+  private relationIn(node: ExtendedFilterNode, { source: { table } }: Position<S>): Relation | undefined {
+    if ((node.kind !== 'related' && node.kind !== 'some') || table.embedded(node.field)) return undefined;
     // The plain form of a walk is a set already.
     if (!isIndexable(node) || isTreeWalk(node.filter)) return undefined;
-    const relation = relationOf(source.table, node.field, readsMany(node));
+    const relation = relationOf(table, node.field, readsMany(node));
     // SQLite compares by the collation of the left side, which an IN turns round.
-    if (this.adapter.dialect.name === 'sqlite' && relation.links.flat().some(({ type }) => type.kind !== 'integer'))
-      return undefined;
-    const target = new AliasedTable(this.adapter, relation.target, aliasAt(depth + 1), relation);
-    const { columns, rows } = entranceOf(relation, target);
-    const keys = this.setOf(columns, rows, node.filter, { source: target, depth: depth + 1 });
-    return { own: source.side(relation.links, 'near'), keys };
+    return this.adapter.dialect.name !== 'sqlite' || relation.links.flat().every(isInteger) ? relation : undefined;
   }
 
   /** MySQL joins a UNION only as a table of its own, and lets an UPDATE read its table only in one that it can't merge. */
@@ -116,8 +120,30 @@ export function united<S>(keys: KeySet<S>): Fragment<S> {
   return separated(keys, ' UNION ALL ');
 }
 
+/** Whether the second relation starts from the column at which the first ends, and equals there are equals throughout. */
+function hasSameKey(first: Relation, second: Relation): boolean {
+  const [[near, middle], [start, far]] = [first.links[0]!, second.links[0]!];
+  const columns = [near, middle, far];
+  const isUuid = ({ type }: Column): boolean => type === UUID;
+  return (
+    !first.junction &&
+    first.links.length + second.links.length === 2 &&
+    middle.name === start.name &&
+    columns.every(({ conversion }) => !conversion) &&
+    (columns.every(isInteger) || columns.every(isUuid))
+  );
+}
+
+function isInteger({ type }: Column): boolean {
+  return type.kind === 'integer';
+}
+
 function leadsToWalk(node: ExtendedFilterNode): boolean {
   return node.kind === 'related' && conjunctsOf(node.filter).some(isTreeWalk);
+}
+
+function named<S>(columns: readonly Fragment<S>[]): Fragment<S>[] {
+  return columns.map((column, index) => [column, ` AS ${nameAt(index)}`]);
 }
 
 function nameAt(index: number): string {

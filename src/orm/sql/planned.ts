@@ -5,17 +5,17 @@ import type { ExtendedFilterNode } from '../../core/filters/filter.js';
 import { isObject } from '../../core/values.js';
 import { isWorthSplitting } from '../alternatives.js';
 import { aliasAt, aliasFor } from './aliases.js';
-import { assemble, countPieces, type Fragment } from './fragment.js';
-import { type Plan, PLAN, type Planned, united } from './key-sets.js';
+import { assemble, countPieces, type Fragment, separated } from './fragment.js';
+import { type KeySet, type Plan, PLAN, type Planned, united } from './key-sets.js';
 import type { SqlLookup } from './lookup-queries.js';
 import { AliasedTable } from './rows.js';
 import { SqlWriter } from './writer.js';
 
-/** From about here, among 1 to 10 million rows, reading in order finds a page sooner than gathering all of the caller's. */
-const FEW_ROWS = 5000;
-
-/** Past this, the planner is left to choose between a set and a test of each row. */
-const FEW_KEYS = 10_000;
+/**
+ * From about this many rows, among 1 to 10 million, reading in order finds a page sooner than gathering all of the caller's.
+ * Past as many keys, the planner is left to choose between a set and a test of each row.
+ */
+const FEW = 5000;
 
 /** The list's own statement says the rule twice, and must stay far below the limit on parameters. */
 const MOST_PIECES = 4000;
@@ -30,16 +30,23 @@ export async function planned<S>(lookup: SqlLookup<S>, filter: ExtendedFilterNod
   return plan ? { ...filter, [PLAN]: plan } : filter;
 }
 
+/** Each set of keys is cut off just past the limit, so that the work is bounded whoever asks. */
 function probeOf<S>({ adapter, table }: SqlLookup<S>, filter: ExtendedFilterNode): Fragment<S> | undefined {
-  const sets = new SqlWriter(adapter).keySets();
-  const position = { source: new AliasedTable(adapter, table, aliasAt(0)), depth: 0 };
-  const isOver = (keys: readonly Fragment<S>[], most: number): Fragment<S> => [
-    ['EXISTS (SELECT 1 FROM (', united(keys), ` LIMIT 1 OFFSET ${most}) ${aliasFor('more')})`],
-  ];
+  const tables: Fragment<S>[] = [];
+  const nameAt = (index: number): string => aliasFor(`keys${index}`);
+  const define = (keys: KeySet<S>): KeySet<S> => {
+    const name = nameAt(tables.length);
+    tables.push([`${name} AS (`, united(keys), ` LIMIT ${FEW + 1})`]);
+    return [`SELECT * FROM ${name}`];
+  };
+  const source = new AliasedTable(adapter, table, aliasAt(0));
   try {
-    const rows = sets.rowsOf(filter, position);
-    const tooMany = sets.built.map((keys) => [' WHEN ', isOver(keys, FEW_KEYS), ' THEN 0']);
-    return ['SELECT CASE', tooMany, ' WHEN ', isOver(rows, FEW_ROWS), ' THEN 1 ELSE 2 END AS n'];
+    define(new SqlWriter(adapter).keySets(define).candidates(filter, { source, depth: 0 }));
+    const cases = tables.map(
+      (_, index) =>
+        ` WHEN (SELECT count(*) FROM ${nameAt(index)}) > ${FEW} THEN ${Number(index === tables.length - 1)}`,
+    );
+    return ['WITH ', separated(tables, ', '), ' SELECT CASE', cases, ' ELSE 2 END AS n'];
   } catch (error) {
     // The adapter says what is wrong when it is given the filter, if that is wrong under the options of that query too.
     if (error instanceof AuthzError) return undefined;

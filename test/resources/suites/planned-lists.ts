@@ -71,7 +71,7 @@ export function plannedLists(bed: Bed): void {
     });
 
     it('is the same for a caller with more rows, or more keys, than it counts', async () => {
-      const ids = Array.from({ length: 10_001 }, (_, index) => index + 10);
+      const ids = Array.from({ length: 5001 }, (_, index) => index + 10);
       const { authz, Tasks } = await bed.boot();
       const inChunks = async (table: string, rows: string[]) => {
         for (let start = 0; start < rows.length; start += 5000)
