@@ -12,7 +12,7 @@ import { atPath, jsonIsNull } from './json.js';
 import { needsModel, type PrismaColumn, type PrismaTable } from './table.js';
 import { searchText } from './text.js';
 import { compareColumns } from './two-columns.js';
-import { ValueList } from './value-lists.js';
+import { HINT, ValueList } from './value-lists.js';
 import { join, not, OPERATORS, type Where } from './where.js';
 
 /** How a rule writes each test that can't be translated without the field's type. */
@@ -67,7 +67,7 @@ function compare(node: ValueTest, column: PrismaColumn, table: PrismaTable): Whe
   if (type.kind === 'string' && type.form !== 'text' && !isEquality(node)) {
     throw inexact(label, 'Prisma can only test a UUID for equality. Compare it with a value or with is.oneOf().');
   }
-  if (!table.hasUnknownColumns) return write(narrowed, column, table);
+  if (!table.hasUnknownColumns) return write(narrowed, column, table, HINT in node);
   if (valuesOf(node).some(isOddUuid)) {
     throw needsModel(`compares '${node.field}' with a string that a UUID column would read as another`);
   }
@@ -80,7 +80,7 @@ function isOddUuid(value: unknown): boolean {
 }
 
 /** Translates what `narrow` makes of a comparison. */
-function write(node: ExtendedFilterNode, column: PrismaColumn, table: PrismaTable): Where {
+function write(node: ExtendedFilterNode, column: PrismaColumn, table: PrismaTable, isHint = false): Where {
   if (inFamily('text', node)) return searchText(node, table);
   if (inFamily('comparison', node)) return { [node.field]: { [OPERATORS[node.kind]]: node.value } };
   if (node.kind === 'and' || node.kind === 'or') {
@@ -96,7 +96,7 @@ function write(node: ExtendedFilterNode, column: PrismaColumn, table: PrismaTabl
   const { field, values } = node;
   // A Boolean field takes no `in`.
   if (typeof values[0] === 'boolean') return { OR: values.map((value) => ({ [field]: value })) };
-  return { [field]: new ValueList(values, column.type.kind === 'integer') };
+  return { [field]: new ValueList(values, column.type.kind === 'integer', isHint) };
 }
 
 function searchList({ field, test }: ListTest, { type, label }: PrismaColumn): Where {

@@ -1,16 +1,23 @@
 // Prisma's `where` has no UNION, so the keys that lead to a caller's rows are read first. Each list of them stands beside
 // the part of the rule that gave it: a key that has been taken away since lets nothing through.
-import type { ExtendedFilterNode, FilterValue, RelationTest } from '../../core/filters/filter.js';
+import { ALL, type ExtendedFilterNode, type FilterValue, type RelationTest } from '../../core/filters/filter.js';
+import { followsRelation } from '../../core/filters/kinds.js';
 import { allOf, anyOf, oneOf } from '../../core/filters/logic.js';
 import type { Row } from '../../core/values.js';
 import { alternativesOf, branches, conjunctsOf, isIndexable, isWorthSplitting } from '../alternatives.js';
 import type { Sender } from './client.js';
 import type { PrismaColumn, PrismaTable } from './table.js';
 import { translate } from './translate.js';
-import { countParameters, parameterLimit, writeLists } from './value-lists.js';
+import { countParameters, HINT, parameterLimit, writeLists } from './value-lists.js';
 
 /** A caller with more finds a page soon enough by reading in order, and Prisma is slow to send them. */
 const MOST_KEYS = 1000;
+
+/**
+ * With keys inside each side of the rule, PostgreSQL expects few rows, and gathers them all. That suits a handful. More
+ * keys stand before the whole rule, where it can tell how many rows they have.
+ */
+const HANDFUL = 30;
 
 /** The keys and the rule each take at most this share of a query's parameters, which leaves the application most. */
 const SHARE = 1 / 16;
@@ -28,7 +35,9 @@ export async function planned(
   };
   try {
     if (!fits(filter, room)) return filter;
-    const keyed = await new KeyFinder(sender, room).rowsOf(filter, table);
+    const finder = new KeyFinder(sender, room);
+    const found = await finder.rowsOf(filter, table);
+    const keyed = finder.count > HANDFUL ? allOf([withoutRelations(found), filter]) : found;
     return fits(keyed, 2 * room) ? keyed : filter;
   } catch {
     // The rule needs no keys to be right. If it is at fault, or the database is, the list's own query says so.
@@ -36,7 +45,17 @@ export async function planned(
   }
 }
 
+/** A filter that selects at least the same rows, by their own columns. */
+function withoutRelations(node: ExtendedFilterNode): ExtendedFilterNode {
+  if (node.kind === 'and' || node.kind === 'or')
+    return (node.kind === 'and' ? allOf : anyOf)(node.operands.map(withoutRelations));
+  return followsRelation(node) ? ALL : node;
+}
+
 class KeyFinder {
+  /** How many keys it has read. */
+  count = 0;
+
   constructor(
     private readonly sender: Sender,
     private readonly most: number,
@@ -71,7 +90,7 @@ class KeyFinder {
         const filter = await this.withKeys(side, target, branches);
         // The table of an implicit many-to-many relation can only be reached from one of its ends.
         const keys = await (junction ? this.read(table, near, { ...node, filter }) : this.read(target, far, filter));
-        return keys && allOf([oneOf(near.name, keys), { ...node, filter: side }]);
+        return keys && allOf([hinted(oneOf(near.name, keys)), { ...node, filter: side }]);
       }),
     );
     return sides.includes(undefined) ? node : anyOf(sides as ExtendedFilterNode[]);
@@ -90,8 +109,14 @@ class KeyFinder {
     let rows: Row[] | undefined;
     await this.sender.send(table, 'findMany', args, async (_, query) => ((rows = (await query(args)) as Row[]), []));
     if (!rows || rows.length > this.most) return undefined;
+    this.count += rows.length;
     return rows.flatMap((row) => (row[column.name] ?? []) as FilterValue);
   }
+}
+
+/** The database then gets one list to hash, and not a test for each key. */
+function hinted(keys: ExtendedFilterNode): ExtendedFilterNode {
+  return keys.kind === 'oneOf' ? Object.assign(keys, { [HINT]: true }) : keys;
 }
 
 /** Whether a value that is read from one column finds in the other just the rows that a join would. */

@@ -13,8 +13,13 @@ export class ValueList {
     readonly values: readonly unknown[],
     /** Whether the column holds only whole numbers, so that a run of them is a range. */
     readonly whole: boolean,
+    /** Set for keys that have their rule beside them, so that no split can let a row through. */
+    readonly isHint = false,
   ) {}
 }
+
+/** Marks the node of such keys. */
+export const HINT = Symbol('hint');
 
 const PARAMETER_LIMITS: Readonly<Record<string, number>> = {
   sqlite: 999,
@@ -101,8 +106,8 @@ class ListWriter {
     return where;
   }
 
-  private list(field: string, { values, whole }: ValueList, required: boolean): Condition {
-    if (required || values.length > this.longestSpelledOut) {
+  private list(field: string, { values, whole, isHint }: ValueList, required: boolean): Condition {
+    if (required || values.length > this.longestSpelledOut || (isHint && this.longestSpelledOut < Infinity)) {
       this.parameters += values.length;
       if (required) this.longestSplittable = Math.max(this.longestSplittable, values.length);
       else this.needsGuard = true;

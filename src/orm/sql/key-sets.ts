@@ -1,7 +1,7 @@
 // A filter as sets of keys, which the database works out once, from the caller's side, where an EXISTS is tried on each row.
 // Every form that `write` gives selects the same rows as the plain one. `planned.ts` asks the database which is the fastest.
 import type { ExtendedFilterNode, RelationTest } from '../../core/filters/filter.js';
-import { readsMany } from '../../core/filters/kinds.js';
+import { followsRelation, readsMany } from '../../core/filters/kinds.js';
 import { relationOf } from '../../core/tables/fields.js';
 import type { Column, Relation } from '../../core/tables/table.js';
 import { alternativesOf, conjunctsOf, isIndexable, isTreeWalk } from '../alternatives.js';
@@ -11,10 +11,10 @@ import { aliasAt, aliasFor } from './aliases.js';
 import { chain, type Fragment, separated } from './fragment.js';
 import { AliasedTable, entranceOf, isIn, type Position, select } from './rows.js';
 
-/** Marks a filter whose caller has `few rows`, or has many but reaches them by `few keys` of other tables. */
+/** Marks a filter by how many rows its caller has, and how many keys of other tables lead to those. */
 export const PLAN = Symbol('plan');
 
-export type Plan = 'few rows' | 'few keys';
+export type Plan = 'few keys' | 'few rows' | 'few rows by a handful of keys';
 
 export type Planned = ExtendedFilterNode & { readonly [PLAN]?: Plan };
 
@@ -37,38 +37,62 @@ export class KeySets<S> {
     const { key } = source.table;
     if (plan === 'few keys' || key.length === 0) return this.rule(filter, position, 'walks');
     const own = key.map((column) => source.sql(column));
-    const rows = this.candidates(filter, position);
+    if (plan !== 'few rows' && this.suitsArrays(filter, position)) {
+      // PostgreSQL expects few rows to pass the second test. It would otherwise hope to fill a page by reading in order.
+      return [this.rule(filter, position, 'none', true), ' AND CASE WHEN ', own[0]!, ' IS NULL THEN 1 ELSE 1 END = 1'];
+    }
+    const rows = this.candidates(filter, position, key);
     // PostgreSQL takes an array for a handful of keys, and so goes by the primary key.
-    const among = this.takesArray(own) ? [own[0]!, ' = ANY(ARRAY(', united(rows), '))'] : this.isAmong(own, rows, true);
+    const among = this.takesArray(own) ? isAny(own[0]!, rows) : this.isAmong(own, rows, true);
     // The rule decides. A write that has waited for a row's lock tests it again, but does not gather the candidates again.
     return [among, ' AND ', this.rule(filter, position, 'none')];
   }
 
-  /** The primary keys of the rows that match, with repeats, and perhaps of a few more. */
-  candidates(filter: ExtendedFilterNode, { source: { table }, depth }: Position<S>): KeySet<S> {
+  /** These columns of the rows that match, with repeats, and perhaps of a few more. */
+  candidates(
+    filter: ExtendedFilterNode,
+    { source: { table }, depth }: Position<S>,
+    wanted: readonly Column[],
+  ): KeySet<S> {
     const source = new AliasedTable(this.adapter, table, aliasAt(depth + 1));
-    const columns = named(table.key.map((column) => source.sql(column)));
+    const columns = named<S>(wanted.length > 0 ? wanted.map((column) => source.sql(column)) : ['1']);
     return alternativesOf(filter, table).map((side) =>
       select(columns, { from: [source.from], where: this.tests(side, { source, depth: depth + 1 }, 'at least') }),
     );
   }
 
   /** The filter as a test of each row, in which a relation under an OR is one set of keys. `sets` says which are. */
-  private rule(node: ExtendedFilterNode, position: Position<S>, sets: 'all' | 'walks' | 'none'): Fragment<S> {
+  private rule(
+    node: ExtendedFilterNode,
+    position: Position<S>,
+    sets: 'all' | 'walks' | 'none',
+    asArrays = false,
+  ): Fragment<S> {
     if (node.kind === 'and' || node.kind === 'or') {
-      const operands = node.operands.map((operand) => this.rule(operand, position, node.kind === 'or' ? 'all' : sets));
+      const operands = node.operands.map((operand) =>
+        this.rule(operand, position, node.kind === 'or' ? 'all' : sets, asArrays),
+      );
       return chain(operands, node.kind === 'and' ? ' AND ' : ' OR ');
     }
     // Joined to a walk, all of the caller's many rows would be gathered and sorted for one page.
     if (sets === 'walks' && leadsToWalk(node)) return ['(', this.plainly(node, position), ') IS TRUE'];
-    return sets === 'all' ? this.test(node, position, 'exactly') : this.plainly(node, position);
+    return sets === 'all' ? this.test(node, position, 'exactly', asArrays) : this.plainly(node, position);
+  }
+
+  /** Whether PostgreSQL can join the indexes of an OR's sides itself, which is less to plan than a union. */
+  private suitsArrays(filter: ExtendedFilterNode, position: Position<S>): boolean {
+    const hasIndex = (node: ExtendedFilterNode): boolean =>
+      followsRelation(node) ? this.takesArray(this.relationIn(node, position)?.links ?? []) : isIndexable(node);
+    const sides = alternativesOf(filter, position.source.table).map(conjunctsOf);
+    const isOwn = (node: ExtendedFilterNode): boolean => !conjunctsOf(filter).includes(node);
+    return this.adapter.dialect.name === 'postgres' && sides.every((side) => side.filter(isOwn).some(hasIndex));
   }
 
   private tests(side: ExtendedFilterNode, position: Position<S>, precision: Precision): Fragment<S>[] {
     return conjunctsOf(side).map((node) => this.test(node, position, precision));
   }
 
-  private test(node: ExtendedFilterNode, position: Position<S>, precision: Precision): Fragment<S> {
+  private test(node: ExtendedFilterNode, position: Position<S>, precision: Precision, asArray = false): Fragment<S> {
     const relation = this.relationIn(node, position);
     if (!relation) return this.plainly(node, position);
     const keys = this.keysFor(node as RelationTest, relation, position.depth + 1, precision);
@@ -76,6 +100,8 @@ export class KeySets<S> {
     // Deeper in, the database joins a set of one alternative as it sees fit.
     if (keys.length === 1 && position.depth > 1) return isIn(own, keys[0]!);
     const set = this.define(keys);
+    // An index can find an array's items, but without one each row is compared with all of them.
+    if (asArray && this.takesArray(own)) return isAny(own[0]!, set);
     // Were PostgreSQL to guess that the set is large, it would read the whole table, or search the whole set for each row.
     return this.takesArray(own) ? isIn(own, ['SELECT unnest(ARRAY(', united(set), '))']) : this.isAmong(own, set);
   }
@@ -118,6 +144,10 @@ export class KeySets<S> {
 
 export function united<S>(keys: KeySet<S>): Fragment<S> {
   return separated(keys, ' UNION ALL ');
+}
+
+function isAny<S>(column: Fragment<S>, keys: KeySet<S>): Fragment<S> {
+  return [column, ' = ANY(ARRAY(', united(keys), '))'];
 }
 
 /** Whether the second relation starts from the column at which the first ends, and equals there are equals throughout. */

@@ -17,10 +17,13 @@ import { SqlWriter } from './writer.js';
  */
 const FEW = 5000;
 
+/** Where an index is missing, comparing each row with this many keys costs about what the plain rule does. */
+const HANDFUL = 100;
+
 /** The list's own statement says the rule twice, and must stay far below the limit on parameters. */
 const MOST_PIECES = 4000;
 
-const PLANS: readonly (Plan | undefined)[] = [undefined, 'few keys', 'few rows'];
+const PLANS: readonly (Plan | undefined)[] = [undefined, 'few keys', 'few rows', 'few rows by a handful of keys'];
 
 export async function planned<S>(lookup: SqlLookup<S>, filter: ExtendedFilterNode): Promise<Planned> {
   const probe = isWorthSplitting(filter) && probeOf(lookup, filter);
@@ -41,12 +44,15 @@ function probeOf<S>({ adapter, table }: SqlLookup<S>, filter: ExtendedFilterNode
   };
   const source = new AliasedTable(adapter, table, aliasAt(0));
   try {
-    define(new SqlWriter(adapter).keySets(define).candidates(filter, { source, depth: 0 }));
-    const cases = tables.map(
-      (_, index) =>
-        ` WHEN (SELECT count(*) FROM ${nameAt(index)}) > ${FEW} THEN ${Number(index === tables.length - 1)}`,
-    );
-    return ['WITH ', separated(tables, ', '), ' SELECT CASE', cases, ' ELSE 2 END AS n'];
+    define(new SqlWriter(adapter).keySets(define).candidates(filter, { source, depth: 0 }, []));
+    const counts = tables.map((_, index) => `(SELECT count(*) FROM ${nameAt(index)})`);
+    const [rows, keys] = [counts.at(-1)!, counts.slice(0, -1)];
+    const cases = [
+      ...keys.map((count) => `${count} > ${FEW} THEN 0`),
+      `${rows} > ${FEW} THEN 1`,
+      ...keys.map((count) => `${count} > ${HANDFUL} THEN 2`),
+    ];
+    return ['WITH ', separated(tables, ', '), ` SELECT CASE WHEN ${cases.join(' WHEN ')} ELSE 3 END AS n`];
   } catch (error) {
     // The adapter says what is wrong when it is given the filter, if that is wrong under the options of that query too.
     if (error instanceof AuthzError) return undefined;

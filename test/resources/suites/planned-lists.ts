@@ -13,6 +13,7 @@ import type { Bed } from '../suite.js';
 import { ann, bob, cid, type Data, dump, SEED } from '../tracker.js';
 import { plain, resourcesOf } from './random.js';
 
+const HANDFUL = 'few rows by a handful of keys';
 const USERS = [null, { id: 1, isFinance: true }, { id: 3, isFinance: false }];
 
 export function plannedLists(bed: Bed): void {
@@ -81,7 +82,7 @@ export function plannedLists(bed: Bed): void {
         const filter = await authz.for(ann).where(Tasks.can('read'));
         return [filter[PLAN], (await bed.tracker.list!('tasks', filter)).length];
       };
-      expect(await found()).toEqual([hasKeys ? undefined : 'few rows', 3]);
+      expect(await found()).toEqual([hasKeys ? undefined : HANDFUL, 3]);
       await inChunks(
         'r_tasks (id, "projectId", title)',
         ids.slice(0, 4998).map((id) => `(${id}, 1, 't')`),
@@ -98,6 +99,13 @@ export function plannedLists(bed: Bed): void {
       );
       await inChunks('r_tasks (id, "projectId", title)', [`(10, ${ids.at(-1)}, 't')`]);
       expect(await found()).toEqual([undefined, 4]);
+      for (const [left, plan] of [
+        [150, 'few rows'],
+        [40, HANDFUL],
+      ] as const) {
+        await bed.store.query!(`DELETE FROM r_members WHERE "projectId" BETWEEN 10 AND ${ids.at(-left)! - 1}`);
+        expect(await found()).toEqual([hasKeys ? undefined : plan, 4]);
+      }
     });
 
     it('has the rows that the reference allows, in every form, and none that it forbids once they change', async () => {
@@ -136,7 +144,9 @@ export function plannedLists(bed: Bed): void {
               lists.numRuns++;
               if (hasAsked) lists.asked++;
               if (filter.kind === 'all' || filter.kind === 'none') continue;
-              for (const plan of hasKeys ? [undefined] : new Set([undefined, 'few keys', 'few rows', filter[PLAN]])) {
+              for (const plan of hasKeys
+                ? [undefined]
+                : new Set([undefined, 'few keys', 'few rows', HANDFUL, filter[PLAN]])) {
                 const form = Object.assign(filter, { [PLAN]: plan });
                 expect([form, await idsIn(table, form)]).toEqual([form, allowed(first, table, user)]);
               }
