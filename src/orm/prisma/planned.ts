@@ -17,7 +17,7 @@ const MOST_KEYS = 1000;
  * With keys inside each side of the rule, PostgreSQL expects few rows, and gathers them all. That suits a handful. More
  * keys stand before the whole rule, where it can tell how many rows they have.
  */
-const HANDFUL = 30;
+const HANDFUL = 80;
 
 /** The keys and the rule each take at most this share of a query's parameters, which leaves the application most. */
 const SHARE = 1 / 16;
