@@ -120,6 +120,21 @@ export function reads(bed: Bed): void {
       expect(bed.statements).toHaveLength(sent);
     });
 
+    it("reads a list's keys first, unless the query gives a key itself", async () => {
+      const db = (await bed.boot()).as(bob);
+      const answers: unknown[] = [];
+      for (const where of [{}, { title: 'task 2' }, { projectId: 1 }, { AND: [{ id: { in: [2, 3] } }] }]) {
+        const before = bed.statements.length;
+        answers.push([ids(await db.task.findMany({ where })), bed.statements.length - before]);
+      }
+      expect(answers).toEqual([
+        [[1, 2, 4], 2],
+        [[2], 2],
+        [[1, 2], 1],
+        [[2], 1],
+      ]);
+    });
+
     it('makes as many queries for 200 rows as for 20', async () => {
       const db = (await bed.boot(reading({ cost: Assignee }))).as(bob);
       const tasks = Array.from({ length: 200 }, (_, index) => ({

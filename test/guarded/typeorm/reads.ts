@@ -13,6 +13,24 @@ const withCost = (rule: unknown) => (rules: any) => ({
 });
 
 export function reads(bed: Bed): void {
+  it("counts the caller's rows before a list, unless the query gives a key itself", async () => {
+    const db = (await bed.boot()).as(bob);
+    let sent = 0;
+    bed.source.subscribers.push({ beforeQuery: () => void sent++ });
+    const answers: unknown[] = [];
+    for (const where of [{}, { title: 'task 2' }, { projectId: 1 }, { id: In([2, 3]) }]) {
+      sent = 0;
+      answers.push([ids(await db.find('Task', { where })), sent]);
+    }
+    bed.source.subscribers.pop();
+    expect(answers).toEqual([
+      [[1, 2, 4], 2],
+      [[2], 2],
+      [[1, 2], 1],
+      [[2], 1],
+    ]);
+  });
+
   it('gives a hidden row the answer of a missing one, and a guest no rows', async () => {
     const { as } = await bed.boot();
     expect(await as(bob).findOneBy('Task', { id: 3 })).toBeNull();
