@@ -15,16 +15,15 @@ export function parseCondition(condition: unknown, source: Source, depth = 0): E
   if (!isPlainObject(condition)) {
     throw invalid(source, `is ${kindOf(condition)}. Give an object of fields, or an array of such objects.`);
   }
-  const fields = Reflect.ownKeys(condition);
+  // `Reflect.ownKeys` takes several times as long as these two.
+  if (Object.getOwnPropertySymbols(condition).length > 0) {
+    throw invalid(source, "has a symbol as a key. Use the operators of 'is'.");
+  }
+  const fields = Object.getOwnPropertyNames(condition);
   if (fields.length === 0) {
     throw invalid(source, 'is an empty {}. To match everything, return true from where() or leave the condition out.');
   }
-  return allOf(
-    fields.map((field) => {
-      if (typeof field === 'symbol') throw invalid(source, "has a symbol as a key. Use the operators of 'is'.");
-      return new FieldParser(field, source, depth).parse(condition[field]);
-    }),
-  );
+  return allOf(fields.map((field) => new FieldParser(field, source, depth).parse(condition[field])));
 }
 
 class FieldParser implements OperatorContext {

@@ -1,7 +1,7 @@
 import type { AnyContext } from '../context.js';
 import type { DecisionEvent } from '../decision-event.js';
 import type { Later } from '../values.js';
-import { Memo } from './memo.js';
+import { type Memo, withEntry } from './memo.js';
 import type { Node } from './node.js';
 import type { Refusal } from './outcome.js';
 import type { Provider, Token } from './provider.js';
@@ -50,7 +50,11 @@ export interface Host {
 }
 
 /** Someone who asks. It remembers what policies have derived from them, and their request-scoped providers. */
-export class Caller extends Memo {
+export class Caller {
+  // Most callers meet one policy, and each field makes a new one dearer.
+  private firstKey: object | undefined = undefined;
+  private first: unknown = undefined;
+  private rest: Memo | undefined = undefined;
   /** Set by `with()`: the same caller with no `extra`. */
   declare plain?: Caller;
 
@@ -59,8 +63,15 @@ export class Caller extends Memo {
     readonly context: AnyContext,
     /** The call that this caller belongs to, which only the host understands. */
     readonly origin: object | undefined,
-  ) {
-    super();
+  ) {}
+
+  get(key: object): unknown {
+    return key === this.firstKey ? this.first : this.rest?.get(key);
+  }
+
+  set(key: object, value: unknown): void {
+    if ((this.firstKey ??= key) === key) this.first = value;
+    else this.rest = withEntry(this.rest, key, value);
   }
 
   /** Policies may read `extra`, so the new caller shares nothing that they derived. */

@@ -1,6 +1,6 @@
 import { MAX_FILTER_SIZE } from '../limits.js';
 import type { Formula } from './filter.js';
-import { inFamily, partsOf } from './kinds.js';
+import { traitsOf } from './kinds.js';
 
 /** Why a formula can't serve as a filter, or `undefined` when it can. */
 export function obstacleIn(formula: Formula): string | undefined {
@@ -8,8 +8,9 @@ export function obstacleIn(formula: Formula): string | undefined {
   for (let size = 0; size < MAX_FILTER_SIZE; size++) {
     const part = pending.pop();
     if (part === undefined) return undefined;
-    if (inFamily('placeholder', part)) return part.kind === 'unfilterable' ? part.reason : '';
-    for (const inner of partsOf(part)) pending.push(inner);
+    const traits = traitsOf(part);
+    if (traits.family === 'placeholder') return part.kind === 'unfilterable' ? part.reason : '';
+    for (const inner of traits.parts(part)) pending.push(inner);
   }
   return `its filter would have over ${MAX_FILTER_SIZE} parts. Each xor() within an xor() doubles it; write it flat.`;
 }

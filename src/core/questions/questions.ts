@@ -32,9 +32,9 @@ export function checkSync(caller: Caller, requirement: unknown, resource: unknow
   const node = compile(caller, requirement);
   const { observer, compiler } = caller.host;
   if (observer !== undefined || compiler.forced) return judgeSync(node, caller, resource);
+  if (node.kind === POLICY) return policyShortcut(node, caller, resource) ?? judgeSync(node, caller, resource);
   if (node.fastPath === undefined) node.fastPath = layOut(node);
-  if (node.fastPath !== null) return follow(node.fastPath, caller, resource);
-  return policyShortcut(node, caller, resource) ?? judgeSync(node, caller, resource);
+  return node.fastPath === null ? judgeSync(node, caller, resource) : follow(node.fastPath, caller, resource);
 }
 
 function judgeSync(node: Node, caller: Caller, resource: unknown): boolean {

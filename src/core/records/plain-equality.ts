@@ -40,7 +40,7 @@ export function matchesPlainly(condition: unknown, resource: Row): boolean | und
 export function joinPlainly(node: Junction, operands: readonly Matcher[]): Matcher {
   const equalities = node.operands.map((operand) => (operand.kind === 'eq' ? operand : undefined));
   const needed = node.kind === 'and' ? operands.length : 1;
-  return (record) => {
+  const inFull: Matcher = (record) => {
     const isPlain = hasPlainPrimitives(record);
     let count = 0;
     for (let index = 0; index < operands.length; index++) {
@@ -50,5 +50,14 @@ export function joinPlainly(node: Junction, operands: readonly Matcher[]): Match
       count += result === NOT_PLAIN ? Number(operands[index]!(record)) : result;
     }
     return count >= needed;
+  };
+  const [first, second] = equalities;
+  if (!first || !second || operands.length > 2) return inFull;
+  // The usual condition has two equalities, and a loop would be a third of its cost.
+  const [{ field, value }, { field: otherField, value: otherValue }] = [first, second];
+  return (record) => {
+    const one = plainlyEqual(value, record[field]);
+    const other = plainlyEqual(otherValue, record[otherField]);
+    return (one | other) !== NOT_PLAIN && hasPlainPrimitives(record) ? one + other >= needed : inFull(record);
   };
 }

@@ -6,7 +6,7 @@ import { MAX_DEPTH } from '../limits.js';
 import { type Class, isSubclass } from '../values.js';
 import { Permission } from './classes.js';
 import { PERMISSION } from './permission.js';
-import { Policy, PolicyQuestion } from './policy.js';
+import { Policy, PolicyQuestion, QUESTION_SLOTS } from './policy.js';
 import { isRoleOrPermission, membersOf } from './read-class.js';
 import { type Builder, COMPILE, Expression } from './requirement.js';
 import { FAIL, PASS } from './rule-nodes.js';
@@ -28,14 +28,22 @@ export class Compiler {
   /** A loop or a template asks one thing again and again, and a lookup is a tenth of a short check. */
   private lastAsked: unknown = undefined;
   private lastNode: Node | undefined = undefined;
+  /** The same for a policy's questions, of which a page asks many in turn. */
+  private readonly recent = Array.from({ length: QUESTION_SLOTS }, (): Node | undefined => undefined);
   private readonly nodes = new WeakMap<object, Node>();
 
   constructor(private readonly host: Host) {}
 
   compile(requirement: unknown, origin: string): Node {
     if (requirement === this.lastAsked && this.lastNode !== undefined) return this.lastNode;
+    const recent = requirement instanceof PolicyQuestion ? this.recent[requirement.slot] : undefined;
+    return recent !== undefined && recent.data === requirement ? recent : this.find(requirement, origin);
+  }
+
+  private find(requirement: unknown, origin: string): Node {
     const node = this.nodes.get(requirement as object);
     if (node === undefined) return this.compileNew(requirement, origin);
+    if (requirement instanceof PolicyQuestion) this.recent[requirement.slot] = node;
     this.lastAsked = requirement;
     return (this.lastNode = node);
   }

@@ -40,9 +40,14 @@ export function assertAttached(policy: unknown): void {
   );
 }
 
+export const QUESTION_SLOTS = 2048;
+let questionsMade = 0;
+
 /** A policy's `can(...)` and the like. It names rules; the core's evaluator judges them. */
 export abstract class PolicyQuestion<P extends Policy = Policy> extends Expression {
   #used = false;
+  /** @internal Its place in a compiler's table of recent questions, which others may share. */
+  readonly slot = questionsMade++ % QUESTION_SLOTS;
 
   constructor(readonly policy: Class<P>) {
     super();
@@ -105,7 +110,6 @@ export const POLICY = defineKind(
 
 /** For `checkSync` of a policy's question alone: its answer where that is plain. */
 export function policyShortcut(node: Node, caller: Caller, resource: unknown): boolean | undefined {
-  if (node.kind !== POLICY) return undefined;
   return node.target && (node.data as PolicyQuestion).shortcut?.(node.target as Policy, caller, node, resource);
 }
 

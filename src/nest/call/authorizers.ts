@@ -84,7 +84,11 @@ export class UserAuthorizer extends NestAuthorizer {
 
   checkSync(requirement: unknown, resource?: unknown): boolean {
     try {
-      return checkSyncAs(this.caller, requirement, resource, undefined);
+      // One call fewer lets V8 compile a policy's whole check as one function.
+      const { caller } = this;
+      return needsOwnCall(caller)
+        ? checkSyncAs(caller, requirement, resource, undefined)
+        : checkSync(caller, requirement, resource);
     } catch (error) {
       throw failed(error);
     }

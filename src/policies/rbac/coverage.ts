@@ -1,4 +1,5 @@
 import type { Source } from '../../core/filters/filter.js';
+import { memoize } from '../../core/memoize.js';
 import { fitsPattern, twinOf } from '../lookalikes.js';
 import { quote } from '../names.js';
 import { ANY } from './keys.js';
@@ -6,6 +7,8 @@ import { ANY_ROLE, type Bucket, type Resource, type Rule, type RuleSet } from '.
 
 /** What rules come to, as bits: one always allows, one always denies, one depends on something. */
 const [ALLOWS, DENIES, DEPENDS] = [1, 2, 4];
+
+type EffectsByName = Readonly<Record<string, number | undefined>>;
 
 /** The rules of a coverage that reach whoever holds one role. */
 export interface Reach {
@@ -25,8 +28,8 @@ export class Coverage {
   readonly hasAnyRole: boolean;
   /** Whether a role's rules are all in `buckets`, under its own name. Otherwise `reachOf` finds them. */
   readonly isDirect: boolean;
-  /** The only one of `buckets`, as is usual. With many questions, each step through memory to it is a cache miss. */
-  private readonly only: Bucket | undefined;
+  /** What each role gets, if there is only one of `buckets`, as is usual. */
+  private readonly only: EffectsByName | undefined;
   /** The rules on lookalikes of the action or the resource. */
   private readonly lookalikes: readonly Bucket[];
   private readonly twinAction: unknown;
@@ -52,7 +55,7 @@ export class Coverage {
     this.lookalikes = bucketsOf(covering, likeActions).concat(bucketsOf(likeResources, [action, ANY, ...likeActions]));
     this.hasAnyRole = this.buckets.concat(this.lookalikes).some((bucket) => bucket.has(ANY_ROLE));
     this.isDirect = roles.isFlat && !roles.hasNumbers && roles.patterns.size === 0 && this.lookalikes.length === 0;
-    this.only = this.isDirect && this.buckets.length === 1 ? this.buckets[0] : undefined;
+    this.only = this.isDirect && this.buckets.length === 1 ? effectsByName(this.buckets[0]!) : undefined;
   }
 
   /**
@@ -67,7 +70,7 @@ export class Coverage {
   }
 
   private effectsOn(set: RuleSet, role: unknown): number {
-    if (this.only !== undefined) return effectsIn(this.only, role);
+    if (this.only !== undefined && typeof role === 'string') return this.only[role] ?? 0;
     return this.isDirect ? effectsInAll(this.buckets, role) : this.reachOf(set, role).effects;
   }
 
@@ -113,6 +116,13 @@ export class Coverage {
 function reach(rules: readonly Rule[], mismatch: string | undefined): Reach {
   return { rules, mismatch, effects: rules.reduce((found, rule) => found | effectOf(rule), mismatch ? DEPENDS : 0) };
 }
+
+/** An object finds a string by its address, where a map compares its text with that of each neighbour. */
+const effectsByName = memoize((bucket: Bucket): EffectsByName => {
+  const effects = Object.create(null) as Record<string, number>;
+  for (const role of bucket.keys()) if (typeof role === 'string') effects[role] = effectsIn(bucket, role);
+  return effects;
+});
 
 function effectsInAll(buckets: readonly Bucket[], role: unknown): number {
   let found = 0;

@@ -22,6 +22,18 @@ export function heldRolesOf(policy: Rbac, { context }: Caller): Later<HeldRoles>
   return areNames(roles) ? { everywhere: roles, somewhere: undefined } : readOrWait(roles, policy);
 }
 
+/** The caller's roles, if they are known without waiting and each is held everywhere. */
+export function plainRolesOf(policy: Rbac, caller: Caller): readonly unknown[] | undefined {
+  // A promise has neither member, which is quicker to see than its class.
+  let held = caller.get(policy) as Partial<HeldRoles> | undefined;
+  if (held === undefined) {
+    held = heldRolesOf(policy, caller) as Partial<HeldRoles>;
+    if (held.everywhere === undefined) void caller.keep(policy, held);
+    else caller.set(policy, held);
+  }
+  return held.somewhere === undefined ? held.everywhere : undefined;
+}
+
 function areNames(roles: unknown): roles is readonly unknown[] {
   if (!isList(roles)) return false;
   for (let index = 0; index < roles.length; index++) if (!isRoleName(roles[index])) return false;

@@ -3,13 +3,13 @@ import type { Decision } from '../../core/evaluation/decision.js';
 import { withEntry } from '../../core/evaluation/memo.js';
 import type { Node } from '../../core/evaluation/node.js';
 import type { Scope } from '../../core/evaluation/scope.js';
-import { derived, derivedFor, PolicyQuestion } from '../../core/requirements/policy.js';
+import { derived, PolicyQuestion } from '../../core/requirements/policy.js';
 import { anyNode, FAIL, filterNode, namedNode, PASS } from '../../core/requirements/rule-nodes.js';
 import type { Class, Later } from '../../core/values.js';
 import { fitsPattern, spelledOtherwise } from '../lookalikes.js';
 import { invalidName, quote } from '../names.js';
 import { Coverage } from './coverage.js';
-import { type HeldRoles, heldRolesOf } from './held-roles.js';
+import { type HeldRoles, heldRolesOf, plainRolesOf } from './held-roles.js';
 import type { Member } from './hierarchy.js';
 import { ANY, assertQuestion, isKey } from './keys.js';
 import { RuleSelection } from './rule-selection.js';
@@ -52,12 +52,12 @@ export class CanQuestion extends RbacQuestion {
   }
 
   override shortcut(policy: Rbac, caller: Caller, node: Node): boolean | undefined {
-    const held = derivedFor(policy, caller, heldRolesOf);
-    if (held instanceof Promise || held.somewhere !== undefined) return undefined;
+    const roles = plainRolesOf(policy, caller);
+    if (roles === undefined) return undefined;
     const set = storeOf(policy).usable();
     if (set === undefined) return undefined;
     const coverage = set.prepared<Coverage>(node.prepared) ?? this.cover(set, node);
-    return coverage.plainAnswer(set, held.everywhere, caller.context.user === null);
+    return coverage.plainAnswer(set, roles, caller.context.user === null);
   }
 
   private cover(set: RuleSet, node: Node): Coverage {
