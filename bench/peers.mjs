@@ -217,6 +217,17 @@ for (const size of quick ? [100] : [100, 1000, 10_000]) {
   });
 }
 
+// The same goes for filters: with only one, V8 would specialise its reads, and it would seem twice as fast.
+for (const index of range(12)) {
+  const row = () => ({ [`field${index}`]: index % 2 ? 'a' : 1, [`flag${index}`]: true });
+  const Other = class extends ResourceRole {
+    where() {
+      return row();
+    }
+  };
+  await authz.for(users[0]).filter(new Other(), range(5000).map(row));
+}
+
 for (const size of quick ? [1000] : [10_000, 100_000, 1_000_000]) {
   const title = `filter, ${size.toLocaleString('en')} records`;
   if (only && !title.includes(only)) continue;

@@ -101,3 +101,30 @@ describe('a plain answer is the one that the evaluator gives, errors included', 
     expectBothAnswers(options);
   });
 });
+
+describe("Rbac's plain answer", () => {
+  it("takes no name for an object's own member, and no null for a role", async () => {
+    const { authz, can } = await rbac((rules) => {
+      rules.resource('doc');
+      for (const name of ['__proto__', 'null']) {
+        rules.role(name);
+        rules.allow(name, 'read', 'doc');
+      }
+    });
+    const passes = (name: unknown) => authz.for({ roles: [name] }).checkSync(can('read', 'doc'));
+    expect(['__proto__', 'null', 'constructor', 'toString', null].filter(passes)).toEqual(['__proto__', 'null']);
+  });
+
+  it('tells apart questions that take turns in one place of the compiler', async () => {
+    const { authz, can } = await rbac((rules) => {
+      rules.resource('doc');
+      rules.role('a');
+      rules.allow('a', 'read', 'doc');
+    });
+    const questions = ['read', ...Array.from({ length: 2100 }, (_, index) => `do${index}`)].map((action) =>
+      can(action, 'doc'),
+    );
+    const caller = authz.for({ roles: ['a'] });
+    for (let round = 0; round < 4; round++) expect(questions.filter((each) => caller.checkSync(each))).toHaveLength(1);
+  });
+});
