@@ -1,5 +1,5 @@
-// A tree whose children point at a column that may be NULL, and that other tables reach by its primary key.
-import { inherit, not, resourceRole, via, withLookup } from 'nestjs-authz';
+// Trees whose keys are not plain: one that may be NULL, and one with another collation than the keys that point at it.
+import { inherit, inheritSome, not, resourceRole, via, withLookup } from 'nestjs-authz';
 import { applyFilter, lookupIn } from 'nestjs-authz/typeorm';
 import * as orm from 'typeorm';
 import { start } from '../support/apps.js';
@@ -34,4 +34,48 @@ it('counts a ban on a row of a tree that no child could point at', async () => {
   const listed = await applyFilter(desks.createQueryBuilder('desk'), await caller.where(Usable)).getMany();
   await source.destroy();
   expect([looked, listed].map((rows) => rows.map(({ id }) => id))).toEqual([[4], [4]]);
+});
+
+@orm.Entity('zones')
+class Zone {
+  @orm.PrimaryColumn('varchar') code!: string;
+  @orm.Column('boolean') closed!: boolean;
+  @orm.ManyToOne(() => Zone, 'children') parent!: Zone | null;
+  @orm.OneToMany(() => Zone, 'parent') children!: Zone[];
+}
+
+@orm.Entity('seats')
+class Seat {
+  @orm.PrimaryColumn('int') id!: number;
+  @orm.Column('varchar') zoneCode!: string;
+  @orm.ManyToOne(() => Zone) zone!: Zone;
+}
+
+it.each([
+  ['NOCASE', 'BINARY', '', [[4], [4], [1, 2, 3], [3]]],
+  ['BINARY', 'NOCASE', ", ('A', 0, NULL)", [[2, 3, 4], [2, 3, 4], [1], [1, 2, 3]]],
+])('lists as it checks in SQLite, where a %s key is pointed at by a %s one', async (own, foreign, twin, expected) => {
+  const [database, { authz }] = [await sqlJs.open(), await start()];
+  const source = await connectTypeOrm(database, [Zone, Seat], {});
+  const pointing = `text COLLATE ${foreign} REFERENCES zones`;
+  await database.query(`
+    CREATE TABLE zones (code text COLLATE ${own} PRIMARY KEY, closed boolean, "parentCode" ${pointing});
+    CREATE TABLE seats (id integer PRIMARY KEY, "zoneCode" ${pointing});
+    INSERT INTO zones VALUES ('a', 1, NULL), ('b', 0, 'A'), ('c', 0, NULL)${twin};
+    INSERT INTO seats VALUES (1, 'a'), (2, 'A'), (3, 'b'), (4, 'c')`);
+  const [seats, caller] = [source.getRepository(Seat), authz.for({ id: 1 } as never)];
+  const UnderClosed = inherit<Zone>('parent', resourceRole<Zone>('Closed', { closed: true }));
+  const AboveB = inheritSome<Zone>('children', resourceRole<Zone>('B', { code: 'b' }));
+  const [looked, listed]: Seat[][][] = [[], []];
+  for (const rule of [
+    not(via<Seat>('zone', UnderClosed)),
+    via<Seat>('zone', not(UnderClosed)),
+    via<Seat>('zone', UnderClosed),
+    via<Seat>('zone', AboveB),
+  ]) {
+    looked.push(await caller.filter(withLookup(rule, lookupIn(seats)), await seats.find()));
+    listed.push(await applyFilter(seats.createQueryBuilder('seat'), await caller.where(rule)).getMany());
+  }
+  await source.destroy();
+  for (const found of [looked, listed]) expect(found.map((rows) => rows.map(({ id }) => id))).toEqual(expected);
 });

@@ -3,7 +3,7 @@ import type { Relation } from '../../core/tables/table.js';
 import { aliasFor } from './aliases.js';
 import type { Fragment } from './fragment.js';
 import { type AliasedTable, both, equal, isIn, type Rows, select } from './rows.js';
-import { isInDescent, joined, type Recursion, recursive, unlimited } from './walks.js';
+import { askingBy, isInDescent, joined, type Recursion, recursive, unlimited } from './walks.js';
 
 /** Asks whether one or more rounds of `steps` lead to a row that passes. */
 export interface Graph<S> extends Recursion<S> {
@@ -51,7 +51,7 @@ export function spreadTo<S>(graph: Graph<S>): Fragment<S> {
   const { tables, where, entrance, exit } = roundOf(graph);
   const places = entrance.map((_, index) => index);
   return isInDescent(graph, {
-    own,
+    own: askingBy(dialect, graph.steps[0]!, own),
     carried: entrance,
     asked: places,
     followed: places,
@@ -61,7 +61,7 @@ export function spreadTo<S>(graph: Graph<S>): Fragment<S> {
     },
     childrenOf: (set, columns) => ({
       from: [joined(dialect, set, ...[...tables].reverse())],
-      where: [...equal(exit, columns), ...where],
+      where: [...equal(columns, exit), ...where],
     }),
   });
 }

@@ -56,16 +56,25 @@ export function walkDown<S>(walk: Walk<S>): Fragment<S> {
   const scope = table.scope();
   const inherits = walk.goesOn ? [walk.goesOn({ source: table, depth })] : [];
   return isInDescent(walk, {
-    own,
+    own: askingBy(dialect, entry, own),
     carried: keys.map((column) => table.sql(column)),
     asked: placesOf(entry),
     followed: placesOf(parent),
     passing: { from: [table.from], where: [...scope, walk.passes({ source: table, depth })] },
     childrenOf: (set, columns) => ({
       from: [joined(dialect, set, table)],
-      where: [...equal(table.side(parent.links, 'near'), columns), ...scope, ...inherits],
+      where: [...equal(columns, table.side(parent.links, 'near')), ...scope, ...inherits],
     }),
   });
+}
+
+/**
+ * A row's side of a relation, for the left of an IN. SQLite compares by the collation of the left column, which in a check is
+ * the related row's. The result of a function has none, so the set's counts.
+ */
+export function askingBy<S>(dialect: DialectName, { links }: Relation, own: readonly Fragment<S>[]): Fragment<S>[] {
+  const hasCollation = (index: number): boolean => links[index]!.every(({ type }) => type.kind !== 'integer');
+  return own.map((sql, index) => (dialect === 'sqlite' && hasCollation(index) ? ['coalesce(', sql, ', NULL)'] : sql));
 }
 
 /** Whether `own` is among the keys that the set comes to hold. */
