@@ -111,7 +111,10 @@ class Redaction {
     const { read } = compileReads(rules, this.caller.host.compiler, this.origin);
     const copies = await this.copyAll(rules, read, batch);
     await this.copyLevels();
-    if (rules.owner) for (const copy of copies) markRedacted(copy, rules, this.caller);
+    if (!rules.owner) return copies;
+    for (const copy of copies) markRedacted(copy, rules, this.caller);
+    for (const [each, nested] of this.known)
+      for (const { copy } of nested.values()) if (copy) markRedacted(copy, each, this.caller);
     return copies;
   }
 

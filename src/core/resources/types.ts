@@ -65,6 +65,7 @@ type OnCreate<T, U, Made> = { get(context: AuthzContext<U>): Made & Awaitable<Ow
 export interface ResourceRules<T, A extends string, Made = unknown> extends Rules<T, A> {
   /** Gives columns of each new row, such as its author. A guest gets 401 before it runs. */
   readonly onCreate?: OnCreate<T, AuthzUser, Made>;
+  /** Set it to `true` to let `onCreate` run for a guest. */
   readonly guests?: false;
 }
 

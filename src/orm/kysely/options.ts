@@ -18,6 +18,7 @@ export type ColumnKind =
 
 /** A column of which there is more to say than its kind. */
 export interface ColumnDetails {
+  /** What it holds. A list of strings is an enum. */
   readonly type: ColumnKind;
   /** The default is `false`. */
   readonly nullable?: boolean;

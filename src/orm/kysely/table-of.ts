@@ -19,10 +19,15 @@ import type { KyselyRecord } from './record-type.js';
 
 /** The options of `applyFilter()`, with those that a resource can't do without. */
 interface KyselyTableOptions<Types, Relations> extends Pick<KyselyWhereOptions, 'columns'> {
+  /** The database's SQL. */
   readonly dialect: NonNullable<KyselyWhereOptions['dialect']>;
+  /** The table's name. */
   readonly table: string;
+  /** The column or columns of the primary key. */
   readonly key: NoInfer<(keyof Types & string) | readonly (keyof Types & string)[]>;
+  /** The type of each column. */
   readonly types: Types;
+  /** The relations that rules, `read` and `write` may name. */
   readonly relations?: Relations;
 }
 

@@ -198,6 +198,25 @@ export function reads(bed: Bed): void {
     expect(await authz.for(bob).redact(Tasks, tasks)).toEqual(tasks);
   });
 
+  it('is redacted again once something has been put into a relation', async () => {
+    const { authz, as, Projects } = await bed.boot();
+    const redact = (project: unknown) => authz.for(bob).redact(Projects, project);
+    const plain = (id: number) => bed.source.manager.findOneByOrFail<any>('Task', { id });
+    const found = () => as(bob).findOne('Project', { where: { id: 1 }, relations: { tasks: true } });
+    const copied = async () =>
+      redact(await bed.source.manager.findOne<any>('Project', { where: { id: 1 }, relations: { tasks: true } }));
+    for (const load of [found, copied]) {
+      const [sorted, added, changed] = [await load(), await load(), await load()];
+      sorted.tasks.reverse();
+      expect(await redact(sorted)).toBe(sorted);
+      expect(await authz.for(ann).redact(Projects, sorted)).not.toBe(sorted);
+      added.tasks.push(await plain(3));
+      expect(ids((await redact(added)).tasks)).toEqual([1, 2]);
+      changed.tasks[0].cost = (await plain(1)).cost;
+      expect((await redact(changed)).tasks[0]).not.toHaveProperty('cost');
+    }
+  });
+
   it('lets one builder serve one caller after another', async () => {
     const { authz } = await bed.boot();
     const builder = guarded(bed.source, authz).createQueryBuilder('Task', 't').leftJoinAndSelect('t.comments', 'c');
