@@ -1,5 +1,6 @@
 // Where the lookup of a relation starts, for one record. It is the same for every ORM.
 import { AuthzError, kindOf } from '../core/errors.js';
+import { mayLackRows } from '../core/records/redacted-copies.js';
 import { ColumnValues } from '../core/tables/connection.js';
 import { isDirect } from '../core/tables/fields.js';
 import { keyText } from '../core/tables/key-text.js';
@@ -43,7 +44,9 @@ export function startOf(record: Row, via: RelationPath): Start | null {
     if (own.includes(undefined)) throw missing(via, `'${links[own.indexOf(undefined)]![0].name}'`);
     return own.includes(null) ? null : { values: own, claimsNoRow: false };
   }
-  const loaded = !isDirect(relation) ? undefined : relation.loaded ? relation.loaded(record) : valueAt(record, path);
+  const held = !isDirect(relation) ? undefined : relation.loaded ? relation.loaded(record) : valueAt(record, path);
+  // In a redacted copy, `null` may stand for a hidden row.
+  const loaded = held === null && mayLackRows(record, path[0]!) ? undefined : held;
   if (loaded !== undefined && loaded !== null && !isRecord(loaded)) {
     throw new AuthzError(
       'TYPE_MISMATCH',

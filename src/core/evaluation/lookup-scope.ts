@@ -4,6 +4,7 @@ import { ALL, type Formula, NONE, type RelationTest, type Source } from '../filt
 import { partsOf } from '../filters/kinds.js';
 import { hasFields } from '../guesses/index.js';
 import { entryOf } from '../memoize.js';
+import { lacksRows, mayLackRows } from '../records/redacted-copies.js';
 import type { Lookup } from '../tables/lookup.js';
 import type { Later, Row } from '../values.js';
 import type { Service } from './batch.js';
@@ -122,7 +123,11 @@ export class LookupScope extends Scope {
       name: open.name,
       relations,
       column: (test) => (open.service.matcherOf(test, source)(record) ? ALL : NONE),
-      relation: (test) => (hasNoRow(test) ? NONE : open.ask(record, test)),
+      relation: (test) => {
+        // A reference that is a column too has lost its keys with its hidden rows.
+        if (mayLackRows(record, test.field) && relations.table.column(test.field)) throw lacksRows(source, test.field);
+        return hasNoRow(test) ? NONE : open.ask(record, test);
+      },
     });
     // `explain` shows each step as passed or failed, so it does not save its questions up.
     const answered = this.open.decision.tracer && this.open.answer(rest);

@@ -13,7 +13,7 @@ import { FieldCopier, LAZY, unfitField } from './copies.js';
 import { type AnyFieldRules, compileReads, rulesToRead } from './field-rules.js';
 import { Layout, type Show } from './layout.js';
 import { RecordBatch } from './record-batch.js';
-import { isRedacted, markRedacted } from '../records/redacted-copies.js';
+import { isRedacted, markPopulated, markRedacted } from '../records/redacted-copies.js';
 import type { FieldRule } from './rule-list.js';
 
 /** A nested record under one set of rules. However many records hold it, it is judged and copied once. */
@@ -115,6 +115,7 @@ class Redaction {
     for (const copy of copies) markRedacted(copy, rules, this.caller);
     for (const [each, nested] of this.known)
       for (const { copy } of nested.values()) if (copy) markRedacted(copy, each, this.caller);
+    for (const { holder, name } of this.slots) markPopulated(holder, name);
     return copies;
   }
 

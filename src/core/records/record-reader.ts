@@ -19,7 +19,7 @@ import {
   readField,
 } from '../guesses/index.js';
 import { isDate, isList, isObject, isPending, isPlainObject, isThenable, type Row } from '../values.js';
-import { isRedactedCopy } from './redacted-copies.js';
+import { isRedactedCopy, lacksRows, mayLackRows } from './redacted-copies.js';
 import { joinPlainly } from './plain-equality.js';
 import { isServerRelation, relationMatcher } from './relation-matchers.js';
 
@@ -37,6 +37,7 @@ export class RecordReader implements FieldReader {
   read(record: Row, node: FieldNode): unknown {
     const { kind } = node;
     const follows = inFamily('relation', node);
+    if ((follows || kind === 'null') && mayLackRows(record, node.field)) throw lacksRows(this.source, node.field);
     const actual = readField(record, node.field, follows ? 'follow' : 'compare');
     if (typeof actual !== 'object' || actual === null) return actual;
     if (actual instanceof PartlyLoaded && this.isSettledBy(actual, node)) return actual.value;

@@ -1,24 +1,58 @@
 // A copy that a resource has redacted may lack the columns that its rules read, so it can't be judged again.
+import { AuthzError } from '../errors.js';
+import type { Source } from '../filters/filter.js';
 import { isList, isObject, type Row } from '../values.js';
 
-type Rules = { readonly owner?: unknown };
+type Rules = {
+  readonly owner?: unknown;
+  readonly read: { get(field: string): { readonly holds: string; readonly keyOf?: unknown } | undefined };
+};
 type Caller = { readonly context: { readonly user: unknown } };
 
-const copies = new WeakMap<Row, { readonly owner: unknown; readonly user: unknown; readonly shown: Row }>();
+interface Copy {
+  readonly rules: Rules;
+  readonly user: unknown;
+  readonly shown: Row;
+  /** The fields that were given related records, of which some would otherwise show a key. */
+  populated?: string[];
+}
+
+const copies = new WeakMap<Row, Copy>();
 
 /** Only for the rules of a resource. */
-export function markRedacted(copy: Row, { owner }: Rules, { context }: Caller): Row {
+export function markRedacted(copy: Row, rules: Rules, { context }: Caller): Row {
   const shown = { ...copy };
   for (const field in shown) if (isList(shown[field])) shown[field] = [...shown[field]];
-  copies.set(copy, { owner, user: context.user, shown });
+  copies.set(copy, { rules, user: context.user, shown });
   return copy;
+}
+
+/** For a copy that has been marked. */
+export function markPopulated(copy: Row, field: string): void {
+  (copies.get(copy)!.populated ??= []).push(field);
 }
 
 export const isRedactedCopy = (record: Row): boolean => copies.has(record);
 
+/** Whether this field is a relation that holds only what one caller may read, so that an empty one proves nothing. */
+export function mayLackRows(record: Row, field: string): boolean {
+  const known = copies.get(record);
+  const rule = known?.rules.read.get(field);
+  if (rule?.holds !== 'records' || !(field in known!.shown)) return false;
+  return (!rule.keyOf || known!.populated?.includes(field) === true) && isAsShown(record[field], known!.shown[field]);
+}
+
+export function lacksRows(source: Source, field: string): AuthzError {
+  return new AuthzError(
+    'MISSING_FIELD',
+    `${String(source)} reads '${field}' of a redacted copy, which has only the related rows that the caller may read, so a ban ` +
+      "on another would not count. Ask by the row's key, with on(…).allowed(), or check a row of the plain client.",
+  );
+}
+
 /** Whether the same resource made this for the same user, and nothing has been put into it or its relations since. */
 export function isRedacted(record: Row, { owner }: Rules, { context }: Caller): boolean {
-  if (copies.get(record)?.owner !== owner) return false;
+  if (copies.get(record)?.rules.owner !== owner) return false;
   // A set is walked as it grows, and a cycle adds nothing to it.
   const reached = new Set([record]);
   for (const copy of reached) {

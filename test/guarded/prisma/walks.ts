@@ -57,6 +57,34 @@ export function walks(bed: Bed): void {
       expect(ids(await db.project.findMany({ where: { children: { none: {} } } }))).toEqual([1]);
     });
 
+    it('lifts no ban in a check of a row whose hidden relations it has left out', async () => {
+      const { tables, providers } = trackerOn(bed.prisma);
+      const Free = not(via('project', matching({ id: 3 })));
+      const Projects = resource(tables.projects, {
+        actions: { read: not(under(3)) },
+        fields: { read: ['id', 'parentId', 'children'] },
+      });
+      const Tasks = resource(tables.tasks, {
+        actions: { read: anyone, update: Free },
+        fields: { read: ['id', 'project', { projectId: not(matching({ id: 4 })) }] },
+      });
+      await bed.prisma.task.update({ where: { id: 4 }, data: { projectId: 3 } });
+      const me = (await start({ resources: [Projects, Tasks] }, { providers })).authz.for(ann);
+      const db: any = guarded(bed.prisma, me);
+      const [free, , banned, keyless] = await db.task.findMany({ include: { project: true }, orderBy: { id: 'asc' } });
+      const parent = await db.project.findUnique({ where: { id: 2 }, include: { children: true } });
+      const asked = [
+        [Free, banned],
+        [matching({ project: is.null() }), banned],
+        [matching({ children: is.empty() }), parent],
+        [Tasks.can('update'), keyless],
+        [Tasks.can('update'), banned],
+        [Tasks.can('update'), free],
+      ];
+      const answers = asked.map(([rule, row]) => me.check(rule, row).catch(({ code }) => code));
+      expect(await Promise.all(answers)).toEqual([...Array(4).fill('MISSING_FIELD'), false, true]);
+    });
+
     it('hides a field, in results and in conditions', async () => {
       const db = await boot(anyone, { name: not(under(2)) });
       const projects = await db.project.findMany({ orderBy: { id: 'asc' } });

@@ -83,6 +83,11 @@ export function documentReads(server: Server): void {
         expect(await refusal(Task, () => tasks.get(key))).toEqual([404]);
       const shown = await authz.redact(Tasks, (await Task.find()).slice(0, 2));
       expect(shown.map(({ project }) => project && { ...project })).toEqual([{ name: 'open' }, null]);
+      // That null stands for a hidden project, while a key is all there.
+      const Unfiled = matching('Unfiled', { project: is.null() });
+      for (const rule of [Tasks.can('other'), Unfiled])
+        await expect(authz.check(rule, shown[1])).rejects.toMatchObject({ code: 'MISSING_FIELD' });
+      expect(await authz.check(Unfiled, await tasks.get(id(2)))).toBe(false);
     });
 
     it('shows an array of references only where it is populated, so that an empty one reveals no hidden link', async () => {
