@@ -11,7 +11,7 @@ import { type Explanation, Tracer } from '../evaluation/trace.js';
 import type { FilterNode } from '../filters/filter.js';
 import { obstacleIn } from '../filters/obstacle.js';
 import { tablesExpectedBy } from '../requirements/expected-tables.js';
-import { POLICY, policyShortcut } from '../requirements/policy.js';
+import { POLICY, type Policy, type PolicyQuestion } from '../requirements/policy.js';
 import { listFilter, mayReadRelation } from '../resources/list-filter.js';
 import { resourcesOf } from '../resources/resources.js';
 import { expecting } from '../tables/expected-tables.js';
@@ -32,7 +32,11 @@ export function checkSync(caller: Caller, requirement: unknown, resource: unknow
   const node = compile(caller, requirement);
   const { observer, compiler } = caller.host;
   if (observer !== undefined || compiler.forced) return judgeSync(node, caller, resource);
-  if (node.kind === POLICY) return policyShortcut(node, caller, resource) ?? judgeSync(node, caller, resource);
+  if (node.kind === POLICY) {
+    const question = node.data as PolicyQuestion;
+    const policy = node.target as Policy | undefined;
+    return (policy && question.shortcut?.(policy, caller, node, resource)) ?? judgeSync(node, caller, resource);
+  }
   if (node.fastPath === undefined) node.fastPath = layOut(node);
   return node.fastPath === null ? judgeSync(node, caller, resource) : follow(node.fastPath, caller, resource);
 }

@@ -108,11 +108,6 @@ export const POLICY = defineKind(
   { resource: 'reads' },
 );
 
-/** For `checkSync` of a policy's question alone: its answer where that is plain. */
-export function policyShortcut(node: Node, caller: Caller, resource: unknown): boolean | undefined {
-  return node.target && (node.data as PolicyQuestion).shortcut?.(node.target as Policy, caller, node, resource);
-}
-
 function consultScoped(node: Node, decision: Decision, scope: Scope): Later<Outcome> {
   return andThen(decision.targetOf(node), (policy) => consult(policy, node, decision, scope));
 }
