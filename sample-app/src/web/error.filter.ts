@@ -1,5 +1,13 @@
 import { STATUS_CODES } from 'node:http';
-import { type ArgumentsHost, Catch, type ExceptionFilter, HttpException, Logger } from '@nestjs/common';
+import {
+  type ArgumentsHost,
+  Catch,
+  type ExceptionFilter,
+  HttpException,
+  Logger,
+  NotFoundException,
+  UnauthorizedException,
+} from '@nestjs/common';
 import type { Request, Response } from 'express';
 import { AuthzError } from 'nestjs-authz';
 import { QueryFailedError } from 'typeorm';
@@ -23,15 +31,14 @@ export class ErrorFilter implements ExceptionFilter {
       host.switchToHttp().getRequest<Request>(),
       host.switchToHttp().getResponse<Response>(),
     ];
-    const { statusCode, message } = describe(error);
+    const { statusCode, message } = describe(isHiddenFromGuest(error, request) ? new UnauthorizedException() : error);
     if (statusCode >= 500) this.logger.error(error);
     response.status(statusCode);
     if (!wantsPage(request)) return void response.json({ statusCode, message });
     if (statusCode === 401 && request.path === '/signin') return response.render('sign-in', { failed: true });
 
     const sent = request.method === 'POST' && request.body ? sentForm(request) : undefined;
-    // A session may have ended on a private board, where a guest finds nothing.
-    if (statusCode === 401 || (statusCode === 404 && sent && !request.user)) {
+    if (statusCode === 401) {
       askToSignIn(request).then(
         (url) => response.redirect(url),
         (failure) => this.catch(failure, host),
@@ -46,6 +53,12 @@ export class ErrorFilter implements ExceptionFilter {
       response.render('error', { statusCode, title: STATUS_CODES[statusCode], message, text: form?.fields.body });
     }
   }
+}
+
+/** A resource tells a guest that a hidden row is missing. On a route that is only for members, signing in comes first. */
+function isHiddenFromGuest(error: unknown, { user, method, path }: Request): boolean {
+  const isForMembers = method === 'POST' || /^\/admin\/|\/(new|edit|delete)$/.test(path);
+  return error instanceof NotFoundException && !user && isForMembers;
 }
 
 function describe(error: unknown): { statusCode: number; message: string } {

@@ -4,22 +4,31 @@ import type { Forum } from '../support/forum.js';
 import { TOPIC } from '../support/seeded.js';
 
 export function signIn(forum: Forum): void {
-  it.each(['/admin', '/admin/why?action=edit&topicId=1', `${TOPIC.welcome}/edit`, '/boards/1/new'])(
-    'sends a guest from %s to sign in, says why once, and brings them back',
-    async (path) => {
-      const { guest } = forum;
-      const { status, location } = await guest.get(path);
-      expect([status, location]).toEqual([302, `/signin?next=${encodeURIComponent(path)}`]);
-      expect((await guest.get(location!)).text).toContain('Please sign in first.');
-      expect((await guest.get(location!)).text).not.toContain('Please sign in first.');
-      expect(await guest.signIn('ada', location!)).toMatchObject({ status: 303, location: path });
-      expect(await guest.status(path)).toBe(200);
-    },
-  );
+  it.each([
+    '/admin',
+    '/admin/why?action=edit&topicId=1',
+    `${TOPIC.welcome}/edit`,
+    `${TOPIC.draft}/edit`,
+    '/boards/1/new',
+    '/boards/3/new',
+    '/admin/boards/3',
+  ])('sends a guest from %s to sign in, says why once, and brings them back', async (path) => {
+    const { guest } = forum;
+    const { status, location } = await guest.get(path);
+    expect([status, location]).toEqual([302, `/signin?next=${encodeURIComponent(path)}`]);
+    expect((await guest.get(location!)).text).toContain('Please sign in first.');
+    expect((await guest.get(location!)).text).not.toContain('Please sign in first.');
+    expect(await guest.signIn('ada', location!)).toMatchObject({ status: 303, location: path });
+    expect(await guest.status(path)).toBe(200);
+  });
 
   it('answers an API client with 401, and starts no session for it', async () => {
     const api = forum.guest.with({ accept: 'application/json' });
-    for (const answer of [await api.get('/admin'), await api.post(`${TOPIC.welcome}/delete`)]) {
+    for (const answer of [
+      await api.get('/admin'),
+      await api.post(`${TOPIC.welcome}/delete`),
+      await api.post(`${TOPIC.rota}/delete`),
+    ]) {
       expect([answer.status, JSON.parse(answer.text)]).toEqual([401, { statusCode: 401, message: 'Unauthorized' }]);
     }
     expect(api.cookie).toBe('');
