@@ -97,11 +97,7 @@ async function withoutResources(options, folder) {
     Kysely: () => related.withKysely(url),
   });
   if (runs('relations')) await timeRelations({ ...options, authz, orms, roster });
-  const listing = {
-    TypeORM: paged.typeOrmPages(orms.TypeORM.client),
-    Prisma: paged.prismaPages(prisma),
-    'Prisma with a depth': { ...paged.prismaPages(prisma), givesDepth: true, guarded: undefined },
-  };
+  const listing = { TypeORM: paged.typeOrmPages(orms.TypeORM.client), Prisma: paged.prismaPages(prisma) };
   for (const isBan of runs('trees') ? [false, true] : [])
     await timePages(`${rows} files in trees`, driveLists(isBan), { ...options, orms: listing });
 }

@@ -5,7 +5,7 @@ import { NestFactory } from '@nestjs/core';
 import { AuthzError, AuthzModule, AuthzService, inherit, not, or, resource, role, via } from 'nestjs-authz';
 import { race, rounded, watch } from './measure.mjs';
 import { statementOf } from './page-orms.mjs';
-import { DEPTH, FEW, MANY, ONE, Viewer } from './relations.mjs';
+import { FEW, MANY, ONE, Viewer } from './relations.mjs';
 import { adminOf, CALLERS, Involved, ORGS_OF_ADMINS } from './tracker.mjs';
 
 /** A query by hand that takes longer is not the best. */
@@ -72,12 +72,10 @@ export function driveLists(isBan) {
         };
     return { user: { id }, work: 'page', byHand };
   };
-  const what = isBan ? 'bans' : 'shares';
-  const readWith = (options) => via('folder', (isBan ? not : or)(inherit('parent', Viewer, options)));
+  const [walk, what] = [inherit('parent', Viewer), isBan ? 'bans' : 'shares'];
   return {
     table: 'files',
-    read: readWith({}),
-    readToDepth: readWith({ depth: DEPTH }),
+    read: via('folder', isBan ? not(walk) : walk),
     fields: ['id', 'folder_id'],
     lists: { [`one ${what.slice(0, -1)}`]: list(ONE), [`three ${what}`]: list(FEW), [`many ${what}`]: list(MANY) },
   };
@@ -98,7 +96,7 @@ async function bestOf({ byHand, work }, table, query) {
 }
 
 /** `query` runs SQL within a time, and says whether it ended. `quoted` turns SQL into the database's own. */
-export async function timePages(title, { table, read, readToDepth, fields, lists }, options) {
+export async function timePages(title, { table, read, fields, lists }, options) {
   const { orms, query, quoted = (sql) => sql, length, warmUp, proceed, cleanUps, showsSql } = options;
   const results = {};
   for (const [who, list] of Object.entries(lists)) {
@@ -106,10 +104,7 @@ export async function timePages(title, { table, read, readToDepth, fields, lists
     results[who] = { 'best by hand': list.best };
   }
   for (const [name, orm] of Object.entries(orms)) {
-    const Rows = resource(orm.tableOf(table), {
-      actions: { read: orm.givesDepth ? readToDepth : read },
-      fields: { read: fields },
-    });
+    const Rows = resource(orm.tableOf(table), { actions: { read }, fields: { read: fields } });
     class AppModule {}
     Module({ imports: [AuthzModule.forRoot({ resources: [Rows] })], providers: [orm.provider] })(AppModule);
     const app = await NestFactory.createApplicationContext(AppModule, { logger: false, abortOnError: false });

@@ -2,7 +2,7 @@
 import { inherit, is, or, resourceRole, via, withLookup } from 'nestjs-authz';
 import { planOf, race, rounded, watch } from './measure.mjs';
 
-export const DEPTH = 12;
+const DEPTH = 12;
 const TREE = 2 ** DEPTH - 1;
 export const [ONE, FEW, MANY] = [0, 1, 2];
 
