@@ -4,7 +4,7 @@ import { ALL, type ExtendedFilterNode, type FilterValue, type RelationTest } fro
 import { followsRelation } from '../../core/filters/kinds.js';
 import { allOf, anyOf, oneOf } from '../../core/filters/logic.js';
 import type { Row } from '../../core/values.js';
-import { alternativesOf, branches, conjunctsOf, isIndexable, isWorthSplitting } from '../alternatives.js';
+import { alternativesOf, branches, conjunctsOf, isIndexable, isWorthSplitting } from '../branches.js';
 import type { Sender } from './client.js';
 import type { PrismaColumn, PrismaTable } from './table.js';
 import { translate } from './translate.js';

@@ -4,7 +4,7 @@ import type { ExtendedFilterNode, RelationTest } from '../../core/filters/filter
 import { followsRelation, readsMany } from '../../core/filters/kinds.js';
 import { relationOf } from '../../core/tables/fields.js';
 import type { Column, Relation } from '../../core/tables/table.js';
-import { alternativesOf, conjunctsOf, isIndexable, isTreeWalk } from '../alternatives.js';
+import { alternativesOf, conjunctsOf, isIndexable, isTreeWalk } from '../branches.js';
 import { UUID } from '../column-type.js';
 import type { SqlAdapter } from './adapter.js';
 import { aliasAt, aliasFor } from './aliases.js';

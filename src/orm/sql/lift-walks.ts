@@ -1,7 +1,7 @@
 import type { ExtendedFilterNode, RelationTest } from '../../core/filters/filter.js';
 import { allOf, negate } from '../../core/filters/logic.js';
 import type { Relation } from '../../core/tables/table.js';
-import { conjunctsOf, isTreeWalk } from '../alternatives.js';
+import { conjunctsOf, isTreeWalk } from '../branches.js';
 import { isWholeKey } from '../key-owner.js';
 
 /**

@@ -3,7 +3,7 @@
 import { AuthzError } from '../../core/errors.js';
 import type { ExtendedFilterNode } from '../../core/filters/filter.js';
 import { isObject } from '../../core/values.js';
-import { isWorthSplitting } from '../alternatives.js';
+import { isWorthSplitting } from '../branches.js';
 import { aliasAt, aliasFor } from './aliases.js';
 import { assemble, countPieces, type Fragment, separated } from './fragment.js';
 import { type KeySet, type Plan, PLAN, type Planned, united } from './key-sets.js';
