@@ -11,8 +11,8 @@ export function recorder() {
   const logger = {
     log() {},
     // Nest 10 warns of any module that a busy machine is slow to hash.
-    warn: (message) => /ms to serialize/.test(message) || logs.warnings.push(String(message)),
-    error: (message) => logs.errors.push(String(message)),
+    warn: (message: any) => /ms to serialize/.test(message) || logs.warnings.push(String(message)),
+    error: (message: any) => logs.errors.push(String(message)),
   };
   return { logs, logger };
 }

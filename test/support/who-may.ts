@@ -8,7 +8,7 @@ export async function byChecks(
   users: readonly any[],
 ): Promise<any[]> {
   const passed = [];
-  for (const user of users) if (await authz.for(user).check(requirement, record)) passed.push(user);
+  for (const user of users) if (await authz.for(user).check(requirement, record as never)) passed.push(user);
   return passed;
 }
 
@@ -19,7 +19,7 @@ export async function agreedUsers(
   record: unknown,
   users: readonly any[],
 ): Promise<any[]> {
-  const passed = await authz.whoMay(requirement, record, users);
+  const passed = await authz.whoMay(requirement, record as never, users);
   expect(passed).toEqual(await byChecks(authz, requirement, record, users));
   return passed;
 }

@@ -69,12 +69,12 @@ export function keyedLists(drive: () => KeyedDrive, { plain, lacks, spreads, ski
           {
             requirement: and(first.requirement, second.requirement),
             text: `and(${first.text}, ${second.text})`,
-            holds: (row) => first.holds(row) && second.holds(row),
+            holds: (row: any) => first.holds(row) && second.holds(row),
           },
           {
             requirement: or(first.requirement, second.requirement),
             text: `or(${first.text}, ${second.text})`,
-            holds: (row) => first.holds(row) || second.holds(row),
+            holds: (row: any) => first.holds(row) || second.holds(row),
           },
         ][Math.floor(seed / kinds.length) % 3]!;
         const ids = idsOf(plain[table].filter(holds) as any);

@@ -146,7 +146,8 @@ export interface WhoMaySubject {
 
 export function whoMayProof(subject: WhoMaySubject): void {
   const { lacks } = subject;
-  const whoMay = (requirement: any, record: Row, users: readonly any[]) => authz.whoMay(requirement, record, users);
+  const whoMay = (requirement: any, record: Row, users: readonly any[]) =>
+    authz.whoMay(requirement, record as never, users);
 
   describe('whoMay', () => {
     const runs = seeded(SEED, 16, 60);

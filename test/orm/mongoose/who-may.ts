@@ -50,7 +50,7 @@ export function whoMayInDocuments(connection: () => Connection): void {
     it('finds embedded members in a number of queries that does not grow with them', async () => {
       const before = queries;
       const rule = withLookup(via('circle', Writer), lookupIn(Paper));
-      expect(await authz.whoMay(rule, new Paper({ circle: id(1) }), users as any[])).toEqual(users.slice(100));
+      expect(await authz.whoMay(rule, new Paper({ circle: id(1) }) as never, users as any[])).toEqual(users.slice(100));
       expect(queries - before).toBeLessThanOrEqual(5);
     });
 
@@ -68,7 +68,7 @@ export function whoMayInDocuments(connection: () => Connection): void {
 
     it('fails as a check does on an id that is stored as text', async () => {
       const rule = withLookup(not(via('circle', Writer)), lookupIn(Paper));
-      await expect(authz.whoMay(rule, new Paper({ circle: id(5) }), users as any[])).rejects.toEqual(
+      await expect(authz.whoMay(rule, new Paper({ circle: id(5) }) as never, users as any[])).rejects.toEqual(
         refusal('TYPE_MISMATCH', 'another type'),
       );
     });

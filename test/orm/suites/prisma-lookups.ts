@@ -173,11 +173,15 @@ export function prismaLookups(dialect: Dialect, database: () => Database, prisma
       it.each<[string, object, number[]]>([
         [
           'hides the first row',
-          { team: { findMany: ({ args, query }) => query({ ...args, where: { ...args.where, open: false } }) } },
+          { team: { findMany: ({ args, query }: any) => query({ ...args, where: { ...args.where, open: false } }) } },
           [],
         ],
-        ['drops it from the result', { team: { findMany: async ({ args, query }) => (await query(args), []) } }, []],
-        ['narrows relation filters', { team: { findMany: ({ args, query }) => query(hideSecond(args)) } }, [1]],
+        [
+          'drops it from the result',
+          { team: { findMany: async ({ args, query }: any) => (await query(args), []) } },
+          [],
+        ],
+        ['narrows relation filters', { team: { findMany: ({ args, query }: any) => query(hideSecond(args)) } }, [1]],
         ['hides rows of a model that a check does not query', { card: { $allOperations: async () => [] } }, [1, 2]],
       ])('answers as a check does under an extension that %s, in a transaction too', async (_, query, passed) => {
         const client = prisma().$extends({ query } as any);

@@ -7,14 +7,14 @@ import { drizzle as onMysql } from 'drizzle-orm/mysql2';
 import { drizzle as onPostgres } from 'drizzle-orm/node-postgres';
 import { drizzle as onProxy } from 'drizzle-orm/sqlite-proxy';
 import { createConnection } from 'mysql2/promise';
-import { and, anyone, not, resource, resourceRole } from 'nestjs-authz';
+import { and, anyone, not, resource } from 'nestjs-authz';
 import { tableOf, toDrizzleWhere } from 'nestjs-authz/drizzle';
 import pg from 'pg';
 import { defineRelations, VERSION_1 } from '../../orm/subjects/drizzle.js';
 import type { Database } from '../../orm/support/databases.js';
 import { postgresJs } from '../../orm/support/postgres-js.js';
 import { start } from '../../support/apps.js';
-import { failure, misuse, where } from '../../support/roles.js';
+import { failure, misuse, resourceRole, where } from '../../support/roles.js';
 import { COLUMNS, DB, openPool } from '../subjects/drizzle.js';
 import type { Bed } from '../suite.js';
 import { ann } from '../tracker.js';
@@ -319,7 +319,7 @@ export function drizzleModels(bed: Bed, database: () => Database, dialect: Datab
       it('commits nothing when its connection is cut in the middle of a write', async () => {
         await query("INSERT INTO d_plain VALUES (1, 'old')");
         const [{ pid }] = (await pool.db.execute(sql`SELECT pg_backend_pid() AS pid`)).rows;
-        const Cut = resourceRole<any>('Cut', {
+        const Cut = resourceRole('Cut', {
           check: async () => (await query(`SELECT pg_terminate_backend(${pid}, 5000)`)).length > 0,
         });
         const rows = (await open(plain, { update: { before: anyone, after: and(where({ name: 'new' }), Cut) } }))();

@@ -1,6 +1,6 @@
 // What is particular to Kysely: the types option, plugins, and a tenant's schema.
 import { CamelCasePlugin, type Kysely, type KyselyPlugin, ParseJSONResultsPlugin, sql } from 'kysely';
-import { and, anyone, is, not, resource, resourceRole, role, via } from 'nestjs-authz';
+import { and, anyone, is, not, resource, role, via } from 'nestjs-authz';
 import { applyFilter, tableOf, toKyselyWhere } from 'nestjs-authz/kysely';
 import type { Database } from '../../orm/support/databases.js';
 import { postgresJs } from '../../orm/support/postgres-js.js';
@@ -349,7 +349,7 @@ export function kyselyModels(bed: Bed, database: () => Database, dialect: Databa
       it('commits nothing when its connection is cut in the middle of a write', async () => {
         await query("INSERT INTO k_plain VALUES (1, 'old')");
         const [{ pid }] = (await sql<any>`SELECT pg_backend_pid() AS pid`.execute(db)).rows;
-        const Cut = resourceRole<any>('Cut', {
+        const Cut = roleWith('Cut', {
           check: async () => (await query(`SELECT pg_terminate_backend(${pid}, 5000)`)).length > 0,
         });
         const Plain = plain({}, { update: { before: anyone, after: and(where({ name: 'new' }), Cut) } });
