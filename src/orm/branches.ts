@@ -1,7 +1,7 @@
 // A database can't start from an index when an OR stands around a relation, but it can for each side of that OR.
 import type { ExtendedFilterNode, Formula } from '../core/filters/filter.js';
 import { followsRelation, inFamily, isFieldTest, partsOf } from '../core/filters/kinds.js';
-import { allOf, anyOf } from '../core/filters/logic.js';
+import { allOf, anyOf, conjuncts } from '../core/filters/logic.js';
 import type { Table } from '../core/tables/table.js';
 import { unfolded } from '../core/tables/walks.js';
 
@@ -23,7 +23,7 @@ export function alternativesOf(filter: ExtendedFilterNode, table: Table): Extend
   }
   for (const operand of filter.kind === 'and' ? filter.operands : []) {
     const sides = isIndexable(operand) ? alternativesOf(operand, table) : [];
-    const rest = conjunctsOf(filter).filter((each) => each !== operand);
+    const rest = conjuncts(filter).filter((each) => each !== operand);
     if (sides.length > 1) return sides.map((side) => allOf([side, ...rest]));
   }
   return [filter];
@@ -33,10 +33,6 @@ export function isTreeWalk(
   node: ExtendedFilterNode,
 ): node is Extract<ExtendedFilterNode, { kind: 'inherit' | 'inheritWhile' }> {
   return node.kind === 'inherit' || node.kind === 'inheritWhile';
-}
-
-export function conjunctsOf(filter: ExtendedFilterNode): readonly ExtendedFilterNode[] {
-  return filter.kind === 'and' ? filter.operands : [filter];
 }
 
 /** Whether an ordinary index could find its rows. None finds those that lack something. */

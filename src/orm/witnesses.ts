@@ -10,6 +10,7 @@ import { matcher } from '../core/records/record-reader.js';
 import { keyText } from '../core/tables/key-text.js';
 import { along, type Alternatives } from '../core/tables/paths.js';
 import { isList, type Row } from '../core/values.js';
+import { chunksOf } from './chunks.js';
 import { isOrdering } from './comparison.js';
 
 export interface Witnesses {
@@ -37,16 +38,11 @@ export async function answerByWitnesses({ path, tests }: Alternatives, source: W
   const search = async (indexes: readonly number[]): Promise<void> => {
     if (!(await source.ask(along(path, pooled(indexes.map((index) => tests[index]!))) as RelationTest))) return;
     if (indexes.length === 1) return void (answers[indexes[0]!] = true);
-    for (const half of inParts(indexes, Math.ceil(indexes.length / 2))) await search(half);
+    for (const half of chunksOf(indexes, Math.ceil(indexes.length / 2))) await search(half);
   };
   const rest = areAll ? [] : answers.flatMap((passed, index) => (passed ? [] : [index]));
-  for (const part of inParts(rest, isByValue(tests[0]!) ? source.mostValues : MOST_OPERANDS)) await search(part);
+  for (const part of chunksOf(rest, isByValue(tests[0]!) ? source.mostValues : MOST_OPERANDS)) await search(part);
   return answers;
-}
-
-export function inParts<T>(items: readonly T[], size: number): (readonly T[])[] {
-  const length = Math.ceil(items.length / size);
-  return Array.from({ length }, (_, index) => items.slice(index * size, (index + 1) * size));
 }
 
 /** Whether such tests can be pooled into one list of values. */

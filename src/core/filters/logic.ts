@@ -106,8 +106,8 @@ function join(kind: 'and' | 'or', operands: readonly Formula[], empty: Formula):
   return operands.length > 1 ? { kind, operands } : (operands[0] ?? empty);
 }
 
-function conjuncts(formula: Formula): readonly Formula[] {
-  return formula.kind === 'and' ? formula.operands : [formula];
+export function conjuncts<F extends Formula>(formula: F): readonly F[] {
+  return formula.kind === 'and' ? (formula.operands as readonly F[]) : [formula];
 }
 
 function disjuncts(formula: Formula): readonly Formula[] {

@@ -6,8 +6,8 @@ import { isWalk, partsOf, rowsNeededBy } from '../../core/filters/kinds.js';
 import { hasFields } from '../../core/guesses/index.js';
 import { entryOf } from '../../core/memoize.js';
 import { isList, type Row } from '../../core/values.js';
+import { chunksOf } from '../chunks.js';
 import { firstRounds } from '../keys/sayable.js';
-import { inParts } from '../witnesses.js';
 import { Join, textOf } from './join.js';
 import type { Model } from './model.js';
 import { and, finished, not, or, type Query, test } from './query.js';
@@ -40,7 +40,7 @@ export class Finder {
   async matching(join: Join, keys: readonly unknown[], filter: ExtendedFilterNode, ...paths: string[]): Promise<Row[]> {
     const table = tableOfModel(join.target);
     let found: Row[] = [];
-    for (const some of inParts([...new Map(keys.map((key) => [textOf(key), key])).values()], MAX_KEYS)) {
+    for (const some of chunksOf([...new Map(keys.map((key) => [textOf(key), key])).values()], MAX_KEYS)) {
       const follow = await this.settleJoins(join, filter, table, join.reaches(some));
       found = found.concat(
         await this.find(join, and(join.reaches(some), translate(filter, table, follow, false)), paths),

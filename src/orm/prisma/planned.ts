@@ -2,9 +2,9 @@
 // the part of the rule that gave it: a key that has been taken away since lets nothing through.
 import { ALL, type ExtendedFilterNode, type FilterValue, type RelationTest } from '../../core/filters/filter.js';
 import { followsRelation } from '../../core/filters/kinds.js';
-import { allOf, anyOf, oneOf } from '../../core/filters/logic.js';
+import { allOf, anyOf, conjuncts, oneOf } from '../../core/filters/logic.js';
 import type { Row } from '../../core/values.js';
-import { alternativesOf, branches, conjunctsOf, isIndexable, isWorthSplitting } from '../branches.js';
+import { alternativesOf, branches, isIndexable, isWorthSplitting } from '../branches.js';
 import type { Sender } from './client.js';
 import type { PrismaColumn, PrismaTable } from './table.js';
 import { translate } from './translate.js';
@@ -64,7 +64,7 @@ class KeyFinder {
   async rowsOf(filter: ExtendedFilterNode, table: PrismaTable): Promise<ExtendedFilterNode> {
     const sides = alternativesOf(filter, table);
     const isNeeded = (node: ExtendedFilterNode): boolean =>
-      branches(node) || (sides.length > 1 && !conjunctsOf(filter).includes(node));
+      branches(node) || (sides.length > 1 && !conjuncts(filter).includes(node));
     return anyOf(await all(sides.map((side) => this.withKeys(side, table, isNeeded))));
   }
 
@@ -78,7 +78,7 @@ class KeyFinder {
       (node.kind === 'related' || node.kind === 'some') && isIndexable(node) && isNeeded(node)
         ? this.related(node, table)
         : node;
-    return allOf(await all(conjunctsOf(side).map(each)));
+    return allOf(await all(conjuncts(side).map(each)));
   }
 
   private async related(node: RelationTest, table: PrismaTable): Promise<ExtendedFilterNode> {

@@ -6,7 +6,8 @@ import { keyIn, KEYS_IN_A_QUERY } from '../../core/resources/find-rows.js';
 import { columnOf, relationOf } from '../../core/tables/fields.js';
 import { along, type Alternatives, type PathStep } from '../../core/tables/paths.js';
 import { isList, isObject, isPlainObject, type Row } from '../../core/values.js';
-import { inParts, isByValue, pooled, type Witnesses } from '../witnesses.js';
+import { chunksOf } from '../chunks.js';
+import { isByValue, pooled, type Witnesses } from '../witnesses.js';
 import { type PrismaClient, Sender } from './client.js';
 import { among, type Key } from './find-keys.js';
 import { identifying, onPrimary } from './linked-rows.js';
@@ -75,7 +76,7 @@ async function routeOf(
   const startsOf = (first: PrismaTable, columns: readonly PrismaColumn[], keys: readonly Key[]): Start[] => {
     const fields = columns.map(({ name }) => name);
     const size = Math.min(KEYS_IN_A_QUERY, Math.floor(mostValuesIn(first) / 2 / fields.length));
-    return inParts(keys, size).map((some) => ({ where: among(some, fields, first), fields }));
+    return chunksOf(keys, size).map((some) => ({ where: among(some, fields, first), fields }));
   };
   const many = (own: PrismaTable): Level => ({ table: own, step: { kind: 'some', field: '', filter: ALL } });
 
@@ -115,7 +116,7 @@ async function readFrom(
   }
   const isNarrowed = isByValue(tests[0]!) && levels.some(({ step }) => readsMany(step));
   let found: Row[] = [];
-  for (const last of isNarrowed ? inParts(tests, mostValuesIn(table)).map(pooled) : [ALL]) {
+  for (const last of isNarrowed ? chunksOf(tests, mostValuesIn(table)).map(pooled) : [ALL]) {
     const rows = await (canGoBack ? readBack : readOnward)(client, levels, start, last, column);
     if (!rows) return undefined;
     found = found.concat(rows);

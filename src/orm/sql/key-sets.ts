@@ -4,7 +4,8 @@ import type { ExtendedFilterNode, RelationTest } from '../../core/filters/filter
 import { followsRelation, readsMany } from '../../core/filters/kinds.js';
 import { relationOf } from '../../core/tables/fields.js';
 import type { Column, Relation } from '../../core/tables/table.js';
-import { alternativesOf, conjunctsOf, isIndexable, isTreeWalk } from '../branches.js';
+import { conjuncts } from '../../core/filters/logic.js';
+import { alternativesOf, isIndexable, isTreeWalk } from '../branches.js';
 import { UUID } from '../column-type.js';
 import type { SqlAdapter } from './adapter.js';
 import { aliasAt, aliasFor } from './aliases.js';
@@ -83,13 +84,13 @@ export class KeySets<S> {
   private suitsArrays(filter: ExtendedFilterNode, position: Position<S>): boolean {
     const hasIndex = (node: ExtendedFilterNode): boolean =>
       followsRelation(node) ? this.takesArray(this.relationIn(node, position)?.links ?? []) : isIndexable(node);
-    const sides = alternativesOf(filter, position.source.table).map(conjunctsOf);
-    const isOwn = (node: ExtendedFilterNode): boolean => !conjunctsOf(filter).includes(node);
+    const sides = alternativesOf(filter, position.source.table).map(conjuncts);
+    const isOwn = (node: ExtendedFilterNode): boolean => !conjuncts(filter).includes(node);
     return this.adapter.dialect.name === 'postgres' && sides.every((side) => side.filter(isOwn).some(hasIndex));
   }
 
   private tests(side: ExtendedFilterNode, position: Position<S>, precision: Precision): Fragment<S>[] {
-    return conjunctsOf(side).map((node) => this.test(node, position, precision));
+    return conjuncts(side).map((node) => this.test(node, position, precision));
   }
 
   private test(node: ExtendedFilterNode, position: Position<S>, precision: Precision, asArray = false): Fragment<S> {
@@ -169,7 +170,7 @@ function isInteger({ type }: Column): boolean {
 }
 
 function leadsToWalk(node: ExtendedFilterNode): boolean {
-  return node.kind === 'related' && conjunctsOf(node.filter).some(isTreeWalk);
+  return node.kind === 'related' && conjuncts(node.filter).some(isTreeWalk);
 }
 
 function named<S>(columns: readonly Fragment<S>[]): Fragment<S>[] {

@@ -1,7 +1,7 @@
 import type { ExtendedFilterNode, RelationTest } from '../../core/filters/filter.js';
-import { allOf, negate } from '../../core/filters/logic.js';
+import { allOf, conjuncts, negate } from '../../core/filters/logic.js';
 import type { Relation } from '../../core/tables/table.js';
-import { conjunctsOf, isTreeWalk } from '../branches.js';
+import { isTreeWalk } from '../branches.js';
 import { isWholeKey } from '../key-owner.js';
 
 /**
@@ -10,7 +10,7 @@ import { isWholeKey } from '../key-owner.js';
  * `undefined` if there is nothing to take apart, or if the relation might lead to two rows.
  */
 export function withWalksApart(node: RelationTest, relation: Relation): ExtendedFilterNode | undefined {
-  const parts = conjunctsOf(node.filter);
+  const parts = conjuncts(node.filter);
   const walks = parts.filter((part) => isTreeWalk(part.kind === 'not' ? part.operand : part));
   if (walks.length === 0 || isTreeWalk(node.filter)) return undefined;
   if (relation.junction || !isWholeKey(relation.target.key, relation.links, 1)) return undefined;

@@ -4,8 +4,8 @@ import { ALL, type ExtendedFilterNode, type ValueTest } from '../../core/filters
 import type { Relations } from '../../core/tables/lookup.js';
 import type { Table } from '../../core/tables/table.js';
 import { isObject } from '../../core/values.js';
+import { chunksOf } from '../chunks.js';
 import { type RelationPath, type Start, unfitKey } from '../record-keys.js';
-import { inParts } from '../witnesses.js';
 import type { SqlAdapter } from './adapter.js';
 import { aliasAt, aliasFor } from './aliases.js';
 import { passing, PathWriter, valueTables } from './alternatives.js';
@@ -146,7 +146,7 @@ export class LookupQueries<S> {
       MAX_PARAMETERS - 2 * countPieces([once.paths, once.reached.map(({ rows }) => [rows.from, rows.where])]);
     const parts: Part<S>[] = [];
     for (const table of valueTables(tests, first, source, writer.operand(source, field), this.lookup.adapter)) {
-      for (const rows of inParts(table.rows, Math.max(1, Math.floor(room / Math.max(1, table.width))))) {
+      for (const rows of chunksOf(table.rows, Math.max(1, Math.floor(room / Math.max(1, table.width))))) {
         const { reached, paths } = parts.length === 0 ? once : follow();
         const own = `${name}_${parts.length}`;
         const selects = reached.map((each) => passing(own, table.test(writer.operand(each.source, field)), each.rows));

@@ -15,6 +15,7 @@ import {
 import type { Relations } from '../../core/tables/lookup.js';
 import type { Column, Table } from '../../core/tables/table.js';
 import type { Row } from '../../core/values.js';
+import { chunksOf } from '../chunks.js';
 import { QUERIED, type SqlAdapter } from './adapter.js';
 import { amongKeys } from './among-keys.js';
 import { assertTransactional, type StoredName } from './engines.js';
@@ -229,12 +230,6 @@ function isRounded(value: unknown): boolean {
 
 function rowsInAQuery(table: Table): number {
   return Math.ceil(VALUES_IN_A_QUERY / [...table.fields()].length);
-}
-
-function chunksOf<Item>(items: readonly Item[], size: number): Item[][] {
-  return Array.from({ length: Math.ceil(items.length / size) }, (_, index) =>
-    items.slice(index * size, (index + 1) * size),
-  );
 }
 
 function unknownKey({ name }: Table, problem: string): AuthzError {
