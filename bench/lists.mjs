@@ -130,7 +130,9 @@ async function withTracker(given, folder) {
 try {
   const admin = await connect(SERVER);
   await admin.query(`CREATE DATABASE ${DATABASE}`);
-  cleanUps.push(() => admin.query(`DROP DATABASE ${DATABASE} WITH (FORCE)`));
+  // A plain drop waits for the connections that a pool is still closing. To cut one would raise an error in the pool.
+  const drop = `DROP DATABASE ${DATABASE}`;
+  cleanUps.push(() => admin.query(drop).catch(() => admin.query(`${drop} WITH (FORCE)`)));
   const client = await connect(url);
   const query = (sql, patience) =>
     client

@@ -3,6 +3,7 @@ import { mkdtemp, rm } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import pg from 'pg';
+import { dropDatabase } from '../../support/drop-database.js';
 
 const SERVER = process.env.AUTHZ_POSTGRES_URL ?? 'postgres://postgres@127.0.0.1:5432/postgres';
 
@@ -25,7 +26,7 @@ export async function postgresStore(): Promise<Store> {
   await query(SERVER, `CREATE DATABASE ${name}`);
   return {
     env: { DATABASE_URL: Object.assign(new URL(SERVER), { pathname: name }).href, DATABASE_FILE: '' },
-    remove: () => query(SERVER, `DROP DATABASE ${name} WITH (FORCE)`),
+    remove: () => dropDatabase((sql) => query(SERVER, sql), name),
   };
 }
 

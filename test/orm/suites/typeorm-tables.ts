@@ -1,6 +1,7 @@
 import { inherit, is, not, type Requirement, via, withLookup } from 'nestjs-authz';
 import { applyFilter, lookupIn } from 'nestjs-authz/typeorm';
 import * as orm from 'typeorm';
+import { dropDatabase } from '../../support/drop-database.js';
 import { connectTypeOrm } from '../subjects/typeorm.js';
 import type { Database, Dialect } from '../support/databases.js';
 import { authz, filterFor, filterOf, idsOf, matching, refusal } from '../support/rules.js';
@@ -141,7 +142,7 @@ export function typeOrmTables(dialect: Dialect, database: () => Database): void 
         expect(await primaryOnly.getRepository(Ship).find()).toEqual([{ id: 1, flag: 'red' }]);
       } finally {
         await Promise.all(opened.map((each) => each.destroy()));
-        await database().query(`DROP DATABASE ${name} WITH (FORCE)`);
+        await dropDatabase(database().query, name);
       }
     });
   });

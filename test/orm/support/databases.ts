@@ -1,5 +1,6 @@
 import pg from 'pg';
 import initSqlJs, { type Database as SqlJs, type SqlValue } from 'sql.js';
+import { dropDatabase } from '../../support/drop-database.js';
 
 export type Dialect = 'postgres' | 'mysql' | 'sqlite';
 
@@ -67,7 +68,7 @@ export const postgres: Engine = {
     // With no statistics on a few rows, PostgreSQL takes a random rule for a large query, and compiles it for seconds.
     await admin.query(`ALTER DATABASE ${OWN_DATABASE}${suffix} SET jit = off`);
     return connectToPostgres(ownDatabaseAt(url, suffix), async () => {
-      await admin.query(`DROP DATABASE ${OWN_DATABASE}${suffix} WITH (FORCE)`);
+      await dropDatabase(admin.query, OWN_DATABASE + suffix);
       await admin.close();
     });
   },

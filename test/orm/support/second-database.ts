@@ -1,4 +1,5 @@
 import pg from 'pg';
+import { dropDatabase } from '../../support/drop-database.js';
 import type { Database } from './databases.js';
 
 /** Runs `work` with another database on the same PostgreSQL server, which `sql` has filled. */
@@ -16,7 +17,7 @@ export async function withSecondDatabase(
     await client.query(sql).finally(() => client.end());
     await work(url);
   } finally {
-    await first.query(`DROP DATABASE ${name} WITH (FORCE)`);
+    await dropDatabase(first.query, name);
   }
 }
 
