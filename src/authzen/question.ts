@@ -5,10 +5,11 @@ import { blame, type Outcome } from '../core/evaluation/outcome.js';
 import type { Scope } from '../core/evaluation/scope.js';
 import { unfilterable } from '../core/filters/filter.js';
 import { hasFields, isIdOrList } from '../core/guesses/index.js';
+import { shownToFunction } from '../core/records/redacted-copies.js';
 import { withoutResource } from '../core/requirements/conditions.js';
 import { assertAttached, derived } from '../core/requirements/policy.js';
 import { type Builder, COMPILE, Expression } from '../core/requirements/requirement.js';
-import { andThen, type Class, isThenable, type Later } from '../core/values.js';
+import { andThen, type Class, isThenable, type Later, type Row } from '../core/values.js';
 import { invalidName, quote } from '../policies/names.js';
 import { notARecord } from '../policies/records.js';
 import { clientFor } from './client.js';
@@ -65,10 +66,10 @@ function run(node: Node, decision: Decision, scope: Scope): Later<Outcome> {
   return andThen(decision.targetOf(node), (policy) => ask(policy as AuthZenDefinition, record, node, decision));
 }
 
-function ask(policy: AuthZenDefinition, record: object, node: Node, decision: Decision): Later<Outcome> {
+function ask(policy: AuthZenDefinition, record: Row, node: Node, decision: Decision): Later<Outcome> {
   const { action, type } = node.data as AuthZenQuestion;
   return andThen(derived(policy, decision, clientFor), (client) => {
-    const given = policy.resource(type, record);
+    const given = policy.resource(type, shownToFunction(record, node.label));
     return andThen(isThenable(given) ? decision.wait(given, node.label) : given, (resource) => {
       const where = `${policy.constructor.name}.resource()`;
       const json = wellFormed(entityJson(resource, where), resource as AuthZenEntity, client.subject);

@@ -7,6 +7,7 @@ import { entryOf } from '../memoize.js';
 import { and } from '../requirements/and.js';
 import { anyone, role } from '../requirements/function-role.js';
 import type { AnyRequirement, Expression, Requirement } from '../requirements/requirement.js';
+import type { Table } from '../tables/table.js';
 import { isPlainObject, type Later, type Unwrapped } from '../values.js';
 import { type Action, faultyRules, type FieldRule, RuleList, ruleListOf } from './rule-list.js';
 import type { FieldName } from './types.js';
@@ -65,6 +66,8 @@ export class FieldRules<T> {
     readonly write: RuleList,
     /** @internal The resource that they come from. */
     readonly owner?: object,
+    /** @internal That resource's table. */
+    readonly table?: Table,
   ) {}
 
   /**

@@ -19,7 +19,7 @@ import {
   readField,
 } from '../guesses/index.js';
 import { isDate, isList, isObject, isPending, isPlainObject, isThenable, type Row } from '../values.js';
-import { isRedactedCopy, lacksRows, mayLackRows } from './redacted-copies.js';
+import { ASK_BY_KEY, isRedactedCopy, lacksRows, mayLackRows } from './redacted-copies.js';
 import { joinPlainly } from './plain-equality.js';
 import { isServerRelation, relationMatcher } from './relation-matchers.js';
 
@@ -129,11 +129,7 @@ export class RecordReader implements FieldReader {
           `object, or { ${first}: is.at(${JSON.stringify(rest)}, …) } for JSON.`,
       );
     }
-    if (isRedactedCopy(record)) {
-      return lacks(
-        ' It is a copy without its hidden fields, as authz.on() and guarded clients give. Ask by its key, with on(…).allowed(), or load it with get(key, { unredacted: true }).',
-      );
-    }
+    if (isRedactedCopy(record)) return lacks(` ${ASK_BY_KEY}`);
     if (reason !== undefined) return lacks(` ${reason}`);
     const present = dataKeysOf(record).filter((key) => key !== field && !isKeyOf(key, field));
     if (isPlainObject(record) && isFromMongoDb(record) && !inFamily('relation', node))

@@ -1,10 +1,12 @@
 // A copy that a resource has redacted may lack the columns that its rules read, so it can't be judged again.
 import { AuthzError } from '../errors.js';
 import type { Source } from '../filters/filter.js';
+import type { Table } from '../tables/table.js';
 import { isList, isObject, type Row } from '../values.js';
 
 type Rules = {
   readonly owner?: unknown;
+  readonly table?: Table;
   readonly read: { get(field: string): { readonly holds: string; readonly keyOf?: unknown } | undefined };
 };
 type Caller = { readonly context: { readonly user: unknown } };
@@ -48,6 +50,34 @@ export function lacksRows(source: Source, field: string): AuthzError {
     `${String(source)} reads '${field}' of a redacted copy, which has only the related rows that the caller may read, so a ban ` +
       "on another would not count. Ask by the row's key, with on(…).allowed(), or check a row of the plain client.",
   );
+}
+
+export const ASK_BY_KEY =
+  'It is a copy without its hidden fields, as authz.on() and guarded clients give. Ask by its key, with on(…).allowed(), ' +
+  'or load it with get(key, { unredacted: true }).';
+
+/** What an application's function sees of a record. In a copy it would take a hidden field or row for an empty one. */
+export function shownToFunction(record: Row, source: Source): Row {
+  const table = copies.get(record)?.rules.table;
+  if (!table) return record;
+  const assertWhole = (field: string | symbol): void => {
+    if (typeof field === 'symbol') return;
+    if (mayLackRows(record, field)) throw lacksRows(source, field);
+    if (record[field] !== undefined) return;
+    if (table.column(field) ?? table.relation(field) ?? table.embedded(field) ?? table.computed(field))
+      throw new AuthzError(
+        'MISSING_FIELD',
+        `${String(source)} reads '${field}', which the resource lacks. ${ASK_BY_KEY}`,
+      );
+  };
+  return new Proxy(record, {
+    get: (_, field, receiver): unknown => (assertWhole(field), Reflect.get(record, field, receiver)),
+    has: (_, field) => (assertWhole(field), field in record),
+    ownKeys() {
+      for (const field of table.fields()) if (field in record || !table.relation(field)) assertWhole(field);
+      return Reflect.ownKeys(record);
+    },
+  });
 }
 
 /** Whether the same resource made this for the same user, and nothing has been put into it or its relations since. */

@@ -9,6 +9,7 @@ import { blame, type Outcome, Refusal, toFormula } from '../evaluation/outcome.j
 import { Scope } from '../evaluation/scope.js';
 import { type Formula, unfilterable } from '../filters/filter.js';
 import { allOf } from '../filters/logic.js';
+import { shownToFunction } from '../records/redacted-copies.js';
 import { andThen, isThenable, type Later } from '../values.js';
 import type { ResourceRole, Role } from './classes.js';
 import { judgeCondition, withoutResource } from './conditions.js';
@@ -89,7 +90,8 @@ function judgeCheck(node: Node, decision: Decision, scope: Scope): Later<Outcome
   if (role instanceof Promise) return role.then(judgeCheck.bind(undefined, node, decision, scope));
   if (scope.holds === 'resource') {
     const resource = scope.row(node.label);
-    return verdict((role as AnyResourceRole).check(decision.caller.context, resource), node, decision, resource);
+    const result = (role as AnyResourceRole).check(decision.caller.context, shownToFunction(resource, node.label));
+    return verdict(result, node, decision, resource);
   }
   const name = node.describe();
   return unfilterable(

@@ -44,6 +44,7 @@ export function fieldRulesOf(
     new RuleList('read', reads),
     new RuleList('write', writes),
     resource,
+    table,
   );
 }
 
