@@ -10,6 +10,7 @@ import { UUID } from '../column-type.js';
 import type { SqlAdapter } from './adapter.js';
 import { aliasAt, aliasFor } from './aliases.js';
 import { chain, type Fragment, separated } from './fragment.js';
+import { isHinted, type KeyHint } from './key-hints.js';
 import { AliasedTable, entranceOf, isIn, type Position, select } from './rows.js';
 
 /** Marks a filter by how many rows its caller has, and how many keys of other tables lead to those. */
@@ -17,24 +18,33 @@ export const PLAN = Symbol('plan');
 
 export type Plan = 'few keys' | 'few rows' | 'few rows by a handful of keys';
 
-export type Planned = ExtendedFilterNode & { readonly [PLAN]?: Plan };
+/** Gives a filter the keys that it led to when it was made. */
+export const HINTS = Symbol('hints');
+
+export type Planned = ExtendedFilterNode & { readonly [PLAN]?: Plan; readonly [HINTS]?: readonly KeyHint[] };
 
 /** A SELECT for each alternative, of columns that are named `k0`, `k1` and so on. */
 export type KeySet<S> = readonly Fragment<S>[];
+
+/** Gives what is to stand for a set of keys. `test` is set if the list's own rows are compared with them. */
+export type Define<S> = (keys: KeySet<S>, test?: readonly [RelationTest, Relation]) => KeySet<S>;
 
 /** The sets of keys in a condition hold those that pass: exactly, or `at least` those. */
 type Precision = 'exactly' | 'at least';
 
 export class KeySets<S> {
+  private hints: readonly KeyHint[] = [];
+
   constructor(
     private readonly adapter: SqlAdapter<S>,
     private readonly plainly: (node: ExtendedFilterNode, position: Position<S>) => Fragment<S>,
-    /** Is given each set of another table's keys, after those that it reads, and gives what is to stand for it. */
-    private readonly define = (keys: KeySet<S>): KeySet<S> => keys,
+    /** Is given each set of another table's keys, after those that it reads. */
+    private readonly define: Define<S> = (keys) => keys,
   ) {}
 
-  write(filter: ExtendedFilterNode, plan: Plan, position: Position<S>): Fragment<S> {
+  write(filter: Planned, plan: Plan, position: Position<S>): Fragment<S> {
     const { source } = position;
+    if (plan === 'few keys' && this.adapter.dialect.name === 'postgres') this.hints = filter[HINTS] ?? [];
     const { key } = source.table;
     if (plan === 'few keys' || key.length === 0) return this.rule(filter, position, 'walks');
     const own = key.map((column) => source.sql(column));
@@ -77,7 +87,18 @@ export class KeySets<S> {
     }
     // Joined to a walk, all of the caller's many rows would be gathered and sorted for one page.
     if (sets === 'walks' && leadsToWalk(node)) return ['(', this.plainly(node, position), ') IS TRUE'];
-    return sets === 'all' ? this.test(node, position, 'exactly', asArrays) : this.plainly(node, position);
+    return sets === 'all'
+      ? this.hinted(node, position, this.test(node, position, 'exactly', asArrays))
+      : this.plainly(node, position);
+  }
+
+  private hinted(node: ExtendedFilterNode, position: Position<S>, test: Fragment<S>): Fragment<S> {
+    const { field, filter } = node as RelationTest;
+    const hint = this.hints.find((each) => each.field === field && each.filter === filter);
+    const relation = hint && this.relationIn(node, position);
+    if (!relation) return test;
+    const present = united(this.keysFor(node as RelationTest, relation, position.depth + 1, 'at least'));
+    return ['(', isHinted(position.source.side(relation.links, 'near')[0]!, hint, present), ' AND ', test, ')'];
   }
 
   /** Whether PostgreSQL can join the indexes of an OR's sides itself, which is less to plan than a union. */
@@ -100,7 +121,7 @@ export class KeySets<S> {
     const own = position.source.side(relation.links, 'near');
     // Deeper in, the database joins a set of one alternative as it sees fit.
     if (keys.length === 1 && position.depth > 1) return isIn(own, keys[0]!);
-    const set = this.define(keys);
+    const set = this.define(keys, position.depth === 1 ? [node as RelationTest, relation] : undefined);
     // An index can find an array's items, but without one each row is compared with all of them.
     if (asArray && this.takesArray(own)) return isAny(own[0]!, set);
     // Were PostgreSQL to guess that the set is large, it would read the whole table, or search the whole set for each row.

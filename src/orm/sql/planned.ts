@@ -1,12 +1,14 @@
 // Asks how much a caller can see, in one bounded query. The answer chooses among forms that select the same rows, so a
 // wrong or stale one costs only time.
 import { AuthzError } from '../../core/errors.js';
-import type { ExtendedFilterNode } from '../../core/filters/filter.js';
+import type { ExtendedFilterNode, RelationTest } from '../../core/filters/filter.js';
+import type { Relation } from '../../core/tables/table.js';
 import { isObject } from '../../core/values.js';
 import { isWorthSplitting } from '../branches.js';
 import { aliasAt, aliasFor } from './aliases.js';
 import { assemble, countPieces, type Fragment, separated } from './fragment.js';
-import { type KeySet, type Plan, PLAN, type Planned, united } from './key-sets.js';
+import { hintOf, printedKeys, takesHint } from './key-hints.js';
+import { type Define, HINTS, type Plan, PLAN, type Planned, united } from './key-sets.js';
 import type { SqlLookup } from './lookup-queries.js';
 import { AliasedTable } from './rows.js';
 import { SqlWriter } from './writer.js';
@@ -25,20 +27,31 @@ const MOST_PIECES = 4000;
 
 const PLANS: readonly (Plan | undefined)[] = [undefined, 'few keys', 'few rows', 'few rows by a handful of keys'];
 
+interface Probe<S> {
+  /** Gives the plan's number as `n`. */
+  readonly query: Fragment<S>;
+  /** The tests whose keys it gives too, as `k0`, `k1` and so on. */
+  readonly hinted: readonly (readonly [RelationTest, Relation, keys: string])[];
+}
+
 export async function planned<S>(lookup: SqlLookup<S>, filter: ExtendedFilterNode): Promise<Planned> {
   const probe = isWorthSplitting(filter) && probeOf(lookup, filter);
-  if (!probe || countPieces(probe) > MOST_PIECES) return filter;
-  const [row] = await lookup.run(assemble<S>(probe, lookup.adapter.tag));
+  if (!probe || countPieces(probe.query) > MOST_PIECES) return filter;
+  const [row] = await lookup.run(assemble<S>(probe.query, lookup.adapter.tag));
   const plan = isObject(row) && PLANS[Number(row.n)];
-  return plan ? { ...filter, [PLAN]: plan } : filter;
+  if (!plan) return filter;
+  const hints = probe.hinted.flatMap(([test, relation], index) => hintOf(test, relation, row[`k${index}`]) ?? []);
+  return { ...filter, [PLAN]: plan, [HINTS]: hints };
 }
 
 /** Each set of keys is cut off just past the limit, so that the work is bounded whoever asks. */
-function probeOf<S>({ adapter, table }: SqlLookup<S>, filter: ExtendedFilterNode): Fragment<S> | undefined {
+function probeOf<S>({ adapter, table }: SqlLookup<S>, filter: ExtendedFilterNode): Probe<S> | undefined {
   const tables: Fragment<S>[] = [];
   const nameAt = (index: number): string => aliasFor(`keys${index}`);
-  const define = (keys: KeySet<S>): KeySet<S> => {
+  const hinted: Probe<S>['hinted'][number][] = [];
+  const define: Define<S> = (keys, test) => {
     const name = nameAt(tables.length);
+    if (test && adapter.dialect.name === 'postgres' && takesHint(test[1])) hinted.push([...test, printedKeys(name)]);
     tables.push([`${name} AS (`, united(keys), ` LIMIT ${FEW + 1})`]);
     return [`SELECT * FROM ${name}`];
   };
@@ -52,7 +65,11 @@ function probeOf<S>({ adapter, table }: SqlLookup<S>, filter: ExtendedFilterNode
       `${rows} > ${FEW} THEN 1`,
       ...keys.map((count) => `${count} > ${HANDFUL} THEN 2`),
     ];
-    return ['WITH ', separated(tables, ', '), ` SELECT CASE WHEN ${cases.join(' WHEN ')} ELSE 3 END AS n`];
+    const columns = [
+      `CASE WHEN ${cases.join(' WHEN ')} ELSE 3 END AS n`,
+      ...hinted.map(([, , sql], index) => `${sql} AS k${index}`),
+    ];
+    return { query: ['WITH ', separated(tables, ', '), ` SELECT ${columns.join(', ')}`], hinted };
   } catch (error) {
     // The adapter says what is wrong when it is given the filter, if that is wrong under the options of that query too.
     if (error instanceof AuthzError) return undefined;

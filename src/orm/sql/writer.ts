@@ -10,7 +10,7 @@ import { aliasAt } from './aliases.js';
 import { assemble, chain, constant, type Fragment, separated, untrue } from './fragment.js';
 import { spreadFrom, spreadTo } from './graphs.js';
 import { JsonWriter } from './json.js';
-import { type KeySet, KeySets, PLAN, type Planned } from './key-sets.js';
+import { type Define, KeySets, PLAN, type Planned } from './key-sets.js';
 import { withWalksApart } from './lift-walks.js';
 import { listTest } from './lists.js';
 import { AliasedTable, both, type Position, rowsOf, select } from './rows.js';
@@ -52,7 +52,7 @@ export class SqlWriter<S> {
     return assemble(['(', condition, ')'], adapter.tag);
   }
 
-  keySets(define?: (keys: KeySet<S>) => KeySet<S>): KeySets<S> {
+  keySets(define?: Define<S>): KeySets<S> {
     return new KeySets(this.adapter, (node, position) => this.condition(node, position, false), define);
   }
 

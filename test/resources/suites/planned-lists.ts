@@ -1,6 +1,7 @@
 // A resource's `where` asks the database first, and then writes the rule in another form. No form may change the rows.
 import fc from 'fast-check';
 import { inherit, not, or, resourceRole, via } from 'nestjs-authz';
+import { accessMatrix } from 'nestjs-authz/testing';
 import { PLAN } from '../../../src/orm/sql/key-sets.js';
 import { start } from '../../support/apps.js';
 import { closeAll } from '../../support/closing.js';
@@ -8,7 +9,7 @@ import { expectShare, seeded } from '../../support/runs.js';
 import { COLUMNS, scenarios } from '../random/arbitraries.js';
 import { readRules } from '../random/read-rules.js';
 import { type Name, reference } from '../random/reference.js';
-import { Assignee } from '../rules.js';
+import { Assignee, trackerResources } from '../rules.js';
 import type { Bed } from '../suite.js';
 import { ann, bob, cid, type Data, dump, SEED } from '../tracker.js';
 import { plain, resourcesOf } from './random.js';
@@ -23,6 +24,12 @@ export function plannedLists(bed: Bed): void {
   const hasKeys = name === 'Prisma';
   const idsIn = async (table: Name, filter: unknown) =>
     (await bed.tracker.list!(table, filter)).map(({ id }) => id).sort();
+
+  /** Marks the filter with each plan in turn. */
+  function* formsOf(filter: any) {
+    for (const plan of hasKeys ? [undefined] : [undefined, 'few keys', 'few rows', HANDFUL])
+      yield Object.assign(filter, { [PLAN]: plan });
+  }
 
   describe("a resource's list", () => {
     it('asks first only where an OR stands around a relation', async () => {
@@ -41,6 +48,20 @@ export function plannedLists(bed: Bed): void {
       expect(await queriesFor(or(Assignee, via('project', Projects.can('read'))))).toBe(0);
     });
 
+    it('is the only question that reads keys, so a snapshot and a matrix hold none', async () => {
+      const { Tasks, ...others } = trackerResources(bed.tracker, bed.subject);
+      const resources = [Tasks, ...Object.values(others)];
+      const { app, authz } = await start({ resources }, { providers: bed.tracker.providers });
+      const shown = async () => [
+        await authz.for(ann).snapshot({ read: Tasks.can('read') }),
+        (await accessMatrix(app, { ann, bob })).toMarkdown(),
+      ];
+      const [sent, before] = [bed.tracker.statements.length, await shown()];
+      expect(bed.tracker.statements).toHaveLength(sent);
+      await bed.store.reset({ ...SEED, members: [] });
+      expect(await shown()).toEqual(before);
+    });
+
     it('leaves out a row that has been taken away since', async () => {
       const { authz, Tasks, Comments } = await bed.boot();
       const [tasks, comments] = [
@@ -50,6 +71,14 @@ export function plannedLists(bed: Bed): void {
       expect([await idsIn('tasks', tasks), await idsIn('comments', comments)]).toEqual([[1, 2, 4], [1]]);
       await bed.store.reset({ ...SEED, members: SEED.members.slice(1) });
       expect([await idsIn('tasks', tasks), await idsIn('comments', comments)]).toEqual([[4], []]);
+    });
+
+    it('has a row that has been granted since, unless the ORM goes by keys', async () => {
+      const { authz, Tasks } = await bed.boot();
+      await bed.store.reset({ ...SEED, members: SEED.members.slice(1) });
+      const filter = await authz.for(ann).where(Tasks.can('read'));
+      await bed.store.reset(SEED);
+      for (const form of formsOf(filter)) expect(await idsIn('tasks', form)).toEqual(hasKeys ? [4] : [1, 2, 4]);
     });
 
     it('limits an update too, although it reads the same table', async () => {
@@ -144,12 +173,8 @@ export function plannedLists(bed: Bed): void {
               lists.numRuns++;
               if (hasAsked) lists.asked++;
               if (filter.kind === 'all' || filter.kind === 'none') continue;
-              for (const plan of hasKeys
-                ? [undefined]
-                : new Set([undefined, 'few keys', 'few rows', HANDFUL, filter[PLAN]])) {
-                const form = Object.assign(filter, { [PLAN]: plan });
+              for (const form of formsOf(filter))
                 expect([form, await idsIn(table, form)]).toEqual([form, allowed(first, table, user)]);
-              }
               if (hasAsked) made.push({ table, user, filter });
             }
           }
@@ -158,8 +183,10 @@ export function plannedLists(bed: Bed): void {
           if (made.length > 0 && !(hasKeys && JSON.stringify(rules.read).includes('inherit'))) {
             const second = await stored(later.data);
             for (const { table, user, filter } of made) {
-              const [listed, now] = [await idsIn(table, filter), allowed(second, table, user)];
-              expect(listed).toEqual(hasKeys ? now.filter((id) => listed.includes(id)) : now);
+              for (const form of formsOf(filter)) {
+                const [listed, now] = [await idsIn(table, form), allowed(second, table, user)];
+                expect(listed).toEqual(hasKeys ? now.filter((id) => listed.includes(id)) : now);
+              }
             }
           }
           await closeAll();
