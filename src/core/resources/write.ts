@@ -3,37 +3,27 @@
 import { compile, remembered } from '../evaluation/decide.js';
 import type { Decision } from '../evaluation/decision.js';
 import { Node } from '../evaluation/node.js';
-import { BLAMELESS, type Outcome, Refusal } from '../evaluation/outcome.js';
 import type { SentField } from '../fields/body.js';
 import { shownField } from '../fields/redact.js';
-import { entryOf, memoize } from '../memoize.js';
+import { entryOf } from '../memoize.js';
 import type { Connection, Key, StoredRow } from '../tables/connection.js';
-import type { Column, Table } from '../tables/table.js';
+import type { Table } from '../tables/table.js';
 import { requirementsOf, warnIfUndeclared } from './actions.js';
-import { isSameValue } from './column-input.js';
 import { CountLocks } from './count-locks.js';
 import { Declaration } from './declaration.js';
+import { type Demand, DemandJudge } from './demands.js';
 import { Draft } from './draft.js';
-import { findFiltered, findRows, keyIn } from './find-rows.js';
+import { findRows, keyIn } from './find-rows.js';
 import { movesAmong } from './moves.js';
 import type { OpenTable } from './open-table.js';
 import { readRequirement } from './read-rules.js';
 import { actionNode, outcomeOn } from './reads.js';
 import { References } from './references.js';
-import { assertAll, Refused, refuseFields } from './refused.js';
+import { assertAll } from './refused.js';
 import { RowJudge, type RowState } from './row-judge.js';
 import type { TableRules } from './table-rules.js';
 import { Faults, refusalFor } from './violations.js';
 import { type OwnFields, WrittenFields } from './written-fields.js';
-
-/** What must hold of some new rows: with their relations as they were `before` the save, `after` it, or `both`. */
-interface Demand {
-  readonly node: Node;
-  readonly drafts: readonly Draft[];
-  readonly relations: 'before' | 'after' | 'both';
-  /** Set if it is this field's rule. */
-  readonly field?: string;
-}
 
 export interface Update {
   readonly key: Key | undefined;
@@ -45,9 +35,8 @@ export class Write {
   private readonly locks = new CountLocks();
   private readonly judge: RowJudge;
   private readonly references: References;
+  private readonly demands: DemandJudge;
   private readonly resource: Declaration;
-  private readonly refusedFields = new Map<string, string>();
-  private firstRefusal: Refusal | undefined = undefined;
 
   constructor(
     private readonly open: OpenTable,
@@ -57,6 +46,7 @@ export class Write {
     this.resource = rules.resource;
     this.judge = new RowJudge(open, decision, this.locks);
     this.references = new References(rules, this.judge);
+    this.demands = new DemandJudge(open, rules, this.judge, this.references);
   }
 
   async create(inputs: readonly (readonly SentField[])[], own: readonly OwnFields[]): Promise<StoredRow[]> {
@@ -70,12 +60,12 @@ export class Write {
     await this.references.planLinks(drafts, () => false);
     const demands = [...this.creating(drafts), ...this.fieldDemands(drafts)];
     await this.assertKeysGiven(drafts);
-    await this.judgeUnsaved(drafts, demands);
+    await this.demands.judgeUnsaved(drafts, demands);
     if (this.isOneByOne(drafts))
       return this.oneByOne(inputs, async (write, sent) => (await write.create([sent], own))[0]!);
     return this.references.aroundSave(async () => {
       const keys = await this.saving('create', drafts, (connection, table) => connection.insert(table, drafts));
-      return this.judgeSaved(drafts, keys, demands);
+      return this.demands.judgeSaved(drafts, keys, demands);
     });
   }
 
@@ -120,16 +110,7 @@ export class Write {
     const all = [...drafts.values()];
     await this.references.planLinks(all, (draft, field) => shown.get(draft.stored!)!.has(field), keepsHiddenLinks);
     fields.assertLinksKept();
-    for (const demand of this.fieldDemands(all)) {
-      this.note(
-        demand,
-        await judge.judge(
-          demand.node,
-          demand.drafts.map(({ stored }) => stored!),
-        ),
-      );
-    }
-    this.assertFieldsPassed();
+    await this.demands.judgeStored(this.fieldDemands(all));
 
     const creating = this.creating(all);
     const moves = await movesAmong(
@@ -143,7 +124,7 @@ export class Write {
       { node: newState, drafts: all, relations: 'both' },
       ...creating.map((demand) => ({ ...demand, drafts: moves })),
     ];
-    await this.judgeUnsaved(all, demands);
+    await this.demands.judgeUnsaved(all, demands);
     if (this.isOneByOne(all)) {
       const byRow = new Map<StoredRow, Update[]>();
       updates.forEach((update, index) => entryOf(byRow, locked[index]!, () => []).push(update));
@@ -162,7 +143,7 @@ export class Write {
             changed.map((draft) => [draft.stored!, draft]),
           ),
         );
-      return this.judgeSaved(
+      return this.demands.judgeSaved(
         all,
         all.map(({ stored }) => keyIn(stored!.values, rules.table.key)),
         demands,
@@ -183,7 +164,10 @@ export class Write {
   /** Whether the caller may read each row that this write has saved. */
   async readable(rows: readonly StoredRow[]): Promise<boolean[]> {
     this.locks.isOver = true;
-    const outcomes = await this.judge.judge(actionNode(this.resource, 'read', this.decision), rows.map(this.stateOf));
+    const outcomes = await this.judge.judge(
+      actionNode(this.resource, 'read', this.decision),
+      rows.map(this.demands.stateOf),
+    );
     return outcomes.map((outcome) => outcome === true);
   }
 
@@ -198,16 +182,13 @@ export class Write {
     return results;
   }
 
-  /** Each row has one state, so that what was asked about it is not asked again. */
-  private readonly stateOf = memoize((row: StoredRow): StoredRow & RowState => ({ ...row, answers: new Map() }));
-
   /** Step 1. The lookup also answers what the later steps will ask of the same relations. */
   private async lock(
     keys: readonly (Key | undefined)[],
     node: Node,
     later: readonly Node[],
   ): Promise<(StoredRow & RowState)[]> {
-    const rows = (await findRows(this.open, keys, { lock: true })).map((row) => row && this.stateOf(row));
+    const rows = (await findRows(this.open, keys, { lock: true })).map((row) => row && this.demands.stateOf(row));
     const distinct = [...new Set(rows)];
     // The roles run for a missing row too, or the error of one would show that a hidden row is there.
     const asked = distinct.includes(undefined) ? [] : (distinct as RowState[]);
@@ -274,24 +255,6 @@ export class Write {
     if (named.length > 0) throw refusalFor({ kind: 'invalid' }, named);
   }
 
-  /** Step 2. Only a refusal counts here: what is still open waits for the save. */
-  private async judgeUnsaved(drafts: readonly Draft[], demands: readonly Demand[]): Promise<void> {
-    const { judge } = this;
-    await this.references.checkWritten(drafts);
-    const early = demands.filter(({ relations, drafts }) => relations !== 'after' && drafts.length > 0);
-    const statesOf = (demand: Demand): RowState[] => demand.drafts.map((draft) => draft.state(judge));
-    await judge.ask(early.map((demand) => [demand.node, statesOf(demand)]));
-    for (const demand of early)
-      this.note(
-        demand,
-        (await judge.judge(demand.node, statesOf(demand))).filter((outcome) => outcome instanceof Refusal),
-      );
-    this.assertFieldsPassed();
-    // A save shares a lock on the row that its key points at, so two that lock that row only afterwards would deadlock.
-    for (const demand of demands)
-      if (demand.relations === 'after' && demand.drafts.length > 0) await judge.lockFor(demand.node, statesOf(demand));
-  }
-
   /** Step 3. */
   private async saving<T>(
     action: string,
@@ -307,96 +270,6 @@ export class Write {
       if (!violation) throw await decision.caller.host.fromApplication(error, decision.caller);
       throw refusalFor(violation, await new Faults(rules, decision, action, drafts).behind(violation));
     }
-  }
-
-  /** Step 4. */
-  private async judgeSaved(
-    drafts: readonly Draft[],
-    keys: readonly Key[],
-    demands: readonly Demand[],
-  ): Promise<StoredRow[]> {
-    const { judge } = this;
-    const found = await this.readBack(drafts, keys);
-    // A row that has left its model's scope can't be judged.
-    if (found.length !== drafts.length || found.includes(undefined)) throw new Refused(BLAMELESS);
-    const rows = found as StoredRow[];
-    const present = new Map(drafts.map((draft, index) => [draft, this.stateOf(rows[index]!)]));
-    const past = new Map(
-      Array.from(present, ([draft, row]) => [draft, { ...row, answers: draft.state(judge).answers, isPast: true }]),
-    );
-    await this.assertKeysKept(present, demands);
-    await this.references.checkSaved(drafts, rows);
-
-    const again: [Node, RowState[]][] = [];
-    for (const demand of demands) {
-      const { node, relations, drafts: own } = demand;
-      if (relations !== 'after')
-        this.note(
-          demand,
-          await judge.judge(
-            node,
-            own.map((draft) => past.get(draft)!),
-          ),
-        );
-      const unsettled = own.filter(
-        (draft) => relations === 'after' || (relations === 'both' && judge.hasFollowed(past.get(draft)!)),
-      );
-      if (unsettled.length > 0) again.push([node, unsettled.map((draft) => present.get(draft)!)]);
-    }
-    this.assertFieldsPassed();
-    await judge.ask(again);
-    for (const [node, states] of again) assertAll(await judge.judge(node, states));
-    return rows;
-  }
-
-  /**
-   * In MySQL's REPEATABLE READ, only a locking read is sure to see a row as it now is. For one row, the same query asks
-   * whether its relations still give the answers from before the save. They nearly always do, which spares a lookup.
-   */
-  private async readBack(drafts: readonly Draft[], keys: readonly Key[]): Promise<(StoredRow | undefined)[]> {
-    const { open, judge } = this;
-    const unsaved = drafts[0]!.state(judge);
-    const filter = drafts.length === 1 ? judge.filterOfAnswers(unsaved) : undefined;
-    const found = filter && (await findFiltered(open, keys, { filter, lock: true }));
-    if (!found?.[0]) return findRows(open, keys, { lock: true });
-    for (const [key, answer] of unsaved.answers) this.stateOf(found[0]).answers.set(key, answer);
-    return found;
-  }
-
-  /** The answers from before the save are about the keys that were judged, so those must be the ones that are stored. */
-  private async assertKeysKept(rows: ReadonlyMap<Draft, RowState>, demands: readonly Demand[]): Promise<void> {
-    const { table, foreignKeys } = this.rules;
-    const followed = new Set<Column>(table.key);
-    for (const { node } of demands.filter(({ drafts }) => drafts.length > 0)) {
-      for (const field of (await this.judge.readsOf(node)).fields) {
-        for (const [, { links }] of this.rules.relationsOf(field)) for (const [own] of links) followed.add(own);
-      }
-    }
-    const keys = [
-      ...new Set([...followed, ...[...foreignKeys.values()].flatMap(({ links }) => links.map(([own]) => own))]),
-    ];
-    for (const [draft, { values }] of rows) {
-      const judged = draft.state(this.judge).values;
-      const isKept = (column: Column): boolean =>
-        column.type.kind === 'list' ||
-        !(column.name in judged && (followed.has(column) || draft.changed.has(column.name))) ||
-        isSameValue(column, values[column.name], judged[column.name]);
-      if (!keys.every(isKept)) throw new Refused(BLAMELESS);
-    }
-  }
-
-  /** An action's failure ends the write at once. Fields are gathered, so that one answer names them all. */
-  private note({ field }: Demand, outcomes: readonly Outcome[]): void {
-    if (field === undefined) return assertAll(outcomes);
-    const failed = outcomes.find((outcome) => outcome !== true);
-    if (!failed) return;
-    const refusal = failed instanceof Refusal ? failed : BLAMELESS;
-    this.refusedFields.set(field, `is denied by ${refusal.deniedBy ?? 'its rule'}`);
-    this.firstRefusal ??= refusal;
-  }
-
-  private assertFieldsPassed(): void {
-    refuseFields(this.refusedFields, this.firstRefusal);
   }
 
   private compile(requirement: unknown): Node {
