@@ -3,7 +3,7 @@ import type { Relation } from '../../core/tables/table.js';
 import { aliasFor } from './aliases.js';
 import type { Fragment } from './fragment.js';
 import { type AliasedTable, both, equal, isIn, type Rows, select } from './rows.js';
-import { askingBy, isInDescent, joined, type Recursion, recursive, unlimited } from './walks.js';
+import { askingBy, asSpelt, isInDescent, joined, type Recursion, recursive, unlimited } from './walks.js';
 
 /** Asks whether one or more rounds of `steps` lead to a row that passes. */
 export interface Graph<S> extends Recursion<S> {
@@ -71,7 +71,8 @@ export function spreadFrom<S>(graph: Graph<S>, reach: Rows<S>, paths: Fragment<S
   const { dialect, own, depth } = graph;
   const { tables, where, entrance, exit } = roundOf(graph);
   const [exits, entrances] = [aliasFor(`path${paths.length}`), aliasFor(`path${paths.length + 1}`)];
-  const origin = reach.from.length === 0 ? [] : own;
+  const origin = reach.from.length === 0 ? [] : asSpelt(dialect, graph.steps[0]!, own);
+  const onward = asSpelt(dialect, graph.again, exit);
   const [starts, keys] = [
     origin.map((_, index) => aliasFor(`s${index}`)),
     own.map((_, index) => aliasFor(`k${index}`)),
@@ -88,8 +89,8 @@ export function spreadFrom<S>(graph: Graph<S>, reach: Rows<S>, paths: Fragment<S
     recursive(
       exits,
       [...starts, ...keys],
-      select(unlimited(dialect, [...origin, ...exit]), first),
-      select([...inSet(exits, starts), ...exit], roundFrom(exits)),
+      select(unlimited(dialect, [...origin, ...onward]), first),
+      select([...inSet(exits, starts), ...onward], roundFrom(exits)),
     ),
     recursive(entrances, [...starts, ...keys], select([...origin, ...entrance], first), `SELECT * FROM ${exits}`),
   );
@@ -99,5 +100,5 @@ export function spreadFrom<S>(graph: Graph<S>, reach: Rows<S>, paths: Fragment<S
     visited,
     graph.passes({ source: tables.at(-1)!, depth, reach: visited }),
   );
-  return origin.length > 0 ? isIn(own, found) : ['EXISTS (', found, ')'];
+  return origin.length > 0 ? isIn(origin, found) : ['EXISTS (', found, ')'];
 }

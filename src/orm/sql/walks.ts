@@ -72,9 +72,21 @@ export function walkDown<S>(walk: Walk<S>): Fragment<S> {
  * A row's side of a relation, for the left of an IN. SQLite compares by the collation of the left column, which in a check is
  * the related row's. The result of a function has none, so the set's counts.
  */
-export function askingBy<S>(dialect: DialectName, { links }: Relation, own: readonly Fragment<S>[]): Fragment<S>[] {
-  const hasCollation = (index: number): boolean => links[index]!.every(({ type }) => type.kind !== 'integer');
-  return own.map((sql, index) => (dialect === 'sqlite' && hasCollation(index) ? ['coalesce(', sql, ', NULL)'] : sql));
+export function askingBy<S>(dialect: DialectName, relation: Relation, own: readonly Fragment<S>[]): Fragment<S>[] {
+  return own.map((sql, index) => (isCollated(dialect, relation, index) ? ['coalesce(', sql, ', NULL)'] : sql));
+}
+
+/**
+ * A row's side of a relation, for a set to hold. In SQLite two values that their own collation takes for one may lead to
+ * different rows, and a UNION or an IN must not merge them.
+ */
+export function asSpelt<S>(dialect: DialectName, relation: Relation, own: readonly Fragment<S>[]): Fragment<S>[] {
+  return own.map((sql, index) => (isCollated(dialect, relation, index) ? [sql, ' COLLATE BINARY'] : sql));
+}
+
+/** Whether it may matter which end of this link gives the collation. */
+function isCollated(dialect: DialectName, { links }: Relation, index: number): boolean {
+  return dialect === 'sqlite' && links[index]!.every(({ type }) => type.kind !== 'integer');
 }
 
 /** Whether `own` is among the keys that the set comes to hold. */
@@ -139,7 +151,7 @@ export function walkUp<S>(walk: Walk<S>, reach: Rows<S>, paths: Fragment<S>[]): 
   const inSet = (names: readonly string[]): string[] => names.map((name) => `${set}.${name}`);
 
   // Each row of the walk says where it started, which row it has come to, and which comes next.
-  const origin = reach.from.length === 0 ? [] : own;
+  const origin = reach.from.length === 0 ? [] : asSpelt(dialect, entry, own);
   const identity = table.side(parent.links, 'far');
   const next = table.side(parent.links, 'near');
   const [starts, keys, nexts] = [named('s', origin), named('k', identity), named('p', next)];
@@ -171,7 +183,7 @@ export function walkUp<S>(walk: Walk<S>, reach: Rows<S>, paths: Fragment<S>[]): 
     visited,
     walk.passes({ source: table, depth, reach: visited }),
   );
-  return origin.length > 0 ? isIn(own, found) : ['EXISTS (', found, ')'];
+  return origin.length > 0 ? isIn(origin, found) : ['EXISTS (', found, ')'];
 }
 
 /**
