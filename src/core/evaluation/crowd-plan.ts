@@ -3,7 +3,7 @@
 import { canonical } from '../filters/comparison.js';
 import { ALL, type ExtendedFilterNode as Node, type FieldTest, NONE, type RelationTest } from '../filters/filter.js';
 import { FilterKeys, filterText } from '../filters/key.js';
-import { inFamily, isFieldTest, isWalk, partsOf } from '../filters/kinds.js';
+import { inFamily, isFieldTest, isReadApart, isWalk, partsOf } from '../filters/kinds.js';
 import { allOf, mapParts } from '../filters/logic.js';
 import { isSame } from '../filters/same.js';
 import { entryOf } from '../memoize.js';
@@ -44,7 +44,7 @@ export async function answerTogether(
     (own) =>
       plan.split(
         { record: own[0]!.record, path: [], single: relations.table, isPruned: false },
-        own.map(({ test }) => test),
+        own.map(({ test }) => relations.beforeSplit?.(test) ?? test),
       ),
   );
   await plan.run(relations);
@@ -96,7 +96,7 @@ class Plan {
       case 'related':
       case 'some':
       case 'inherit':
-        return this.inside(place, nodes as readonly PathStep[]);
+        return grouped(nodes as readonly PathStep[], isReadApart, (alike) => this.inside(place, alike));
       case 'inheritWhile':
       case 'inheritSome': {
         const wayOf = (node: Node): number => this.keyOf({ ...(node as PathStep), filter: ALL });
@@ -230,7 +230,7 @@ function onlyRowOf(table: Table, field: string): Table | undefined {
 function widened(node: Extract<Node, { filter: unknown }>): PathStep {
   if (node.kind === 'inheritSome') return node;
   const kind = isWalk(node) ? 'inherit' : node.kind === 'count' ? 'some' : node.kind;
-  return { kind, field: node.field, filter: ALL };
+  return { kind, field: node.field, filter: ALL, ...(isReadApart(node) && { isReadApart: true }) };
 }
 
 /** Values are asked one by one, so `oneOf` goes with `eq`. */
@@ -243,6 +243,7 @@ function fieldOf(node: Node): string | undefined {
 }
 
 function wayOf(node: Node): string | undefined {
+  if (isReadApart(node)) return JSON.stringify([fieldOf(node)]);
   return node.kind === 'inheritSome' ? JSON.stringify([node.field, node.rest]) : fieldOf(node);
 }
 

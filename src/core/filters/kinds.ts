@@ -84,6 +84,14 @@ export function readsMany({ kind }: Formula): boolean {
   return kind === 'some' || kind === 'count';
 }
 
+/**
+ * Whether `Relations.beforeSplit` has marked a relation's test as one whose rows are read by a query of their own. They may
+ * be fewer than a join finds, so it is another relation than the same field with no mark.
+ */
+export function isReadApart(node: Formula): boolean {
+  return (node as { readonly isReadApart?: boolean }).isReadApart === true;
+}
+
 /** How many related rows must match. */
 export function rowsNeededBy(node: Formula): number {
   return node.kind === 'count' ? node.atLeast : 1;

@@ -12,7 +12,17 @@ import {
   type ValueTest,
 } from './filter.js';
 import { filterText } from './key.js';
-import { inFamily, isFieldTest, isValueTest, isWalk, type KindIn, partsOf, traitsOf, valuesOf } from './kinds.js';
+import {
+  inFamily,
+  isFieldTest,
+  isReadApart,
+  isValueTest,
+  isWalk,
+  type KindIn,
+  partsOf,
+  traitsOf,
+  valuesOf,
+} from './kinds.js';
 
 export function allOf(parts: readonly FilterNode[]): FilterNode;
 export function allOf(parts: readonly ExtendedFilterNode[]): ExtendedFilterNode;
@@ -153,7 +163,7 @@ function identity(formula: Formula): string | Formula {
 
 /** A relation whose row matches something has a row, as when `via` holds a role that this caller always passes. */
 function withoutKnownRows(required: readonly Formula[]): readonly Formula[] {
-  const onlyExists = (part: Formula): boolean => part.kind === 'related' && part.filter === ALL;
+  const onlyExists = (part: Formula): boolean => part.kind === 'related' && part.filter === ALL && !isReadApart(part);
   if (!required.some(onlyExists)) return required;
   const known = new Set(required.map((part) => part.kind === 'related' && !onlyExists(part) && part.field));
   return required.filter((part) => !onlyExists(part) || known.size < known.add(subject(part) as string).size);

@@ -31,6 +31,11 @@ export interface Relations {
    */
   answer(questions: readonly LookupQuestion[]): Promise<readonly (readonly boolean[])[]>;
   /**
+   * For `whoMay`, which takes tests apart and simplifies them: the same test, marked wherever what stands inside a relation
+   * decides which of its rows count. The questions for `answer` keep the marks, which `isReadApart` reads.
+   */
+  beforeSplit?(test: RelationTest): RelationTest;
+  /**
    * For a resource's list, where the ORM can't say all of a filter: the same rows, with keys in place of those parts. The keys
    * name rows that pass, never rows that fail, so a row that comes later is left out and not let in. With `among`, a
    * filter that names some rows by their keys, it need find no others.

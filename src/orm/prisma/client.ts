@@ -66,6 +66,11 @@ export function isClient(value: unknown): value is PrismaClient {
   return isObject(value) && isObject(value._engineConfig) && typeof value._engineConfig.inlineSchema === 'string';
 }
 
+/** Whether no extension or middleware can change a query. */
+export function isUnextended(client: PrismaClient): boolean {
+  return client._extensions.isEmpty() && !('$use' in client._originalClient);
+}
+
 /** A client, or a transaction of one. */
 export class Sender {
   readonly transaction: Transaction | undefined;

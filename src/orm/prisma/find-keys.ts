@@ -1,7 +1,7 @@
 // Prisma can't join a list of keys, so this asks which of them have a row, and matches what comes back with them.
 import { digitsOf } from '../../core/filters/digits.js';
 import { keyText } from '../../core/tables/key-text.js';
-import { readAndVerify, readRows } from './read-rows.js';
+import { readAndVerify, readReached, readRows } from './read-rows.js';
 import type { PrismaTable } from './table.js';
 import { countParameters, parameterLimit, writeLists } from './value-lists.js';
 import { anyOfMany, type Condition, type Where } from './where.js';
@@ -18,6 +18,8 @@ export interface KeyQuery {
   /** How many rows a key must have. */
   readonly atLeast: number;
   readonly where: Exclude<Where, false>;
+  /** Whether it is an error that an extension drops rows from the result. */
+  readonly refusesDrops?: boolean;
 }
 
 /** Prisma takes seconds to compile more. */
@@ -42,11 +44,13 @@ async function withRows(
   conditions: readonly Condition[],
   keys: readonly Key[],
 ): Promise<readonly Key[]> {
-  const { client, table, fields, repeats, atLeast } = query;
+  const { client, table, fields, repeats, atLeast, refusesDrops } = query;
   const where = { AND: [among(keys, fields, table), ...conditions] };
   const select = Object.fromEntries(fields.map((field) => [field, true]));
   if (keys.length === 1 && atLeast === 1) {
-    return (await readRows(client, table, 'findMany', { where, select, take: 1 })).length > 0 ? keys : [];
+    const first = [client, table, 'findMany', { where, select, take: 1 }] as const;
+    const rows = refusesDrops ? (await readReached(...first)).rows : await readRows(...first);
+    return rows.length > 0 ? keys : [];
   }
 
   const having = atLeast > 1 && { having: { [fields[0]!]: { _count: { gte: atLeast } } } };
@@ -56,7 +60,7 @@ async function withRows(
 
   const { rows, areAll } = await (repeats
     ? readAndVerify(client, table, 'groupBy', { by: fields, where, ...having })
-    : readAndVerify(client, table, 'findMany', { where, select }));
+    : (refusesDrops ? readReached : readAndVerify)(client, table, 'findMany', { where, select }));
   const returned = rows.map((row) => fields.map((field) => row[field]));
   const exact = new Set(returned.map(identity));
   const found = keys.filter((key) => exact.has(identity(key)));

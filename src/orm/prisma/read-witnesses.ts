@@ -1,14 +1,14 @@
 // Reads a column of the rows at the end of a path, for orm/witnesses.ts.
 import { isDeepStrictEqual } from 'node:util';
 import { ALL, type ExtendedFilterNode, type FieldTest, type FilterValue } from '../../core/filters/filter.js';
-import { isWalk, readsMany } from '../../core/filters/kinds.js';
+import { isReadApart, isWalk, readsMany } from '../../core/filters/kinds.js';
 import { keyIn, KEYS_IN_A_QUERY } from '../../core/resources/find-rows.js';
 import { columnOf, relationOf } from '../../core/tables/fields.js';
 import { along, type Alternatives, type PathStep } from '../../core/tables/paths.js';
 import { isList, isObject, isPlainObject, type Row } from '../../core/values.js';
 import { chunksOf } from '../chunks.js';
 import { isByValue, pooled, type Witnesses } from '../witnesses.js';
-import { type PrismaClient, Sender } from './client.js';
+import { isUnextended, type PrismaClient, Sender } from './client.js';
 import { among, type Key } from './find-keys.js';
 import { identifying, onPrimary } from './linked-rows.js';
 import { readRows } from './read-rows.js';
@@ -80,7 +80,9 @@ async function routeOf(
   };
   const many = (own: PrismaTable): Level => ({ table: own, step: { kind: 'some', field: '', filter: ALL } });
 
-  const end = levels.map(({ table: own, step }) => isWalk(step) || !IN_PRISMA.says(own, step.filter)).lastIndexOf(true);
+  const end = levels
+    .map(({ table: own, step }) => isWalk(step) || isReadApart(step) || !IN_PRISMA.says(own, step.filter))
+    .lastIndexOf(true);
   if (end !== -1) {
     const path = levels.slice(0, end + 1).map(({ step }) => step);
     const rows = await onPrimary(client, (primary) => new RowSearch(primary).along(table, path, key));
@@ -107,8 +109,7 @@ async function readFrom(
 ): Promise<Row[] | undefined> {
   const { table } = levels.at(-1)!;
   const column = columnOf(table, tests[0]!.field);
-  const isPlain = client._extensions.isEmpty() && !('$use' in client._originalClient);
-  const canGoBack = isPlain && levels.slice(1).every(({ opposite }) => opposite !== undefined);
+  const canGoBack = isUnextended(client) && levels.slice(1).every(({ opposite }) => opposite !== undefined);
   // Prisma takes longer to send a long list than to read as many rows.
   if (canGoBack && isExact && tests.length > SHORT_LIST) {
     const rows = await readBack(client, levels, start, ALL, column, tests.length);

@@ -11,10 +11,10 @@ import { valueTypesOf } from '../narrow.js';
 import { disagreement, hasNullKey, labelOf, type RelationPath, startOf, unfitKey } from '../record-keys.js';
 import { visibilityIn } from '../sql/visibility.js';
 import { answerByWitnesses } from '../witnesses.js';
-import { type PrismaClient, Sender } from './client.js';
+import { isUnextended, type PrismaClient, Sender } from './client.js';
 import type { Key } from './find-keys.js';
 import { planned } from './planned.js';
-import { search } from './search.js';
+import { search, withReadsMarked } from './search.js';
 import { mostValuesIn, readWitnesses } from './read-witnesses.js';
 import type { PrismaColumn, PrismaTable } from './table.js';
 import { withKeys } from './with-keys.js';
@@ -43,6 +43,10 @@ export class PrismaRelations implements Relations {
     const { provider } = this.table;
     const dialect = provider === 'mysql' || provider === 'sqlite' ? provider : 'postgres';
     return visibilityIn(dialect, (text) => new Sender(this.client as PrismaClient).query(text));
+  }
+
+  beforeSplit(test: RelationTest): RelationTest {
+    return isUnextended(this.client as PrismaClient) ? test : (withReadsMarked(test) as RelationTest);
   }
 
   answer(questions: readonly LookupQuestion[]): Promise<boolean[][]> {

@@ -1,7 +1,9 @@
 // Answers a test of a relation for a list of keys. What a `where` can say takes one query. For a walk or a count inside it,
 // the related rows are read, and judged in their turn.
-import { type ExtendedFilterNode, type RelationTest } from '../../core/filters/filter.js';
-import { isWalk, readsMany, rowsNeededBy } from '../../core/filters/kinds.js';
+import { type ExtendedFilterNode, type Formula, type RelationTest } from '../../core/filters/filter.js';
+import { inFamily, isReadApart, isWalk, partsOf, readsMany, rowsNeededBy } from '../../core/filters/kinds.js';
+import { mapParts } from '../../core/filters/logic.js';
+import { memoize } from '../../core/memoize.js';
 import { keyIn } from '../../core/resources/find-rows.js';
 import { relationOf } from '../../core/tables/fields.js';
 import type { PathStep } from '../../core/tables/paths.js';
@@ -13,9 +15,24 @@ import { identifying, identityOf, LinkedRows, onPrimary } from './linked-rows.js
 import type { PrismaTable } from './table.js';
 import { translate } from './translate.js';
 
-export const IN_PRISMA = new Sayable<PrismaTable>(
-  (table, test) => relationOf(table, test.field, readsMany(test)).target,
+export const IN_PRISMA = new Sayable<PrismaTable>((table, test) =>
+  isReadApart(test) ? undefined : relationOf(table, test.field, readsMany(test)).target,
 );
+
+/**
+ * Marks each relation that has a walk or a count inside it. A check reads its rows through the client's extensions, which
+ * may hide some. Asked without that walk or count, it would be joined, and they would hide none. The other relations get
+ * `false`, since nodes of one kind must have the same members.
+ */
+export const withReadsMarked = memoize((node: Formula): Formula => {
+  const isRelationTest = inFamily('relation', node) && !isWalk(node);
+  const marked = isRelationTest ? { ...node, isReadApart: partsOf(node).some(goesRowByRow) } : node;
+  return mapParts(marked, withReadsMarked);
+});
+
+function goesRowByRow(node: Formula): boolean {
+  return isWalk(node) || rowsNeededBy(node) > 1 || partsOf(node).some(goesRowByRow);
+}
 
 /** Gives a test of whether one of these keys, which are values of the relation's near columns, passes. */
 export async function search(
@@ -27,7 +44,7 @@ export async function search(
   const { many, target, links, junction } = relationOf(table, test.field, readsMany(test));
   // The table of an implicit many-to-many relation can only be reached from one of its ends.
   const [from, filter] = junction ? [table, test] : [target, test.filter];
-  if (!IN_PRISMA.says(from, filter)) {
+  if (isReadApart(test) || !IN_PRISMA.says(from, filter)) {
     if (keys.length === 0) return () => false;
     return onPrimary(client, (primary) => new RowSearch(primary).related(table, test, keys));
   }
@@ -104,6 +121,7 @@ export class RowSearch {
           repeats: false,
           atLeast: 1,
           where,
+          refusesDrops: !this.client._extensions.isEmpty(),
         };
         const passes = await findKeys(
           query,
@@ -129,7 +147,7 @@ export class RowSearch {
         const keyOf = startIn(table, test.field);
         const keys = rows.map(keyOf).filter((key) => !key.includes(null));
         const { target, junction } = table.relation(test.field)!;
-        const isOneQuery = !junction && IN_PRISMA.says(target, test.filter);
+        const isOneQuery = !junction && !isReadApart(test) && IN_PRISMA.says(target, test.filter);
         const passes = await (isOneQuery ? search(this.client, table, test, keys) : this.related(table, test, keys));
         return rows.filter((row) => (!keyOf(row).includes(null) && passes(keyOf(row))) !== negated);
       }

@@ -2,6 +2,7 @@
 import * as authzApi from 'nestjs-authz';
 import { guarded, lookupIn, tableOf, toPrismaWhere } from 'nestjs-authz/prisma';
 import { start } from '../../support/apps.js';
+import { agreedUsers, byChecks } from '../../support/who-may.js';
 import { type KeyedDrive, keyedLists } from '../drive/keyed.js';
 import { fillDrive } from '../drive/proof.js';
 import { files, fileTags, folders, linked, type Row, spaces } from '../drive/rows.js';
@@ -9,10 +10,11 @@ import { addRows } from '../drive/tables.js';
 import { linkTags, MODELS, prismaDrive } from '../subjects/prisma-drive.js';
 import { connectPrisma } from '../subjects/prisma.js';
 import type { Database, Dialect } from '../support/databases.js';
-import { idsOf, matching, refusal } from '../support/rules.js';
+import { authz, idsOf, matching, refusal } from '../support/rules.js';
 import { itAtScale } from '../support/runs.js';
 
-const { and, anyone, inherit, inheritSome, is, not, resource, via, withLookup } = authzApi as any;
+const { and, anyone, inherit, inheritSome, is, not, or, resource, resourceRole, via, viaSome, withLookup } =
+  authzApi as any;
 
 const orderBy = { id: 'asc' };
 const folder = (...ids: number[]) => matching({ id: is.oneOf(ids) });
@@ -191,6 +193,86 @@ export function prismaWalks(dialect: Dialect, database: () => Database): void {
       );
       const { listed, allowed } = await boot('folder', inherit('parent', folder(3)), client);
       expect([await listed(), await allowed(idsOf(folders))]).toEqual([[3], [3]]);
+    });
+
+    describe('whoMay, under an extension that hides rows', () => {
+      const users = Array.from({ length: 9 }, (_, index) => ({ id: index + 1 }));
+      const mine = (where: (id: number) => object) => resourceRole('Mine', ({ user }: any) => where(user.id));
+      const Mine = mine((id) => ({ id }));
+      const up = (rule: unknown) => via('parent', rule);
+      const hiding = (hidden: string, id: number) =>
+        prisma.$extends({
+          query: {
+            [hidden]: {
+              $allOperations: ({ args, query }: any) =>
+                query({ ...args, where: { AND: [args.where, { id: { not: id } }] } }),
+            },
+          },
+        });
+      const passing = async (rule: unknown, lookup: unknown, record: Row) =>
+        idsOf(await agreedUsers(authz, withLookup(rule, lookup), record, users));
+
+      // Folder 6 is in 5, which is in 4, which is hidden. Each user has the folder of their own id.
+      const NoneAbove = not(
+        inherit(
+          'parent',
+          mine((id) => ({ id: id + 100 })),
+        ),
+      );
+      /** Two operands of one row differ by user, so the tests are simplified first. Users 1 to 6 come back to folder 6. */
+      const inFive = (rule: unknown) =>
+        up(
+          viaSome(
+            'children',
+            and(
+              mine((id) => ({ id: is.gte(id) })),
+              rule,
+            ),
+          ),
+        );
+      it.each<[string, unknown, number[]]>([
+        ['no walk, so that the row is joined and not hidden', up(up(Mine)), [4]],
+        ['a walk beside a column', up(up(or(Mine, inherit('parent', folder(9))))), []],
+        ['a count beside a column', up(up(or(Mine, matching({ children: is.count(is.gte(5)) })))), []],
+        [
+          'a walk for some users',
+          up(
+            up(
+              or(
+                Mine,
+                mine((id) => (id === 1 ? { parent: is.inherited({ id: 1 }) } : { id: is.lt(0) })),
+              ),
+            ),
+          ),
+          [4],
+        ],
+        ['a walk that no row passes', inFive(up(up(NoneAbove))), []],
+        ['such a walk beside a join', inFive(up(and(up(NoneAbove), up(folder(4))))), []],
+      ])('answers as a check does, with %s', async (_, rule, passed) => {
+        const lookup = lookupIn<any>(hiding('folder', 4), 'folder');
+        expect(await passing(rule, lookup, folders[5]!)).toEqual(passed);
+        expect(await passing(not(rule), lookup, folders[5]!)).toEqual(
+          idsOf(users).filter((id) => !passed.includes(id)),
+        );
+      });
+
+      it('answers as a check does, with a count behind a many-to-many relation', async () => {
+        const { fileId, tagId } = fileTags[0]!;
+        const rule = viaSome('tags', or(Mine, matching({ files: is.count(is.gte(1000)) })));
+        const by = (client: any) => passing(rule, lookupIn<any>(client, 'file'), { id: fileId });
+        expect(await by(prisma)).toContain(tagId);
+        expect(await by(hiding('tag', tagId))).not.toContain(tagId);
+      });
+
+      it('refuses one that drops a row from the result, which would lift its ban', async () => {
+        const client = extended(async ({ args, query }) => (await query(args)).filter(({ id }: Row) => id !== 4));
+        const error = refusal('INVALID_OPTIONS', "Hide them in the query's where");
+        for (const rule of [not(inherit('parent', Mine)), up(up(or(Mine, inherit('parent', folder(9)))))]) {
+          const requirement = withLookup(rule, lookupIn<any>(client, 'folder'));
+          await expect(byChecks(authz, requirement, folders[5], users)).rejects.toEqual(error);
+          await expect(authz.whoMay(requirement, folders[5] as never, users)).rejects.toEqual(error);
+        }
+      });
     });
 
     it('refuses an extension that answers a step by itself', async () => {
