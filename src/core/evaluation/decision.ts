@@ -5,7 +5,7 @@ import type { Matcher } from '../filters/matcher.js';
 import { ignore, type Later } from '../values.js';
 import type { Batch, Service } from './batch.js';
 import type { Caller } from './caller.js';
-import type { Crowd } from './crowd.js';
+import type { Crowd } from './who-may-crowd.js';
 import type { Memo } from './memo.js';
 import type { Node } from './node.js';
 import type { Outcome } from './outcome.js';

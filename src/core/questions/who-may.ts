@@ -1,6 +1,6 @@
 import { AuthzError, kindOf } from '../errors.js';
 import type { Caller, Host } from '../evaluation/caller.js';
-import { Crowd, holds } from '../evaluation/crowd.js';
+import { Crowd, holds } from '../evaluation/who-may-crowd.js';
 import { decide, forAnswers } from '../evaluation/decide.js';
 import { Decision } from '../evaluation/decision.js';
 import type { Node } from '../evaluation/node.js';

@@ -12,11 +12,11 @@ import type { LookupQuestion, Relations, Visibility } from '../../core/tables/lo
 import { isList, type Later, type Row } from '../../core/values.js';
 import { along, type Alternatives } from '../../core/tables/paths.js';
 import { disagreement } from '../record-keys.js';
-import { answerByWitnesses } from '../witnesses.js';
+import { answerByWitnesses } from '../who-may-witnesses.js';
 import { Finder, MAX_KEYS } from './finder.js';
 import { Join, textOf } from './join.js';
 import { isModel, type Model, shareCollection } from './model.js';
-import { readWitnesses } from './read-witnesses.js';
+import { readWitnesses } from './who-may-witnesses.js';
 import { MongooseTable, type Reference, tableOfModel } from './table.js';
 import { cannotSpread, needsDepth, relatedIn } from './translate.js';
 import { withKeys } from './with-keys.js';

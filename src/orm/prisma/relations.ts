@@ -10,12 +10,12 @@ import { type Fit, fitOf } from '../key-fit.js';
 import { valueTypesOf } from '../narrow.js';
 import { disagreement, hasNullKey, labelOf, type RelationPath, startOf, unfitKey } from '../record-keys.js';
 import { visibilityIn } from '../sql/visibility.js';
-import { answerByWitnesses } from '../witnesses.js';
+import { answerByWitnesses } from '../who-may-witnesses.js';
 import { isUnextended, type PrismaClient, Sender } from './client.js';
 import type { Key } from './find-keys.js';
 import { planned } from './planned.js';
 import { search, withReadsMarked } from './search.js';
-import { mostValuesIn, readWitnesses } from './read-witnesses.js';
+import { mostValuesIn, readWitnesses } from './who-may-witnesses.js';
 import type { PrismaColumn, PrismaTable } from './table.js';
 import { withKeys } from './with-keys.js';
 

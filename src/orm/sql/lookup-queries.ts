@@ -8,7 +8,7 @@ import { chunksOf } from '../chunks.js';
 import { type RelationPath, type Start, unfitKey } from '../record-keys.js';
 import type { SqlAdapter } from './adapter.js';
 import { aliasAt, aliasFor } from './aliases.js';
-import { passing, PathWriter, valueTables } from './alternatives.js';
+import { passing, PathWriter, valueTables } from './who-may-values.js';
 import { bindKey, isBadValue } from './bind-key.js';
 import { assemble, countPieces, type Fragment, list, separated } from './fragment.js';
 import { AliasedTable, both, equal, type Rows, select } from './rows.js';

@@ -18,7 +18,7 @@ import {
   startOf,
   unfitKey,
 } from '../record-keys.js';
-import { GAP, suitsTable } from './alternatives.js';
+import { GAP, suitsTable } from './who-may-values.js';
 import { checkKey } from './bind-key.js';
 import { judge, leadsToRelation, type Pending } from './embedded.js';
 import { assemble } from './fragment.js';

@@ -9,7 +9,7 @@ import { entryOf } from '../memoize.js';
 import { matcher } from '../records/record-reader.js';
 import type { Lookup, Relations } from '../tables/lookup.js';
 import { ignore, type Later } from '../values.js';
-import { answerTogether } from './crowd-plan.js';
+import { answerTogether } from './who-may-plan.js';
 import type { PendingQuestion } from './lookup-service.js';
 import type { Node } from './node.js';
 import { type Outcome, Refusal } from './outcome.js';

@@ -1,11 +1,11 @@
-// Reads a field of the documents at the end of a path, for orm/witnesses.ts.
+// Reads a field of the documents at the end of a path, for orm/who-may-witnesses.ts.
 import { ALL, type ExtendedFilterNode, NONE } from '../../core/filters/filter.js';
 import { isWalk, readsMany } from '../../core/filters/kinds.js';
 import { relatedRows } from '../../core/filters/matcher.js';
 import { RecordReader } from '../../core/records/record-reader.js';
 import { along, type Alternatives, type PathStep } from '../../core/tables/paths.js';
 import { isList, isPlainObject, type Row } from '../../core/values.js';
-import { isByValue, pooled, surelyMatching, type Witnesses } from '../witnesses.js';
+import { isByValue, pooled, surelyMatching, type Witnesses } from '../who-may-witnesses.js';
 import { type Finder, MAX_KEYS, valuesAt } from './finder.js';
 import { Join } from './join.js';
 import { MongooseTable, type Reference, tableOfModel } from './table.js';

@@ -1,4 +1,4 @@
-// Reads a column of the rows at the end of a path, for orm/witnesses.ts.
+// Reads a column of the rows at the end of a path, for orm/who-may-witnesses.ts.
 import { isDeepStrictEqual } from 'node:util';
 import { ALL, type ExtendedFilterNode, type FieldTest, type FilterValue } from '../../core/filters/filter.js';
 import { isReadApart, isWalk, readsMany } from '../../core/filters/kinds.js';
@@ -7,7 +7,7 @@ import { columnOf, relationOf } from '../../core/tables/fields.js';
 import { along, type Alternatives, type PathStep } from '../../core/tables/paths.js';
 import { isList, isObject, isPlainObject, type Row } from '../../core/values.js';
 import { chunksOf } from '../chunks.js';
-import { isByValue, pooled, type Witnesses } from '../witnesses.js';
+import { isByValue, pooled, type Witnesses } from '../who-may-witnesses.js';
 import { isUnextended, type PrismaClient, Sender } from './client.js';
 import { among, type Key } from './find-keys.js';
 import { identifying, onPrimary } from './linked-rows.js';
