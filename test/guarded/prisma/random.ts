@@ -101,6 +101,33 @@ export function randomQueries(opened: () => Database): void {
       expectShare(written, options, 0.5);
     }, 600_000);
 
+    describe('a connect', () => {
+      const row = (id: number, more = {}) => ({ id, level: 2, ...more });
+      async function clientFor(picks: object) {
+        const covers = [row(1, { pageId: 1 }), row(2, { pageId: null, level: 1 })];
+        const [pages, none] = [[row(1, { spaceId: 1 })], { Person: [], Tag: [], Note: [], _PageToTag: [] }];
+        await fill(database, { ...none, Space: [row(1)], Page: pages, Cover: covers });
+        return guarded(prisma, (await boot()).for({ id: 1, picks }));
+      }
+
+      // The rule numbered 1 passes on the second cover alone.
+      it.each([
+        ['may change', {}, undefined, [null, 1]],
+        ['may not change', { 'write Cover': 1 }, 403, [1, null]],
+        ['may not read', { Cover: 1 }, 409, [1, null]],
+      ])('takes a one-to-one row only by an update of its holder, which the caller %s', async (_, picks, ...then) => {
+        const db = await clientFor(picks);
+        const { error } = await settle(db.cover.update({ where: { id: 2 }, data: { page: { connect: { id: 1 } } } }));
+        expect([error?.statusCode, (await dump(database)).Cover.map(({ pageId }) => pageId)]).toEqual(then);
+      });
+
+      it('creates a child once, though it is named twice', async () => {
+        const [db, page] = [await clientFor({}), { where: { id: 5 }, create: { id: 5 } }];
+        await db.space.update({ where: { id: 1 }, data: { pages: { connectOrCreate: [page, page] } } });
+        expect((await dump(database)).Page.map(({ id }) => id)).toEqual([1, 5]);
+      });
+    });
+
     it('changes only rows that the caller may read and write', async () => {
       const [authz, options] = [await boot(), seeded(25, 30, 100)];
       let written = 0;

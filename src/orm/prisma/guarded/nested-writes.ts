@@ -66,14 +66,29 @@ export class NestedWrite {
       return linked.length > 0 ? { [field]: linked.map((row) => shownKey(this.far, keyIn(row, this.far))) } : {};
     }
     for (const [name, given] of relation.ownsKey ? operations.splice(0) : []) {
-      if (IN_CREATE.includes(name)) Object.assign(input, this.pointingAt(await this.toLink(name, given)));
-      else if (name === 'disconnect') {
+      if (IN_CREATE.includes(name)) {
+        const keys = this.pointingAt(await this.toLink(name, given));
+        if (name !== 'create') await this.detachRival(keys);
+        Object.assign(input, keys);
+      } else if (name === 'disconnect') {
         if (given === true || (await this.lockOnly(given))) Object.assign(input, this.cleared(0));
       } else if (name === 'upsert' && !(await this.lockOnly(this.upsertOf(given).where)))
         Object.assign(input, this.pointingAt(await this.toLink('create', this.upsertOf(given).create)));
       else operations.push([name, given]);
     }
     return input;
+  }
+
+  /** Prisma takes the row of a one-to-one relation from the one that has it, which is that one's update. */
+  private async detachRival(keys: Row): Promise<void> {
+    const { writer, table, target, key } = this;
+    const { opposite, links } = this.relation;
+    if (!opposite || target.relation(opposite)!.many || !links.some(([own]) => own.nullable)) return;
+    if (Object.values(keys).includes(null)) return;
+    // A holder that the caller can't search for keeps it, and the write is a 409.
+    for (const [{ name }] of links) if (!(await writer.query.access.field(table, name))) return;
+    const isOther = (each: Key): boolean => !key || identityOfKey(table.key, each) !== identityOfKey(table.key, key);
+    await writer.updateMany(table, (await writer.lockMany(table, keys)).filter(isOther), this.cleared(0));
   }
 
   /** Does the rest, in the order in which it was given. */
@@ -162,6 +177,8 @@ export class NestedWrite {
             : await writer.lockUnique(target, where, scope);
       if (key) named.set(identityOfKey(target.key, key), key);
       else if (name === 'connect') await writer.query.missing(target);
+      // A later item of the list may name the same row.
+      else if (name === 'connectOrCreate' && relation.many) await writer.create(target, create, keys);
       else if (IN_CREATE.includes(name)) created.push(create);
     }
     if (name === 'disconnect') return void (await writer.updateMany(target, [...named.values()], this.cleared(1)));
