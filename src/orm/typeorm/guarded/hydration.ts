@@ -23,6 +23,8 @@ interface Source {
   readonly others: [property: string, field: string][];
   /** For each flag that one of those has, the keys of the rows on which it is set. */
   readonly showing: Map<string, Set<string>>;
+  /** The fields of its key that were selected only to tell those rows from the others. */
+  readonly borrowed: readonly string[];
 }
 
 export class Hydration {
@@ -48,8 +50,24 @@ export class Hydration {
         ...entity.embeddeds.map(fieldOf),
       ];
       const others = fields.map((field): [string, string] => [field, field]);
-      this.sources.set(alias.name, { entity, view: await this.reading.views.of(entity), others, showing: new Map() });
+      const view = await this.reading.views.of(entity);
+      const differs = fields.some((field) => ![undefined, NEVER].includes(view.flagOf(field)));
+      const borrowed = differs ? this.selectKey(alias.name, entity) : [];
+      this.sources.set(alias.name, { entity, view, others, showing: new Map(), borrowed });
     }
+  }
+
+  /** TypeORM reads a key that was not selected, but leaves it off the entity. Gives the fields that it has added. */
+  private selectKey(alias: string, { columns, primaryColumns }: EntityMetadata): string[] {
+    const selected = new Set(this.builder.expressionMap.selects.map(({ selection }) => selection));
+    const isSelected = ({ propertyPath }: { propertyPath: string }): boolean =>
+      selected.has(`${alias}.${propertyPath}`);
+    if (selected.has(alias) || !columns.some(isSelected)) return [];
+    const fields = primaryColumns
+      .filter((column) => !isSelected(column) && !column.embeddedMetadata && !column.isVirtual)
+      .map(fieldOf);
+    this.builder.addSelect(fields.map((field) => `${alias}.${field}`));
+    return fields;
   }
 
   /** Runs the statement that gives the entities' rows, with the flags beside them. `builder` may be a clone that has a page's keys. */
@@ -66,12 +84,9 @@ export class Hydration {
         this.identityOf(entity, (column) =>
           this.reading.source.driver.prepareHydratedValue(row[selected.get(column) ?? ''], column),
         );
-      for (const flag of new Set([
-        ...ofOthers,
-        ...[...selected.keys()].map((column) => view.flagOf(fieldOf(column))),
-      ])) {
+      for (const flag of new Set([...ofOthers, ...[...selected.keys()].map((column) => view.flagOfColumn(column))])) {
         if (!flag) continue;
-        const names = [...selected].flatMap(([column, name]) => (view.flagOf(fieldOf(column)) === flag ? [name] : []));
+        const names = [...selected].flatMap(([column, name]) => (view.flagOfColumn(column) === flag ? [name] : []));
         const keys = ofOthers.includes(flag) ? showing.set(flag, new Set()).get(flag) : undefined;
         flags.push({
           selection: `${builder.escape(alias)}.${flag}`,
@@ -117,11 +132,12 @@ export class Hydration {
     }
     const source = this.sources.get(alias);
     if (!source) {
-      const { metadata } = this.builder.expressionMap.findAliasByName(alias) as { metadata: EntityMetadata };
-      for (const record of records) guardLazyRelations(guard, origin, metadata, record);
+      const subquery = this.builder.expressionMap.findAliasByName(alias);
+      if (subquery.hasMetadata)
+        for (const record of records) guardLazyRelations(guard, origin, subquery.metadata, record);
       return;
     }
-    const { entity, view, others, showing } = source;
+    const { entity, view, others, showing, borrowed } = source;
     const flagged = (fields: readonly (readonly [string, string])[]) =>
       fields.flatMap(([property, field]) => (view.flagOf(field) ? [[property, view.flagOf(field)!] as const] : []));
     const columns = flagged(
@@ -136,9 +152,10 @@ export class Hydration {
         if (flag === NEVER || record[property] === undefined) delete record[property];
       const key =
         showing.size > 0 ? this.identityOf(entity, (column) => valueAt(record, column.propertyPath.split('.'))) : '';
-      // A row whose key was not selected can't be told from one on which they are hidden.
+      // A row with no key can't be told from one on which they are hidden.
       for (const [property, flag] of rest)
         if (!entity.hasId(record) || !showing.get(flag)?.has(key)) dropField(record, property);
+      for (const field of borrowed) delete record[field];
       access.mark(describeTable(entity), record);
       shownTo.set(record, access.caller.context.user);
     }

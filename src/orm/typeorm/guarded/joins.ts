@@ -1,10 +1,12 @@
 // Holds a builder's joins to the rules of their relations, just before it runs.
 import type { EntityMetadata, ObjectLiteral, SelectQueryBuilder } from 'typeorm';
 import { tooLarge } from '../../../core/resources/refused.js';
+import { dialectOfSource, sourceOf } from '../data-source.js';
 import { describeTable } from '../entity-table.js';
 import { selectPartsOf } from '../internals/builder.js';
 import { MAX_RELATIONS, type RelationMetadata, relationsNamed } from './find-options.js';
 import type { Reading } from './reading.js';
+import { refuse } from './refuse.js';
 import { NEVER, unfilterable } from './views.js';
 
 type Builder = SelectQueryBuilder<ObjectLiteral>;
@@ -36,6 +38,11 @@ export async function guardJoins(builder: Builder, { access, views }: Reading): 
         continue;
       }
       // TypeORM 1 joins a required row with INNER, which would remove its parent where it is hidden.
+      if (join.direction === 'INNER' && isLocked(builder, alias.name))
+        refuse(
+          `to lock the rows of ${relation.entityMetadata.name}.${relation.propertyPath}, which may be hidden`,
+          'Name only the first table in lock.tables, or leave the relation out.',
+        );
       join.direction = 'LEFT';
     }
     await follow(relation);
@@ -49,9 +56,20 @@ export async function guardJoins(builder: Builder, { access, views }: Reading): 
   if (query.joinAttributes.length > MAX_RELATIONS) throw tooLarge(`has over ${MAX_RELATIONS} joins`);
 }
 
-/** PostgreSQL lets a table's key stand for its other columns in GROUP BY, but not a subquery's. */
-export function columnsGroupedByKey(builder: Builder): string[] {
+/** PostgreSQL can't lock the far side of a LEFT JOIN. */
+function isLocked(builder: Builder, alias: string): boolean {
+  const { lockMode, lockTables } = builder.expressionMap;
+  if (!lockMode || ['optimistic', 'dirty_read'].includes(lockMode)) return false;
+  return !lockTables || lockTables.includes(builder.escape(alias));
+}
+
+/**
+ * PostgreSQL lets a table's key stand for its other columns in GROUP BY, but not a subquery's. So they are grouped by too.
+ * One whose type has no equality can't be, and has an `aggregate` that gives the value which its group shares.
+ */
+export function columnsGroupedByKey(builder: Builder): { sql: string; aggregate: string | undefined }[] {
   const { aliases, groupBys } = builder.expressionMap;
+  if (groupBys.length === 0 || dialectOfSource(sourceOf(builder)).name !== 'postgres') return [];
   const grouped = new Set(groupBys.flatMap((each) => each.split(',')).map((each) => each.trim().replaceAll('"', '')));
   return aliases
     .filter(({ hasMetadata, subQuery }) => hasMetadata && !subQuery)
@@ -62,11 +80,14 @@ export function columnsGroupedByKey(builder: Builder): string[] {
       );
       if (!isByKey || metadata.primaryColumns.length === 0) return [];
       return metadata.columns
-        .filter(
-          ({ isPrimary, isVirtualProperty, type }) =>
-            !isPrimary && !isVirtualProperty && !WITHOUT_EQUALITY.includes(type),
-        )
-        .map(({ databaseName }) => `${builder.escape(name)}.${builder.escape(databaseName)}`);
+        .filter(({ isPrimary, isVirtualProperty }) => !isPrimary && !isVirtualProperty)
+        .map(({ databaseName, type, isArray }) => {
+          const sql = `${builder.escape(name)}.${builder.escape(databaseName)}`;
+          const aggregate = WITHOUT_EQUALITY.includes(type)
+            ? `CAST(MIN(CAST(${sql} AS text)) AS ${type as string}${isArray ? '[]' : ''})`
+            : undefined;
+          return { sql, aggregate };
+        });
     });
 }
 

@@ -19,6 +19,7 @@ import { refuse } from './refuse.js';
 import { tablesIn } from './rewrite.js';
 
 type Builder = SelectQueryBuilder<ObjectLiteral>;
+type Selects = Builder['expressionMap']['selects'];
 type Results<T> = { entities: ObjectLiteral[]; raw: T[] };
 
 const hydrations = new WeakMap<object, Hydration>();
@@ -92,10 +93,15 @@ export class GuardedSelect extends SelectQueryBuilder<ObjectLiteral> {
   }
 
   protected override createGroupByExpression(): string {
-    const own = super.createGroupByExpression();
-    return own && dialectOfSource(sourceOf(this)).name === 'postgres'
-      ? [own, ...columnsGroupedByKey(this)].join(', ')
-      : own;
+    const more = columnsGroupedByKey(this).flatMap(({ sql, aggregate }) => (aggregate ? [] : [sql]));
+    return [super.createGroupByExpression(), ...more].join(', ');
+  }
+
+  protected override buildEscapedEntityColumnSelects(alias: string, entity: EntityMetadata): Selects {
+    const selects = super.buildEscapedEntityColumnSelects(alias, entity);
+    for (const { sql, aggregate } of columnsGroupedByKey(this))
+      for (const select of selects) if (aggregate && select.selection === sql) select.selection = aggregate;
+    return selects;
   }
 
   protected override async executeEntitiesAndRawResults(runner: QueryRunner): Promise<Results<Row>> {

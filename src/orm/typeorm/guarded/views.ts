@@ -2,7 +2,7 @@
 import type { EntityMetadata } from 'typeorm';
 import { AuthzError } from '../../../core/errors.js';
 import { ALL, type ExtendedFilterNode, NONE } from '../../../core/filters/filter.js';
-import { allOf } from '../../../core/filters/logic.js';
+import { allOf, anyOf } from '../../../core/filters/logic.js';
 import type { GuardedAccess } from '../../../core/guarded/access.js';
 import { entryOf } from '../../../core/memoize.js';
 import { aliasFor } from '../../sql/aliases.js';
@@ -26,6 +26,8 @@ export const NEVER = `${FLAG}0`;
 export interface View {
   /** The flag of a field, or `undefined` if it shows on every row. */
   flagOf(field: string): string | undefined;
+  /** The same for a column. A foreign key that has no property shows with its relation, or with a @RelationId() of that. */
+  flagOfColumn(column: ColumnMetadata): string | undefined;
   /** Whether a field's rule is a function, which no query can run. */
   isFunction(field: string): boolean;
   /** The columns whose rule is a function, by their names in the database. */
@@ -66,13 +68,21 @@ export class Views {
       );
     const flags = new Map<ExtendedFilterNode, { name: string; sql: string }>([[NONE, { name: NEVER, sql: '1 = 0' }]]);
     const rules = new Map<string, ExtendedFilterNode | undefined>();
-    for (const field of access.rulesOf(table).resource.definition.read.keys()) {
-      const rule = rows === NONE ? ALL : await access.field(table, field);
-      rules.set(field, rule);
+    for (const field of access.rulesOf(table).resource.definition.read.keys())
+      rules.set(field, rows === NONE ? ALL : await access.field(table, field));
+    const ruleOf = (field: string): ExtendedFilterNode => rules.get(field) ?? NONE;
+    const keyRules = new Map<ColumnMetadata, ExtendedFilterNode>();
+    for (const { relation, propertyName } of entity.relationIds) {
+      for (const column of relation.isWithJoinColumn ? relation.joinColumns : [])
+        if (column.isVirtual)
+          keyRules.set(column, anyOf([keyRules.get(column) ?? ruleOf(fieldOf(column)), ruleOf(propertyName)]));
+    }
+    for (const rule of [...rules.values(), ...keyRules.values()]) {
       if (rule && rule !== ALL && !flags.has(rule))
         flags.set(rule, { name: FLAG + flags.size, sql: new SqlWriter(statement).write(rule, table, ROW).text });
     }
-    const flagOf = (field: string) => flags.get(rules.get(field) ?? NONE);
+    const flagOf = (field: string) => flags.get(ruleOf(field));
+    const flagOfColumn = (column: ColumnMetadata) => flags.get(keyRules.get(column) ?? ruleOf(fieldOf(column)));
     const hiddenKey = entity.primaryColumns.find((column) => flagOf(fieldOf(column)));
     if (hiddenKey) {
       refuse(
@@ -83,7 +93,7 @@ export class Views {
     const stored = entity.columns.filter(({ isVirtualProperty }) => !isVirtualProperty);
     const shown = (column: ColumnMetadata): string => {
       const name = driver.escape(column.databaseName);
-      const flag = flagOf(fieldOf(column));
+      const flag = flagOfColumn(column);
       if (!flag) return `${ROW}.${name}`;
       if (statement.dialect.name !== 'sqlite') return `CASE WHEN ${flag.sql} THEN ${ROW}.${name} END AS ${name}`;
       // CASE would lose the column's affinity, by which SQLite compares a number with text.
@@ -94,6 +104,7 @@ export class Views {
     const isFunction = (field: string): boolean => rules.has(field) && !rules.get(field);
     return {
       flagOf: (field) => flagOf(field)?.name,
+      flagOfColumn: (column) => flagOfColumn(column)?.name,
       isFunction,
       unfilterable: new Map(
         entity.columns
@@ -140,6 +151,7 @@ export class Views {
     const sql = `(SELECT ${columns} FROM ${statement.from(describeTable(junction), LINK).text} WHERE ${where})`;
     return {
       flagOf: () => undefined,
+      flagOfColumn: () => undefined,
       isFunction: () => false,
       unfilterable: new Map(),
       parameters: () => statement.parameters(),
