@@ -30,6 +30,9 @@ export function columnsIn(entity: EntityMetadata, record: ObjectLiteral): Row {
       );
     if (value !== undefined) input[propertyName] = value;
   }
+  // To TypeORM, such a key is one that is yet to be made.
+  for (const { propertyPath, isGenerated } of entity.primaryColumns)
+    if (isGenerated && input[propertyPath] === null) delete input[propertyPath];
   return input;
 }
 

@@ -3,6 +3,7 @@
 import type { EntityMetadata, ObjectLiteral } from 'typeorm';
 import { isSame } from '../../../core/fields/field-values.js';
 import { MAX_BODY_DEPTH, MAX_ROWS } from '../../../core/limits.js';
+import { entryOf } from '../../../core/memoize.js';
 import { keyIn, readKey, shownKey } from '../../../core/resources/find-rows.js';
 import { badInput } from '../../../core/resources/refused.js';
 import type { Key, StoredRow } from '../../../core/tables/connection.js';
@@ -14,6 +15,7 @@ import { assertRecord, columnsIn, keyOf, pointing, referencedBy } from './input.
 import { ownJoins } from './joins.js';
 import { refuse } from './refuse.js';
 import { heldBy } from './relations.js';
+import { fieldOf } from './views.js';
 import { ALIAS, identityOf, type Writing } from './writing.js';
 
 export interface Saved {
@@ -38,6 +40,7 @@ export class Save {
   readonly saved = new Map<ObjectLiteral, Saved | undefined>();
   private readonly waiting: [Saved, number][] = [];
   private readonly orphans: (() => Promise<void>)[] = [];
+  private readonly firstReads = new Map<object, Map<string, Promise<unknown>>>();
 
   constructor(private readonly writing: Writing) {}
 
@@ -62,8 +65,10 @@ export class Save {
     const { writing } = this;
     const table = describeTable(entity);
     const fromParent = parent ? pointing(...parent) : {};
-    const key = keyOf(entity.primaryColumns, { ...record, ...this.keyFields(entity, record), ...fromParent });
-    const shown = key.some((part) => part === undefined || part === null) ? null : await writing.shown(entity, key);
+    const sent = this.sentKey(entity, record, fromParent);
+    const found = sent.some((part) => part === undefined || part === null) ? null : await writing.shown(entity, sent);
+    const key = found ? keyOf(entity.primaryColumns, found) : sent;
+    const shown = found && (await this.atFirst(entity, entity, key, () => Promise.resolve(found)));
     if (cascade && !(shown ? cascade.isCascadeUpdate : cascade.isCascadeInsert)) return undefined;
     this.saved.set(record, undefined);
 
@@ -90,10 +95,7 @@ export class Save {
         return shown[field] === undefined || !isSame(shown[field], value);
       };
       const changes = Object.entries(input).filter((entry) => table.relation(entry[0]) ?? isChange(entry));
-      if (changes.length > 0)
-        [stored] = await writing.writes.update(table, [
-          [keyOf(entity.primaryColumns, shown), Object.fromEntries(changes)],
-        ]);
+      if (changes.length > 0) [stored] = await writing.writes.update(table, [[key, Object.fromEntries(changes)]]);
     } else {
       [stored] = await writing.writes.create(table, [{ ...input, ...fromParent }]);
     }
@@ -103,11 +105,25 @@ export class Save {
     return saved;
   }
 
-  /** A spread misses a key that the class keeps behind a getter. */
-  private keyFields({ primaryColumns }: EntityMetadata, record: ObjectLiteral): Row {
-    return Object.fromEntries(
-      primaryColumns.map(({ propertyPath }) => propertyPath.split('.', 1)[0]!).map((field) => [field, record[field]]),
-    );
+  /** A child may take a part of its key from its parent. */
+  private sentKey({ primaryColumns }: EntityMetadata, record: unknown, fromParent: Row): Key {
+    if (!isObject(record)) return keyOf(primaryColumns, record);
+    // A spread misses a key that the class keeps behind a getter.
+    const own = primaryColumns.map(fieldOf).map((field): [string, unknown] => [field, record[field]]);
+    return keyOf(primaryColumns, { ...record, ...Object.fromEntries(own), ...fromParent });
+  }
+
+  /**
+   * A find gives a row once for each place where it is related. Each copy is compared with what this save first read of
+   * the row, or one that was left alone would undo the change of another.
+   */
+  private atFirst<T>(what: object, entity: EntityMetadata, key: Key, read: () => Promise<T>): Promise<T> {
+    const reads = entryOf(this.firstReads, what, () => new Map<string, Promise<unknown>>());
+    return entryOf(reads, identityOf(entity, key), read) as Promise<T>;
+  }
+
+  private relatedAtFirst(relation: RelationMetadata, key: Key): Promise<Key[]> {
+    return this.atFirst(relation, relation.entityMetadata, key, () => this.related(relation, key));
   }
 
   /** Saves a related entity if the relation cascades, and gives some of its columns. */
@@ -119,14 +135,21 @@ export class Save {
   }
 
   private async parent(relation: RelationMetadata, held: unknown, key: Key | undefined, route: Route): Promise<Row> {
+    const { entityMetadata: entity, joinColumns, propertyPath } = relation;
+    // A key that has a field is compared with the other columns.
+    const before =
+      key && joinColumns.every(({ isVirtual }) => isVirtual)
+        ? await this.atFirst(joinColumns, entity, key, () => this.foreignKey(relation, key))
+        : undefined;
     if (held === null) {
-      const isListed = this.writing.reading.views.lists(relation.entityMetadata, relation.propertyPath);
-      return key && (!isListed || (await this.related(relation, key)).length > 0) ? pointing(relation, null) : {};
+      if (!key) return {};
+      if (!this.writing.reading.views.lists(entity, propertyPath)) return pointing(relation, null);
+      const wasNull = before?.every((part) => part === null);
+      return !wasNull && (await this.related(relation, key)).length > 0 ? pointing(relation, null) : {};
     }
     const target = await this.reach(held, referencedBy(relation), route);
     const fields = pointing(relation, target);
-    // A key that has a field is compared with the other columns.
-    return key && relation.propertyPath in fields && (await this.pointsAt(relation, key, target)) ? {} : fields;
+    return before && isSame(before, target) ? {} : fields;
   }
 
   private async links(relation: RelationMetadata, held: unknown, key: Key | undefined, route: Route): Promise<Row> {
@@ -135,7 +158,7 @@ export class Save {
     for (const each of listIn(relation, held)) keys.push(await this.reach(each, target.primaryColumns, route));
     const identities = (some: readonly Key[]): string =>
       [...new Set(some.map((each) => identityOf(target, each)))].sort().join();
-    if (identities(keys) === identities(key ? await this.related(relation, key) : [])) return {};
+    if (identities(keys) === identities(key ? await this.relatedAtFirst(relation, key) : [])) return {};
     return { [relation.propertyPath]: keys.map((each) => shownKey(describeTable(target).key, each)) };
   }
 
@@ -148,14 +171,19 @@ export class Save {
       const [back, target] = [relation.inverseRelation!, relation.inverseEntityMetadata];
       const parent = [back, columnsOf(saved, referencedBy(back))] as const;
       const given = relation.isOneToMany ? listIn(relation, held) : held === null ? [] : [held];
-      const before = saved.isNew ? [] : await this.related(relation, saved.key);
-      const kept = new Set(given.map((child) => identityOf(target, keyOf(target.primaryColumns, child))));
+      const before = saved.isNew ? [] : await this.relatedAtFirst(relation, saved.key);
+      const kept = new Set(given.map((child) => identityOf(target, this.sentKey(target, child, pointing(...parent)))));
       const had = new Set(before.map((key) => identityOf(target, key)));
       const release = async (): Promise<void> => {
         const gone = (await this.related(relation, saved.key)).filter(
           (key) => had.has(identityOf(target, key)) && !kept.has(identityOf(target, key)),
         );
         const action = relation.isOneToMany ? (back.orphanedRowAction ?? 'nullify') : 'nullify';
+        if (action === 'nullify' && gone.length > 0 && back.joinColumns.some(({ isNullable }) => !isNullable))
+          refuse(
+            `to take a row out of ${saved.entity.name}.${relation.propertyPath}, since its key can't be null`,
+            `Remove the row${relation.isOneToMany ? `, or give ${target.name}.${back.propertyPath} the orphanedRowAction 'delete'` : ''}.`,
+          );
         if (action === 'nullify')
           await this.writing.writes.update(
             describeTable(target),
@@ -198,17 +226,21 @@ export class Save {
     return writing.valuesOf(builder, 'related', target.primaryColumns);
   }
 
-  private async pointsAt(
+  private async pointsAt(relation: RelationMetadata, key: Key, target: Key): Promise<boolean> {
+    const own = await this.foreignKey(relation, key);
+    return own !== undefined && isSame(own, target);
+  }
+
+  private async foreignKey(
     { entityMetadata: entity, joinColumns }: RelationMetadata,
     key: Key,
-    target: Key,
-  ): Promise<boolean> {
+  ): Promise<Key | undefined> {
     const [own] = await this.writing.valuesOf(
       this.writing.having(entity, entity.primaryColumns, key),
       ALIAS,
       joinColumns,
     );
-    return own !== undefined && isSame(own, target);
+    return own;
   }
 }
 
