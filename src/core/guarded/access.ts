@@ -8,7 +8,7 @@ import { withEntry } from '../evaluation/memo.js';
 import { Node } from '../evaluation/node.js';
 import { toFormula } from '../evaluation/outcome.js';
 import { type Passes, RecordBatch } from '../fields/record-batch.js';
-import { markRedacted } from '../records/redacted-copies.js';
+import { isRedacted, markRedacted } from '../records/redacted-copies.js';
 import { ALL, type ExtendedFilterNode, type Formula, NONE } from '../filters/filter.js';
 import { allOf, implies } from '../filters/logic.js';
 import { obstacleIn } from '../filters/obstacle.js';
@@ -188,6 +188,11 @@ export class GuardedAccess {
   /** Lets a row that the client gives pass through `@Redact` unchanged. Call it once the row is complete. */
   mark(table: Table, row: Row): Row {
     return markRedacted(row, this.rulesOf(table).fields, this.caller);
+  }
+
+  /** Whether it still would. */
+  isMarked(table: Table, row: Row): boolean {
+    return isRedacted(row, this.rulesOf(table).fields, this.caller);
   }
 
   /** Has the lookups of this table's rules use this connection, such as the application's transaction. */

@@ -12,8 +12,8 @@ import { fieldOf, FLAG, NEVER, type View } from './views.js';
 
 type Builder = SelectQueryBuilder<ObjectLiteral>;
 
-/** The user for whom a guarded client gave each entity. */
-export const shownTo = new WeakMap<object, unknown>();
+/** The user for whom a guarded client gave each entity, and the properties that it had then. */
+export const shownTo = new WeakMap<object, { readonly user: unknown; readonly properties: readonly string[] }>();
 
 /** An alias whose rows become entities. */
 interface Source {
@@ -157,7 +157,7 @@ export class Hydration {
         if (!entity.hasId(record) || !showing.get(flag)?.has(key)) dropField(record, property);
       for (const field of borrowed) delete record[field];
       access.mark(describeTable(entity), record);
-      shownTo.set(record, access.caller.context.user);
+      shownTo.set(record, { user: access.caller.context.user, properties: Object.keys(record) });
     }
   }
 

@@ -1,16 +1,15 @@
-// The manager's save(), remove() and softRemove(), and what they do to the application's entities afterwards.
+// The manager's save(), remove() and softRemove().
 import { type EntityMetadata, InstanceChecker, type ObjectLiteral, type QueryRunner } from 'typeorm';
 import { MAX_BODY_DEPTH } from '../../../core/limits.js';
 import { badInput } from '../../../core/resources/refused.js';
 import { listOf } from '../../../core/resources/write-input.js';
 import { describeTable } from '../entity-table.js';
 import type { Guard } from './guard.js';
-import { shownTo } from './hydration.js';
 import { assertRecord, keyOf } from './input.js';
 import { assertOnly, refuse } from './refuse.js';
-import { dropField, guardAllLazyRelations, heldBy, recordsIn, settleLazyRelations } from './relations.js';
-import { Save, type Saved } from './save.js';
-import { fieldOf } from './views.js';
+import { guardAllLazyRelations, heldBy, recordsIn, settleLazyRelations } from './relations.js';
+import { Save } from './save.js';
+import { resultOf } from './save-result.js';
 import { ALIAS, Writing } from './writing.js';
 
 type Root = readonly [EntityMetadata, ObjectLiteral];
@@ -39,51 +38,12 @@ export async function save(guard: Guard, runner: QueryRunner | undefined, given:
     guard,
     runner,
     [entity, entity.hasId(first) ? 'update' : 'create'],
-    async (writing) => {
-      const rows: [Saved, ObjectLiteral | null][] = [];
-      for (const saved of await new Save(writing).run(listOf(roots) as Root[]))
-        rows.push([saved, await writing.shown(saved.entity, saved.key)]);
-      return () => showSaved(writing, rows);
-    },
+    async (writing) => resultOf(writing, await new Save(writing).run(listOf(roots) as Root[])),
   );
   finish();
   const seen = new Set<object>();
   for (const root of roots) guardAllLazyRelations(guard, runner, ...root, seen);
   return result;
-}
-
-/** Each entity gets the columns that a find would now give, or its key alone if the caller may not read it. */
-function showSaved({ reading: { access } }: Writing, rows: readonly [Saved, ObjectLiteral | null][]): void {
-  const { user } = access.caller.context;
-  for (const [{ entity, record, key }, shown] of rows) {
-    const fields = [
-      ...entity.columns.filter(({ isVirtual }) => !isVirtual).map(fieldOf),
-      ...entity.relationIds.map(({ propertyName }) => propertyName),
-    ];
-    for (const field of fields) {
-      if (shown?.[field] === undefined) delete record[field];
-      else record[field] = shown[field] as unknown;
-    }
-    if (!shown) for (const relation of entity.relations) dropField(record, fieldOf(relation));
-    entity.primaryColumns.forEach((column, index) => column.isVirtual || column.setEntityValue(record, key[index]));
-  }
-  const saved = new Map(rows.map(([{ record, entity }]) => [record, entity]));
-  // An entity that holds what came from elsewhere is left for @Redact to judge.
-  const isShown = (entity: EntityMetadata, record: ObjectLiteral, seen: Set<object>): boolean => {
-    if (seen.has(record)) return true;
-    seen.add(record);
-    const keys = entity.primaryColumns.map(fieldOf);
-    if (Object.entries(record).every(([field, value]) => value === undefined || keys.includes(field))) return true;
-    if (!saved.has(record) && !(shownTo.has(record) && shownTo.get(record) === user)) return false;
-    return entity.relations.every((relation) =>
-      recordsIn(heldBy(record, relation)).every((each) => isShown(relation.inverseEntityMetadata, each, seen)),
-    );
-  };
-  let shown = new Set<object>();
-  for (const [record, entity] of saved) {
-    if (isShown(entity, record, shown)) access.mark(describeTable(entity), record);
-    else shown = new Set();
-  }
 }
 
 export async function remove(
@@ -96,7 +56,7 @@ export async function remove(
   if (roots.length === 0) return result;
   await settleLazyRelations(roots);
   const removed = new Map<ObjectLiteral, EntityMetadata>();
-  await Writing.run(guard, runner, [roots[0]![0], 'delete'], async (writing) => {
+  const access = await Writing.run(guard, runner, [roots[0]![0], 'delete'], async (writing) => {
     // Children go first, while the rules can still follow their keys.
     const visit = async (entity: EntityMetadata, record: unknown, depth: number): Promise<void> => {
       assertRecord(record);
@@ -125,10 +85,14 @@ export async function remove(
       await cascade(true);
     };
     for (const [entity, record] of listOf(roots) as Root[]) await visit(entity, record, 0);
+    return writing.reading.access;
   });
-  if (!isSoft)
-    for (const [record, { primaryColumns }] of removed)
-      for (const column of primaryColumns) column.setEntityValue(record, undefined);
+  if (isSoft) return result;
+  // TypeORM takes their keys off them, without which @Redact could not judge them again.
+  const marked = [...removed].filter(([record, entity]) => access.isMarked(describeTable(entity), record));
+  for (const [record, { primaryColumns }] of removed)
+    for (const column of primaryColumns) column.setEntityValue(record, undefined);
+  for (const [record, entity] of marked) access.mark(describeTable(entity), record);
   return result;
 }
 

@@ -19,9 +19,13 @@ export function recordsIn(held: unknown): ObjectLiteral[] {
 
 export function dropField(record: ObjectLiteral, field: string): void {
   // A lazy relation's accessor stays, or the plain one on the prototype would take its place.
-  if (!Object.getOwnPropertyDescriptor(record, field)?.get) return void delete record[field];
-  delete record[`__${field}__`];
-  delete record[`__has_${field}__`];
+  if (!Object.getOwnPropertyDescriptor(record, field)?.get) delete record[field];
+  for (const name of lazyStorageOf(field)) delete record[name];
+}
+
+/** Where TypeORM keeps a lazy relation. */
+export function lazyStorageOf(field: string): string[] {
+  return [`__${field}__`, `__has_${field}__`, `__promise_${field}__`];
 }
 
 /** TypeORM gives each entity accessors that load through the plain client. */
