@@ -14,6 +14,7 @@ import { fieldsRun, graphqlServers } from '../internals/graphql.js';
 import { hasForeignConstructor, isGateway, sendsOwnMessages, sendsOwnResponse } from '../internals/metadata.js';
 import { parametersOf, routesOf, tidyPath } from '../internals/routes.js';
 import { type Declaration, needsGuard, type Redaction } from './declarations.js';
+import { plainBesideGuarded } from './guarded-providers.js';
 import { opensToGuestsByAccident } from './guest-analysis.js';
 import type { Handler, HandlerSettings } from './handler.js';
 import type { ExploredClass } from './handler-registry.js';
@@ -46,6 +47,7 @@ export class BootChecks {
       if ('require' in options) this.attempt(() => this.compile(options.require, "AuthzModule's require option"));
       for (const type of provided.filter(isRoleOrPermission)) this.attempt(() => this.compile(type, type.name));
     }
+    this.problems.push(...plainBesideGuarded(this.modules));
     this.warnOfInheritedMarks(classes);
     this.checkUndeclared(handlers.filter((handler) => handler.declaresNothing));
     this.report();

@@ -1,7 +1,7 @@
 // The members of Nest's container that the package relies on, and that Nest does not document.
 import type { InjectionToken } from '@nestjs/common';
 import { ModuleRef, type ModulesContainer } from '@nestjs/core';
-import type { Class } from '../../core/values.js';
+import { type Class, isObject, type Row } from '../../core/values.js';
 
 export type NestModule = ModulesContainer extends Map<string, infer M> ? M : never;
 export type Wrapper = NestModule['providers'] extends Map<InjectionToken, infer W> ? W : never;
@@ -58,6 +58,30 @@ export function isDurable(wrapper: Wrapper): boolean {
 export function dependenciesOf(wrapper: Wrapper): Wrapper[] {
   const properties = wrapper.getPropertiesMetadata()?.map((each) => each.wrapper) ?? [];
   return [...(wrapper.getCtorMetadata() ?? []), ...properties].filter(Boolean);
+}
+
+/** The tokens that a factory's `inject` or a class's `@Inject()` names. Nest looks up a scoped one's only in a request. */
+export function tokensOf({ metatype, inject }: Wrapper): unknown[] {
+  const declared = (key: string): Row[] => ((metatype && Reflect.getMetadata(key, metatype)) ?? []) as Row[];
+  const given: unknown[] = inject ?? [
+    ...declared('self:paramtypes').map(({ param }) => param),
+    ...declared('self:properties_metadata').map(({ type }) => type),
+  ];
+  return given.map((each) => (isObject(each) && 'token' in each ? each.token : each));
+}
+
+/** All that Nest builds for a module, and injects providers into. */
+export function membersOf({ providers, controllers, injectables, middlewares }: NestModule): Wrapper[] {
+  return [providers, controllers, injectables, middlewares].flatMap((each) => [...each.values()] as Wrapper[]);
+}
+
+/** The modules whose exports this one can inject: its imports, and those that they export in their turn. */
+export function importsOf(module: NestModule): Set<NestModule> {
+  // Nest's own walk allows for an import that is undefined.
+  const reached = new Set([...module.imports].filter(Boolean));
+  for (const { imports, exports } of reached)
+    for (const each of imports) if (each && exports.has(each.metatype)) reached.add(each);
+  return reached;
 }
 
 export function moduleRefOf(wrapper: Wrapper): ModuleRef {

@@ -1,5 +1,6 @@
 // Wraps the providers that TypeOrmModule.forFeature() has made, so that their tokens and autoLoadEntities stay its own.
 import { AuthzError } from '../../../core/errors.js';
+import { guardedFactories } from '../../../core/guarded/providers.js';
 import type { Row } from '../../../core/values.js';
 
 interface Factory {
@@ -32,5 +33,6 @@ export function withGuardedProviders(
       );
     },
   }));
+  for (const { useFactory } of providers) guardedFactories.add(useFactory);
   return { ...feature, providers, exports: providers };
 }
