@@ -49,7 +49,11 @@ export function trackerLists(size, isPostgres) {
       ...Object.fromEntries(admins.map((orgs) => [`admin of ${orgs}`, list({ id: adminOf(orgs) })])),
       'admin of all': list({ id: adminOf('all') }),
       'all, by a role': list({ id: 0, isRoot: true }),
-      'admin of 10, count': list({ id: adminOf(10) }, 'count'),
+      ...Object.fromEntries(
+        admins
+          .filter((orgs) => orgs >= 10)
+          .map((orgs) => [`admin of ${orgs}, count`, list({ id: adminOf(orgs) }, 'count')]),
+      ),
     },
   };
 }

@@ -71,7 +71,7 @@ describe("the keys in a long list's query", () => {
     expect(await query.getCount()).toBe(OTHERS);
   });
 
-  it('leave out a key that is too wide for the column that it is compared with', async () => {
+  it('raise no error if one is too wide for the column that it is compared with', async () => {
     const { list } = await boot(['bigint', 'int'], [1, 2, 2 ** 40]);
     expect(await (await list()).getCount()).toBe(MANY);
   });

@@ -14,7 +14,7 @@ export interface KeyHint {
   readonly keys: string;
 }
 
-/** Each costs every page about a microsecond. */
+/** The planner weighs each, for a page too, which gains nothing by them. */
 const MOST_KEYS = 1000;
 
 /**
