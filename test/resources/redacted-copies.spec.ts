@@ -23,7 +23,7 @@ async function boot(actions = {}, options = {}) {
 describe('a function that is given a redacted copy', () => {
   it.each<[string, (book: any) => unknown, string]>([
     ['a hidden column', (book) => Boolean(book.readerId), "'readerId', which the resource lacks"],
-    ['one after an await', async (book) => (await 0, Boolean(book.readerId)), "'readerId'"],
+    ['one after an await', async (book) => (await Promise.resolve(), Boolean(book.readerId)), "'readerId'"],
     ['whether one is there', (book) => 'readerId' in book, "'readerId'"],
     ['one in a getter', (book) => !book.isLent, "'readerId'"],
     ['one in a copy of its own', (book) => Boolean({ ...book }.readerId), 'which the resource lacks'],
