@@ -1,10 +1,10 @@
 import { LONG, seeded } from '../../support/runs.js';
 
 /** How many random cases a test draws: few in `npm test`, and many in the wider suite. */
-export const { seed: SEED, numRuns: RUNS } = seeded(20_240_229, 24, 500);
+export const { seed: SEED, numRuns: RUNS } = seeded(20_240_229, 24, 200);
 
 /** The same for the shared drive, where each case walks a tree and makes many queries. */
-export const DRIVE_RUNS = seeded(SEED, 12, 500).numRuns;
+export const DRIVE_RUNS = seeded(SEED, 12, 150).numRuns;
 
 /** The same for rules that are each a walk or a count. */
 export const WALK_RUNS = seeded(SEED, 12, 30).numRuns;

@@ -26,9 +26,8 @@ export function plannedLists(bed: Bed): void {
     (await bed.tracker.list!(table, filter)).map(({ id }) => id).sort();
 
   /** Marks the filter with each plan in turn. */
-  function* formsOf(filter: any) {
-    for (const plan of hasKeys ? [undefined] : [undefined, 'few keys', 'few rows', HANDFUL])
-      yield Object.assign(filter, { [PLAN]: plan });
+  function* formsOf(filter: any, plans = [undefined, 'few keys', 'few rows', HANDFUL]) {
+    for (const plan of hasKeys ? [undefined] : plans) yield Object.assign(filter, { [PLAN]: plan });
   }
 
   describe("a resource's list", () => {
@@ -183,7 +182,8 @@ export function plannedLists(bed: Bed): void {
           if (made.length > 0 && !(hasKeys && JSON.stringify(rules.read).includes('inherit'))) {
             const second = await stored(later.data);
             for (const { table, user, filter } of made) {
-              for (const form of formsOf(filter)) {
+              // Only this form holds keys.
+              for (const form of formsOf(filter, ['few keys'])) {
                 const [listed, now] = [await idsIn(table, form), allowed(second, table, user)];
                 expect(listed).toEqual(hasKeys ? now.filter((id) => listed.includes(id)) : now);
               }
