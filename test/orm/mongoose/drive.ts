@@ -9,7 +9,7 @@ import { files, fileTags, folders, grants, linked, type Row, spaces, tags } from
 import { countsOn, rulesOn, walksOn } from '../drive/rules.js';
 import { whoMayProof } from '../drive/who-may.js';
 import { allowedIds, authz, filterOf, idsOf, matching, refusal, some } from '../support/rules.js';
-import { DRIVE_RUNS, SEED, WALK_RUNS } from '../support/runs.js';
+import { DRIVE_RUNS, itAtScale, SEED, WALK_RUNS } from '../support/runs.js';
 
 const { inherit, inheritSome, is, not, or, via, withLookup } = authzApi as any;
 const me: any = authz.for({});
@@ -306,10 +306,7 @@ export function onDrive(connection: () => Connection): void {
       expect((await counted(() => kept(via('folder', folder(7)))))[1]).toBe(2);
     });
 
-    // In memory this takes seconds, so it is left to the long runs.
-    if (DRIVE_RUNS < 500) return;
-
-    it('looks up more keys than one query holds', async () => {
+    itAtScale('looks up more keys than one query holds', async () => {
       const records = Array.from({ length: 50_002 }, (_, id) => ({ id, folderId: 50_002 - id }));
       expect(await kept(via('folder', folder(1, 3)), 'files', records)).toEqual([49_999, 50_001]);
     });

@@ -33,7 +33,7 @@ export function mongooseOn(server: Server): void {
       const documents = await topics.model.find().sort('id');
       for (const [requirement, caller] of fc.sample(fc.tuple(requirements, callers), {
         seed: SEED,
-        numRuns: RUNS / 4,
+        numRuns: Math.ceil(RUNS / 4),
       })) {
         expect(await allowedIds(requirement, caller, documents)).toEqual(await allowedIds(requirement, caller));
       }
