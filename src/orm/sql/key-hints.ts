@@ -34,8 +34,8 @@ export function takesHint({ links }: Relation): boolean {
 }
 
 /** SQL for the keys in this table, or NULL if there are too many. */
-export function printedKeys(table: string): string {
-  return `CASE WHEN (SELECT count(*) FROM ${table}) <= ${MOST_KEYS} THEN CAST(${sorted(table)} AS TEXT) END`;
+export function printedKeys<S>(table: string): Fragment<S> {
+  return [`CASE WHEN (SELECT count(*) FROM ${table}) <= ${MOST_KEYS} THEN CAST(`, sorted<S>(table), ' AS TEXT) END'];
 }
 
 export function hintOf({ field, filter }: RelationTest, { links }: Relation, keys: unknown): KeyHint | undefined {
@@ -50,14 +50,11 @@ export function hintOf({ field, filter }: RelationTest, { links }: Relation, key
 
 /** True at least where the column is among the `present` keys. Should those have changed, they are searched too. */
 export function isHinted<S>(column: Fragment<S>, { keys }: KeyHint, present: Fragment<S>): Fragment<S> {
-  const changed = [
-    `SELECT unnest(NULLIF(ARRAY(SELECT ${KEY} FROM (`,
-    present,
-    `) ${aliasFor('set')} ORDER BY 1), '${keys}'))`,
-  ];
+  const changed = ['SELECT unnest(NULLIF(', sorted<S>(['(', present, `) ${aliasFor('set')}`]), `, '${keys}'))`];
   return ['(', column, ` = ANY('${keys}') OR `, column, ' = ANY(ARRAY(', changed, ')))'];
 }
 
-function sorted(table: string): string {
-  return `ARRAY(SELECT ${KEY} FROM ${table} ORDER BY 1)`;
+/** The printed keys and the present ones are compared as arrays, so both are made here. */
+function sorted<S>(table: Fragment<S>): Fragment<S> {
+  return [`ARRAY(SELECT ${KEY} FROM `, table, ' ORDER BY 1)'];
 }

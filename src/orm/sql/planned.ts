@@ -31,7 +31,7 @@ interface Probe<S> {
   /** Gives the plan's number as `n`. */
   readonly query: Fragment<S>;
   /** The tests whose keys it gives too, as `k0`, `k1` and so on. */
-  readonly hinted: readonly (readonly [RelationTest, Relation, keys: string])[];
+  readonly hinted: readonly (readonly [RelationTest, Relation, keys: Fragment<S>])[];
 }
 
 export async function planned<S>(lookup: SqlLookup<S>, filter: ExtendedFilterNode): Promise<Planned> {
@@ -51,7 +51,7 @@ function probeOf<S>({ adapter, table }: SqlLookup<S>, filter: ExtendedFilterNode
   const hinted: Probe<S>['hinted'][number][] = [];
   const define: Define<S> = (keys, test) => {
     const name = nameAt(tables.length);
-    if (test && adapter.dialect.name === 'postgres' && takesHint(test[1])) hinted.push([...test, printedKeys(name)]);
+    if (test && adapter.dialect.name === 'postgres' && takesHint(test[1])) hinted.push([...test, printedKeys<S>(name)]);
     tables.push([`${name} AS (`, united(keys), ` LIMIT ${FEW + 1})`]);
     return [`SELECT * FROM ${name}`];
   };
@@ -67,9 +67,9 @@ function probeOf<S>({ adapter, table }: SqlLookup<S>, filter: ExtendedFilterNode
     ];
     const columns = [
       `CASE WHEN ${cases.join(' WHEN ')} ELSE 3 END AS n`,
-      ...hinted.map(([, , sql], index) => `${sql} AS k${index}`),
+      ...hinted.map(([, , sql], index) => [sql, ` AS k${index}`]),
     ];
-    return { query: ['WITH ', separated(tables, ', '), ` SELECT ${columns.join(', ')}`], hinted };
+    return { query: ['WITH ', separated(tables, ', '), ' SELECT ', separated<S>(columns, ', ')], hinted };
   } catch (error) {
     // The adapter says what is wrong when it is given the filter, if that is wrong under the options of that query too.
     if (error instanceof AuthzError) return undefined;
