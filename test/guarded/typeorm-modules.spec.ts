@@ -1,5 +1,5 @@
 // Which repository Nest injects, where a module can reach both a guarded one and the plain one.
-import { Controller, Global, Injectable, Module, Scope } from '@nestjs/common';
+import { Controller, Dependencies, forwardRef, Global, Inject, Injectable, Module, Scope } from '@nestjs/common';
 import { Test } from '@nestjs/testing';
 import { getRepositoryToken, InjectRepository, TypeOrmModule } from '@nestjs/typeorm';
 import { AuthzModule, AuthzService } from 'nestjs-authz';
@@ -79,6 +79,21 @@ describe('a module that imports a guarded repository', () => {
     const imports = [exporting(plain()), safe()];
     const error = await failure(boot(builderOf({ imports, controllers: [Routes], providers })));
     for (const who of ['Routes', 'PerRequest', 'made']) expect(error).toEqual(refusal(who));
+  });
+
+  it('stops the boot for a token that forwardRef() or @Dependencies() names', async () => {
+    @Injectable()
+    class Later {
+      constructor(@Inject(forwardRef(() => TOKEN)) readonly books: any) {}
+    }
+    @Dependencies(TOKEN)
+    @Injectable()
+    class Listed {
+      constructor(readonly books: any) {}
+    }
+    const imports = [exporting(plain()), safe()];
+    const error = await failure(boot(builderOf({ imports, providers: [Later, Listed] })));
+    for (const who of ['Later', 'Listed']) expect(error).toEqual(refusal(who));
   });
 
   it('boots beside a module that uses the plain one, under a module that imports both', async () => {

@@ -60,14 +60,17 @@ export function dependenciesOf(wrapper: Wrapper): Wrapper[] {
   return [...(wrapper.getCtorMetadata() ?? []), ...properties].filter(Boolean);
 }
 
-/** The tokens that a factory's `inject` or a class's `@Inject()` names. Nest looks up a scoped one's only in a request. */
+/** The tokens that a factory's `inject` or a class's decorators name. Nest looks up a scoped one's only in a request. */
 export function tokensOf({ metatype, inject }: Wrapper): unknown[] {
   const declared = (key: string): Row[] => ((metatype && Reflect.getMetadata(key, metatype)) ?? []) as Row[];
   const given: unknown[] = inject ?? [
+    ...declared('design:paramtypes'),
     ...declared('self:paramtypes').map(({ param }) => param),
     ...declared('self:properties_metadata').map(({ type }) => type),
   ];
-  return given.map((each) => (isObject(each) && 'token' in each ? each.token : each));
+  return given
+    .map((each) => (isObject(each) && 'token' in each ? each.token : each))
+    .map((each) => (isObject(each) && 'forwardRef' in each ? (each.forwardRef as () => unknown)() : each));
 }
 
 /** All that Nest builds for a module, and injects providers into. */
